@@ -1,0 +1,1 @@
+//! Signatures, similarity, components and triage.

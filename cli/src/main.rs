@@ -1,0 +1,3 @@
+//! Crash-dump analysis service.
+
+fn main() {}

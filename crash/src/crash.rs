@@ -1,0 +1,107 @@
+//! A crash, as every format is read into and every later stage sees it.
+
+use std::collections::BTreeMap;
+
+use jiff::Timestamp;
+use serde::{Deserialize, Serialize};
+
+use crate::{Address, CrashId, Frame, MissingSymbols, Module};
+
+/// This is both stored and published as JSON: add fields, but never rename or remove one.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Crash {
+    pub id: CrashId,
+    /// The file's name, followed by the member's path when it came out of an archive.
+    pub source: String,
+    /// Such as `minidump`, `core` or `java`.
+    pub format: String,
+    pub os: Option<Os>,
+    /// Such as `x86`, `x86_64`, `arm` or `arm64`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub cpu: Option<String>,
+    /// The signal, exception code or exception class. For a chain, that of the root cause.
+    pub reason: Option<String>,
+    pub message: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub fault_address: Option<Address>,
+    /// When the program crashed, if the input says. Never the time of receipt.
+    pub crashed_at: Option<Timestamp>,
+    pub product: Option<String>,
+    pub version: Option<String>,
+    pub customer: Option<String>,
+    /// The name of the crashing thread.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub thread_name: Option<String>,
+    /// The crashing thread, innermost call first. For a chain, the root cause's frames.
+    pub frames: Vec<Frame>,
+    /// The other threads.
+    pub threads: Vec<Thread>,
+    /// The rest of an exception chain: first what wrapped the root cause, last the outermost.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub causes: Vec<Cause>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub modules: Vec<Module>,
+    pub missing_symbols: Vec<MissingSymbols>,
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub annotations: BTreeMap<String, String>,
+    /// What this answer lacks and why, such as a truncated input, in sentences.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub notes: Vec<String>,
+}
+
+impl Crash {
+    /// The crashing thread, then the other threads, then the causes.
+    pub fn stacks(&self) -> impl Iterator<Item = &Vec<Frame>> {
+        std::iter::once(&self.frames)
+            .chain(self.threads.iter().map(|thread| &thread.frames))
+            .chain(self.causes.iter().map(|cause| &cause.frames))
+    }
+
+    /// In the order of [`Crash::stacks`].
+    pub fn stacks_mut(&mut self) -> impl Iterator<Item = &mut Vec<Frame>> {
+        std::iter::once(&mut self.frames)
+            .chain(self.threads.iter_mut().map(|thread| &mut thread.frames))
+            .chain(self.causes.iter_mut().map(|cause| &mut cause.frames))
+    }
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Thread {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub id: Option<u64>,
+    pub name: Option<String>,
+    pub frames: Vec<Frame>,
+}
+
+/// One exception of a chain.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Cause {
+    pub reason: Option<String>,
+    pub message: Option<String>,
+    pub frames: Vec<Frame>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Os {
+    Windows,
+    Linux,
+    Macos,
+    Android,
+    Ios,
+}
+
+impl Os {
+    pub fn as_str(self) -> &'static str {
+        match self {
+            Self::Windows => "windows",
+            Self::Linux => "linux",
+            Self::Macos => "macos",
+            Self::Android => "android",
+            Self::Ios => "ios",
+        }
+    }
+}

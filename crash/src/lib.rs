@@ -1,0 +1,22 @@
+//! The types that every stage shares. Nothing here does I/O.
+
+mod crash;
+mod event;
+mod frame;
+mod id;
+mod module;
+mod upload;
+
+pub use crash::{Cause, Crash, Os, Thread};
+pub use event::{Processed, UploadEvent};
+pub use frame::{Address, Frame, Trust};
+pub use id::{BlobHash, BucketId, CrashId, UploadId};
+pub use module::{MissingSymbols, Module, ModuleBase, SymbolStatus, base_name};
+pub use upload::{Attachment, Channel, Fields, Upload};
+
+/// A string that is cheap to copy: a name resolved once is shared by every frame that has it.
+pub type Text = std::sync::Arc<str>;
+
+fn is_false(value: &bool) -> bool {
+    !value
+}

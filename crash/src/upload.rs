@@ -1,0 +1,89 @@
+//! A file that someone sent, and what they said about it.
+
+use std::collections::BTreeMap;
+
+use jiff::Timestamp;
+use serde::{Deserialize, Serialize};
+
+use crate::{BlobHash, Crash, ModuleBase, UploadId};
+
+/// The record of an accepted file. It never changes, so the file can always be worked again.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Upload {
+    pub id: UploadId,
+    pub blob: BlobHash,
+    pub size: u64,
+    pub received_at: Timestamp,
+    pub channel: Channel,
+    pub fields: Fields,
+}
+
+/// How a file arrived.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Channel {
+    /// A person sent it and is waiting for the answer.
+    Upload,
+    CallHome,
+    Import,
+}
+
+/// What the sender said about a file.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Fields {
+    pub name: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub product: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub version: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub customer: Option<String>,
+    /// The support case.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub case: Option<String>,
+    /// Identifies the installation that crashed.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub install_id: Option<String>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub modules: Vec<ModuleBase>,
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub annotations: BTreeMap<String, String>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub attachments: Vec<Attachment>,
+}
+
+/// A file that came with a report. It is kept, not analysed.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Attachment {
+    pub name: String,
+    pub blob: BlobHash,
+    pub size: u64,
+}
+
+impl Fields {
+    pub fn named(name: impl Into<String>) -> Self {
+        Self { name: name.into(), ..Self::default() }
+    }
+
+    /// Who sent the file. The same log from two origins is two crashes.
+    pub fn origin(&self) -> String {
+        let customer = self.customer.as_deref().unwrap_or_default();
+        let install_id = self.install_id.as_deref().unwrap_or_default();
+        [&self.name, customer, install_id].join("\0")
+    }
+
+    /// Puts what the sender said over what the file says.
+    pub fn apply_to(&self, crash: &mut Crash) {
+        for (said, read) in [
+            (&self.product, &mut crash.product),
+            (&self.version, &mut crash.version),
+            (&self.customer, &mut crash.customer),
+        ] {
+            if said.is_some() {
+                read.clone_from(said);
+            }
+        }
+        crash.annotations.extend(self.annotations.clone());
+    }
+}

@@ -1,0 +1,1 @@
+//! Accepting uploads, importing from S3, and calling home.

@@ -1,0 +1,1 @@
+//! Containers, encodings, log wrappers and text crash formats.

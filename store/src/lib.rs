@@ -1,0 +1,1 @@
+//! SQL, blobs, S3 and resumable jobs.

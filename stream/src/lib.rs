@@ -1,0 +1,1 @@
+//! Event streams and the loop that runs a stage.

@@ -1,0 +1,1 @@
+//! Unwinding dumps, finding symbols and resolving frames.
