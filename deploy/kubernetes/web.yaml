@@ -1,0 +1,60 @@
+# Takes uploads, and serves the pages and the API.
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  name: stackhasher-web
+spec:
+  replicas: 2
+  selector:
+    matchLabels: {app: stackhasher, role: web}
+  template:
+    metadata:
+      labels: {app: stackhasher, role: web}
+      annotations: {prometheus.io/scrape: "true", prometheus.io/port: "8080"}
+    spec:
+      # Service links would add variables such as STACKHASHER_PORT, which are not settings.
+      enableServiceLinks: false
+      automountServiceAccountToken: false
+      terminationGracePeriodSeconds: 60
+      containers:
+        - name: web
+          image: stackhasher:0.1.0
+          args: ["serve", "--roles", "web", "--data", "/data", "--listen", "0.0.0.0:8080"]
+          envFrom:
+            - configMapRef: {name: stackhasher}
+            - secretRef: {name: stackhasher}
+          ports:
+            - {name: http, containerPort: 8080}
+          startupProbe:
+            httpGet: {path: /healthz, port: http}
+            periodSeconds: 2
+            failureThreshold: 150
+          livenessProbe:
+            httpGet: {path: /healthz, port: http}
+            timeoutSeconds: 5
+          readinessProbe:
+            httpGet: {path: /readyz, port: http}
+            timeoutSeconds: 5
+          resources:
+            requests: {cpu: 500m, memory: 256Mi}
+            limits: {memory: 2Gi}
+          volumeMounts:
+            - {name: scratch, mountPath: /data, subPath: data}
+            - {name: scratch, mountPath: /tmp, subPath: tmp}
+          securityContext:
+            runAsNonRoot: true
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            capabilities: {drop: [ALL]}
+            seccompProfile: {type: RuntimeDefault}
+      volumes:
+        - {name: scratch, emptyDir: {}}
+---
+apiVersion: v1
+kind: Service
+metadata:
+  name: stackhasher
+spec:
+  selector: {app: stackhasher, role: web}
+  ports:
+    - {name: http, port: 8080, targetPort: http}
