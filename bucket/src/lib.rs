@@ -1,1 +1,22 @@
 //! Signatures, similarity, components and triage.
+
+mod call;
+mod component;
+mod condition;
+mod explain;
+mod features;
+mod fingerprint;
+mod index;
+mod name;
+mod rules;
+mod runtime;
+mod signature;
+mod stack;
+mod version;
+
+pub use explain::{Explanation, FrameUse, explain};
+pub use features::Features;
+pub use fingerprint::{Fingerprint, SIGNATURE_VERSION, fingerprint};
+pub use index::{Index, Link, Placement};
+pub use rules::{Rules, RulesError};
+pub use version::compare_versions;

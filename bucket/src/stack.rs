@@ -1,0 +1,156 @@
+//! Sorts the frames of the crashing thread into those that may be the bug and those that are not.
+
+use crash::{Crash, Frame, Trust};
+
+use crate::call::Call;
+use crate::rules::{Role, Rules};
+use crate::runtime::Runtime;
+
+/// Deeper frames are not looked at.
+pub(crate) const MAX_FRAMES: usize = 256;
+
+/// A crash handler's own calls take no more frames than this.
+const MAX_HANDLER_FRAMES: usize = 8;
+
+const SIGNAL_RULE: &str = "signal delivery";
+
+/// What a frame is to the bug. The text is the name of the rule that said so.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Standing<'a> {
+    /// The program's own code.
+    Own,
+    Wrapper(&'a str),
+    /// On the way to the bug, but not at fault.
+    Ignored(&'a str),
+    /// Not on the way to the bug at all.
+    Outside(&'a str),
+}
+
+pub(crate) struct Stack<'a> {
+    pub calls: Vec<Call<'a>>,
+    /// One for each call.
+    pub standings: Vec<Standing<'a>>,
+    /// Whether the stack goes down to the start of its thread.
+    pub is_complete: bool,
+    /// The frame below the program's signal handler, if it has one.
+    pub interrupted: Option<usize>,
+}
+
+impl<'a> Stack<'a> {
+    pub fn new(crash: &'a Crash, rules: &'a Rules) -> Self {
+        let runtime = Runtime::of_crash(crash);
+        let frames = crash.frames.iter().take(MAX_FRAMES);
+        let calls: Vec<_> = frames.map(|frame| Call::new(frame, runtime)).collect();
+        let (roles, standings): (Vec<_>, _) = calls.iter().map(|call| judge(call, rules)).unzip();
+        let mut stack = Self { calls, standings, is_complete: false, interrupted: None };
+        let top = stack.cut_handler(&roles);
+        let main = stack.cut_entry(&roles, top);
+        stack.cut_unmarked_handler(crash);
+        stack.cut_guesses(&crash.frames);
+        if let Some(main) = main.filter(|_| stack.own().next().is_none()) {
+            stack.standings[main] = Standing::Own;
+        }
+        stack
+    }
+
+    /// The frames on the way to the bug, each with its index.
+    pub fn inside(&self) -> impl Iterator<Item = (usize, &Call<'a>)> + Clone {
+        self.having(|standing| !matches!(standing, Standing::Outside(_)))
+    }
+
+    pub fn own(&self) -> impl Iterator<Item = (usize, &Call<'a>)> + Clone {
+        self.having(|standing| standing == Standing::Own)
+    }
+
+    pub fn own_and_wrappers(&self) -> impl Iterator<Item = (usize, &Call<'a>)> + Clone {
+        self.having(|standing| matches!(standing, Standing::Own | Standing::Wrapper(_)))
+    }
+
+    fn having(
+        &self,
+        wanted: fn(Standing) -> bool,
+    ) -> impl Iterator<Item = (usize, &Call<'a>)> + Clone {
+        self.calls.iter().enumerate().filter(move |&(at, _)| wanted(self.standings[at]))
+    }
+
+    /// Cuts down to the deepest frame that reports a failure, and returns the index below it.
+    fn cut_handler(&mut self, roles: &[Role]) -> usize {
+        // In the last frame, it is more likely a namesake or a stack that could not be unwound.
+        let above_last = &roles[..roles.len().saturating_sub(1)];
+        let Some(last) = above_last.iter().rposition(|&role| role == Role::Handler) else {
+            return 0;
+        };
+        if let Standing::Ignored(rule) = self.standings[last] {
+            self.standings[..=last].fill(Standing::Outside(rule));
+        }
+        self.interrupted = self.calls[last].frame.signal.then_some(last + 1);
+        last + 1
+    }
+
+    /// Cuts from where the thread starts, and returns the index of `main` if that is the place.
+    fn cut_entry(&mut self, roles: &[Role], top: usize) -> Option<usize> {
+        let starts_thread = |&at: &usize| match roles[at] {
+            Role::Main => true,
+            Role::Entry => at > 0,
+            _ => false,
+        };
+        let first = (top..roles.len()).find(starts_thread)?;
+        if let Standing::Ignored(rule) = self.standings[first] {
+            self.standings[first..].fill(Standing::Outside(rule));
+        }
+        self.is_complete = true;
+        (roles[first] == Role::Main).then_some(first)
+    }
+
+    /// In a log, the signal trampoline is often just an unnamed frame of the C library. It is known
+    /// by its place: between the handler, which prints the stack or raises again, and the program.
+    fn cut_unmarked_handler(&mut self, crash: &Crash) {
+        let in_libc = |call: &Call| matches!(call.module.as_deref(), Some("libc" | "libpthread"));
+        let Some((handler, _)) = self.own().next() else { return };
+        let Some(at) = self.calls.iter().skip(handler).position(in_libc) else { return };
+        let at = handler + at;
+        let call = &self.calls[at];
+        let printed_by_handler = crash.format.starts_with("glibc") && handler == 0;
+        let raised_again = crash.format.contains("coredump")
+            && handler > 0
+            && !self.calls.get(at + 1).is_some_and(in_libc);
+        if (printed_by_handler || raised_again)
+            && at < MAX_HANDLER_FRAMES
+            && call.function.is_none()
+            && self.own().any(|(own, _)| own > at)
+        {
+            self.standings[..=at].fill(Standing::Outside(SIGNAL_RULE));
+            self.interrupted = Some(at + 1);
+        }
+    }
+
+    /// Scanning also finds the return addresses of calls that ended long ago.
+    fn cut_guesses(&mut self, frames: &[Frame]) {
+        if self.own().any(|(at, _)| !is_guess(&frames[at..])) {
+            for (at, standing) in self.standings.iter_mut().enumerate() {
+                if !matches!(standing, Standing::Outside(_)) && is_guess(&frames[at..]) {
+                    *standing = Standing::Outside("found by scanning");
+                }
+            }
+        }
+    }
+}
+
+fn judge<'a>(call: &Call, rules: &'a Rules) -> (Role, Standing<'a>) {
+    if call.frame.signal {
+        return (Role::Handler, Standing::Ignored(SIGNAL_RULE));
+    }
+    match rules.for_frame(call).map(|rule| (rule.role, rule.name.as_str())) {
+        _ if call.site().is_none() => (Role::Ignore, Standing::Ignored("no name or address")),
+        None | Some((Role::Keep, _)) => (Role::Keep, Standing::Own),
+        Some((Role::Wrapper, rule)) => (Role::Wrapper, Standing::Wrapper(rule)),
+        Some((role, rule)) => (role, Standing::Ignored(rule)),
+    }
+}
+
+/// Whether the first frame was found by scanning, and unwind tables did not lead on from it.
+fn is_guess(frames: &[Frame]) -> bool {
+    let mut real = frames.iter().take(MAX_FRAMES).filter(|frame| !frame.inline);
+    frames.first().is_some_and(|frame| frame.trust == Some(Trust::Scan))
+        && real.nth(1).is_none_or(|caller| caller.trust != Some(Trust::Cfi))
+}
