@@ -34,7 +34,7 @@ hex_id! {
     BlobHash
 }
 hex_id! {
-    /// The same bytes from the same origin are one upload.
+    /// The same bytes, sent with the same fields, are one upload.
     UploadId
 }
 hex_id! {
@@ -64,8 +64,8 @@ impl From<blake3::Hash> for BlobHash {
 }
 
 impl UploadId {
-    pub fn new(content: &BlobHash, origin: &str) -> Self {
-        Self(derive(&["upload", content.as_str(), origin]))
+    pub fn new(content: &BlobHash, fields_json: &str) -> Self {
+        Self(derive(&["upload", content.as_str(), fields_json]))
     }
 }
 

@@ -8,11 +8,11 @@ mod module;
 mod upload;
 
 pub use crash::{Cause, Crash, Os, Thread};
-pub use event::{Processed, UploadEvent};
+pub use event::{Lane, PROCESSED, Processed, UploadEvent};
 pub use frame::{Address, Frame, Trust};
 pub use id::{BlobHash, BucketId, CrashId, UploadId};
 pub use module::{MissingSymbols, Module, ModuleBase, SymbolStatus, base_name};
-pub use upload::{Attachment, Channel, Fields, Upload};
+pub use upload::{Attachment, Channel, Fields, Upload, UploadState};
 
 /// A string that is cheap to copy: a name resolved once is shared by every frame that has it.
 pub type Text = std::sync::Arc<str>;

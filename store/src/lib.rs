@@ -1,1 +1,42 @@
 //! SQL, blobs, S3 and resumable jobs.
+
+mod blobs;
+pub mod counters;
+mod db;
+pub mod document;
+mod folder;
+mod s3;
+pub mod uploads;
+
+pub use blobs::{Blob, BlobMissing, Blobs, Spool, trim_cache};
+pub use db::{Db, FromRow, FromValue, Json, Query, Row, Target, Tx, Value, sql};
+pub use folder::DataFolder;
+pub use s3::{S3, S3Settings, S3Url, describe_s3_error};
+
+/// The time as SQL holds it: Unix milliseconds.
+pub fn now() -> i64 {
+    jiff::Timestamp::now().as_millisecond()
+}
+
+/// 128 unguessable bits, in hex.
+pub fn random_id() -> String {
+    let mut bytes = [0; 16];
+    getrandom::fill(&mut bytes).expect("the system has a random number generator");
+    format!("{:032x}", u128::from_le_bytes(bytes))
+}
+
+/// Whether the cause of an error is a full disk, under a file or under the database.
+pub fn is_disk_full(error: &anyhow::Error) -> bool {
+    use std::io::ErrorKind::{QuotaExceeded, StorageFull};
+    const SQLITE_FULL: &str = "13";
+    const POSTGRES_DISK_FULL: &str = "53100";
+    error.chain().any(|cause| {
+        match (cause.downcast_ref::<std::io::Error>(), cause.downcast_ref()) {
+            (Some(io), _) => matches!(io.kind(), StorageFull | QuotaExceeded),
+            (_, Some(sqlx::Error::Database(database))) => {
+                matches!(database.code().as_deref(), Some(SQLITE_FULL | POSTGRES_DISK_FULL))
+            }
+            _ => false,
+        }
+    })
+}

@@ -1,0 +1,90 @@
+//! Moving finished files into place, so that a kill never leaves half of one.
+
+use std::fs::{self, File};
+use std::io::{self, ErrorKind};
+use std::path::Path;
+use std::time::{Duration, SystemTime};
+
+use tempfile::{NamedTempFile, TempPath};
+
+/// A cached file that was asked for this recently may be about to be opened.
+const IN_USE: Duration = Duration::from_secs(60);
+
+/// Makes both the bytes and the name survive a power cut.
+pub fn keep_durably(file: NamedTempFile, path: &Path) -> io::Result<()> {
+    let folder = path.parent().unwrap_or(path);
+    file.as_file().sync_data()?;
+    if !folder.is_dir() {
+        fs::create_dir_all(folder)?;
+        folder.ancestors().skip(1).take(2).try_for_each(sync_folder)?;
+    }
+    file.persist(path)?;
+    sync_folder(folder)
+}
+
+/// For a copy that can be fetched again. It is synced all the same, since nothing checks it later.
+pub fn keep(file: TempPath, path: &Path) -> io::Result<()> {
+    File::open(&file)?.sync_data()?;
+    fs::create_dir_all(path.parent().unwrap_or(path))?;
+    Ok(file.persist(path)?)
+}
+
+fn sync_folder(folder: &Path) -> io::Result<()> {
+    File::open(folder)?.sync_all()
+}
+
+/// Marks a cached file as used, and tells whether it exists.
+pub fn touch(path: &Path) -> bool {
+    File::open(path).and_then(|file| file.set_modified(SystemTime::now())).is_ok()
+}
+
+pub fn remove(path: &Path) -> io::Result<()> {
+    match fs::remove_file(path) {
+        Err(error) if error.kind() != ErrorKind::NotFound => Err(error),
+        _ => Ok(()),
+    }
+}
+
+/// Deletes the files modified longest ago until `folder` holds at most `limit` bytes.
+/// Files modified in the last minute stay.
+pub fn trim_cache(folder: &Path, limit: u64) {
+    let mut files: Vec<_> = walkdir::WalkDir::new(folder)
+        .into_iter()
+        .flatten()
+        .filter(|entry| entry.file_type().is_file())
+        .filter_map(|entry| {
+            let metadata = entry.metadata().ok()?;
+            Some((metadata.modified().ok()?, metadata.len(), entry.into_path()))
+        })
+        .collect();
+    files.sort();
+    let mut total: u64 = files.iter().map(|(_, size, _)| size).sum();
+    for (used, size, path) in files {
+        if total <= limit || used.elapsed().is_ok_and(|age| age < IN_USE) {
+            break;
+        }
+        if remove(&path).is_ok() {
+            total -= size;
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn trimming_takes_the_oldest_and_spares_what_is_in_use() {
+        let folder = tempfile::tempdir().unwrap();
+        for (name, age) in [("old", 300), ("newer", 200), ("in-use", 0)] {
+            let file = File::create(folder.path().join(name)).unwrap();
+            file.set_len(10).unwrap();
+            file.set_modified(SystemTime::now() - Duration::from_secs(age)).unwrap();
+        }
+        let left = || ["old", "newer", "in-use"].map(|name| folder.path().join(name).exists());
+        trim_cache(folder.path(), 20);
+        assert_eq!(left(), [false, true, true]);
+        trim_cache(folder.path(), 0);
+        assert_eq!(left(), [false, false, true]);
+    }
+}

@@ -1,0 +1,28 @@
+//! The schema's versions. A released migration never changes: add the next one.
+
+use anyhow::{Result, bail};
+use sqlx::SqlSafeStr;
+use sqlx::migrate::{MigrateError, Migration, MigrationType, Migrator};
+
+const MIGRATIONS: &[(i64, &str, &str)] = &[
+    (1, "streams", include_str!("../../migrations/0001_streams.sql")),
+    (2, "uploads", include_str!("../../migrations/0002_uploads.sql")),
+    (3, "buckets", include_str!("../../migrations/0003_buckets.sql")),
+];
+
+pub fn migrator() -> Migrator {
+    let migrations = MIGRATIONS.iter().map(|&(version, name, text)| {
+        Migration::new(version, name.into(), MigrationType::Simple, text.into_sql_str(), false)
+    });
+    Migrator::with_migrations(migrations.collect())
+}
+
+pub fn explain(outcome: Result<(), MigrateError>) -> Result<()> {
+    match outcome {
+        Err(MigrateError::VersionMissing(version)) => bail!(
+            "the database has schema version {version}, which is newer than this stackhasher \
+             knows; upgrade stackhasher"
+        ),
+        other => Ok(other?),
+    }
+}

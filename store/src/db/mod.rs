@@ -1,0 +1,68 @@
+//! One SQL interface over SQLite and PostgreSQL, so that each query is written once.
+
+mod connect;
+mod migrate;
+mod query;
+mod signals;
+mod tx;
+mod value;
+
+use std::sync::Arc;
+
+use anyhow::Result;
+pub use query::{Query, Target, sql};
+use signals::Signals;
+use sqlx::{PgPool, SqlitePool};
+use tokio::sync::watch;
+pub use tx::Tx;
+pub use value::{FromRow, FromValue, Json, Row, Value};
+
+/// The database. Clones share its connections.
+///
+/// SQLite has one writer: a task that holds a [`Tx`] must write through it, and must not wait for
+/// the network meanwhile.
+#[derive(Clone)]
+pub struct Db {
+    pools: Pools,
+    signals: Arc<Signals>,
+}
+
+#[derive(Clone)]
+enum Pools {
+    Sqlite { readers: SqlitePool, writer: SqlitePool },
+    Postgres(PgPool),
+}
+
+impl Db {
+    /// Whether other processes may be working on the same database.
+    pub fn is_shared(&self) -> bool {
+        matches!(self.pools, Pools::Postgres(_))
+    }
+
+    pub async fn begin(&self) -> Result<Tx> {
+        Tx::begin(self).await
+    }
+
+    /// Changes whenever any process signals `channel`. A signal from another process can be lost
+    /// with the connection, so look again now and then regardless.
+    pub fn subscribe(&self, channel: &str) -> watch::Receiver<()> {
+        self.signals.subscribe(channel)
+    }
+
+    /// Wakes the subscribers of `channel` now. See [`Tx::signal`] to wake them on commit.
+    pub async fn signal(&self, channel: &str) -> Result<()> {
+        self.signals.wake(channel);
+        if self.is_shared() {
+            self.signals.broadcast(channel).execute(self).await?;
+        }
+        Ok(())
+    }
+
+    /// Leaves SQLite as one file, with nothing in its write-ahead log.
+    pub async fn close(&self) {
+        if let Pools::Sqlite { readers, writer } = &self.pools {
+            readers.close().await;
+            writer.close().await;
+        }
+    }
+}
