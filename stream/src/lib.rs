@@ -1,1 +1,25 @@
-//! Event streams and the loop that runs a stage.
+//! Event streams, and the loop that runs a stage on them.
+//!
+//! Events are published inside a SQL transaction and read at least once. A consumer's position
+//! moves in the transaction that holds its output.
+
+mod backend;
+mod embedded;
+mod outbox;
+#[cfg(feature = "pravega")]
+mod pravega;
+mod reader;
+mod settings;
+mod stage;
+mod streams;
+mod team;
+mod truncation;
+
+pub use backend::{Cut, Event, Position, Read, Stream};
+#[cfg(feature = "pravega")]
+pub use pravega::PravegaStream;
+pub use reader::{Batch, Reader};
+pub use settings::{PravegaSettings, ScaleBy};
+pub use stage::{Backoff, Stage};
+pub use streams::{Lag, Streams, Topic};
+pub use team::{Duty, Share, Team};
