@@ -10,6 +10,8 @@ mod index;
 mod name;
 mod rules;
 mod runtime;
+#[cfg(feature = "server")]
+pub mod service;
 mod signature;
 mod stack;
 mod version;

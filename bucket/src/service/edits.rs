@@ -1,0 +1,126 @@
+//! What arriving and moving crashes do to their buckets' labels and triage state.
+
+use std::collections::BTreeSet;
+
+use anyhow::{Context, Result};
+use crash::BucketId;
+use jiff::Timestamp;
+use store::{Tx, sql};
+
+use super::history::{self, Entry};
+use super::record::Lineage;
+use super::{Bucket, CrashRow, Status};
+use crate::{Fingerprint, compare_versions};
+
+/// Changes made in memory while a batch is placed, and saved together.
+pub struct Edits {
+    lineage: Lineage,
+    /// Buckets made by this batch that have no crash yet.
+    fresh: BTreeSet<BucketId>,
+    changed: BTreeSet<BucketId>,
+    history: Vec<Entry>,
+}
+
+impl Edits {
+    pub fn new(lineage: Lineage, fresh: BTreeSet<BucketId>) -> Self {
+        Self { lineage, fresh, changed: BTreeSet::new(), history: Vec::new() }
+    }
+
+    /// Gives the bucket that a crash is counted in, given that of its signature.
+    pub fn receive(&mut self, home: &BucketId) -> Result<BucketId> {
+        self.fresh.remove(home);
+        Ok(self.root(home)?.id.clone())
+    }
+
+    /// A bucket follows the rules' present view of its own signature.
+    pub fn relabel(&mut self, home: &BucketId, print: &Fingerprint) -> Result<()> {
+        let bucket = self.get(home)?;
+        if bucket.signature == print.signature
+            && (&bucket.component, &bucket.owner) != (&print.component, &print.owner)
+        {
+            let bucket = self.edit(home)?;
+            bucket.component.clone_from(&print.component);
+            bucket.owner.clone_from(&print.owner);
+        }
+        Ok(())
+    }
+
+    /// When symbols or rules move a crash, what people decided about its bucket goes with it:
+    /// a merge holds, and a bucket that nobody has triaged inherits status, note and ticket.
+    pub async fn carry_over(
+        &mut self,
+        tx: &mut Tx,
+        from: &BucketId,
+        home: &BucketId,
+    ) -> Result<()> {
+        let (from, to) = (self.get(from)?.clone(), self.root(home)?.clone());
+        if from.id == to.id {
+            return Ok(());
+        }
+        if self.fresh.contains(home) && has_merged_buckets(tx, &from.id).await? {
+            self.edit(home)?.merged_into = Some(from.id.clone());
+            self.history.push(Entry::now(home, None, "merged", Some(from.id.as_str())));
+        } else if from.triaged_at.is_some() && to.triaged_at.is_none() {
+            self.history.push(Entry::now(&to.id, None, "inherited", Some(from.id.as_str())));
+            let Bucket { status, fixed_in, note, ticket, triaged_at, regressed_at, .. } = from;
+            let bucket = self.edit(&to.id)?;
+            *bucket = Bucket { status, fixed_in, note, ticket, triaged_at, regressed_at, ..to };
+        }
+        Ok(())
+    }
+
+    pub fn reopen_if_regressed(&mut self, old: Option<&CrashRow>, new: &CrashRow) -> Result<()> {
+        // Whoever resolved the old bucket had seen this crash.
+        if let Some(old) = old
+            && old.version == new.version
+            && self.get(&old.bucket_id)?.status == Status::Resolved
+        {
+            return Ok(());
+        }
+        if is_regression(self.get(&new.bucket_id)?, new) {
+            let bucket = self.edit(&new.bucket_id)?;
+            bucket.status = Status::Open;
+            bucket.regressed_at = Some(Timestamp::now());
+            let version = Some(new.version.as_str()).filter(|version| !version.is_empty());
+            self.history.push(Entry::now(&new.bucket_id, None, history::REGRESSED, version));
+        }
+        Ok(())
+    }
+
+    /// Gives the buckets that changed.
+    pub async fn save(mut self, tx: &mut Tx) -> Result<BTreeSet<BucketId>> {
+        for id in &self.changed {
+            self.get(id)?.save(tx).await?;
+        }
+        history::add(tx, std::mem::take(&mut self.history)).await?;
+        Ok(self.changed)
+    }
+
+    fn get(&self, id: &BucketId) -> Result<&Bucket> {
+        self.lineage.0.get(id).with_context(|| format!("bucket {id} is missing"))
+    }
+
+    fn root(&self, id: &BucketId) -> Result<&Bucket> {
+        self.lineage.root(id).with_context(|| format!("bucket {id} is missing"))
+    }
+
+    fn edit(&mut self, id: &BucketId) -> Result<&mut Bucket> {
+        self.changed.insert(id.clone());
+        self.lineage.0.get_mut(id).with_context(|| format!("bucket {id} is missing"))
+    }
+}
+
+async fn has_merged_buckets(tx: &mut Tx, id: &BucketId) -> Result<bool> {
+    sql("SELECT EXISTS (SELECT 1 FROM buckets WHERE merged_into = ?)").bind(id).one(tx).await
+}
+
+/// A crash of unknown version proves nothing against a fix in a known one.
+fn is_regression(bucket: &Bucket, crash: &CrashRow) -> bool {
+    bucket.status == Status::Resolved
+        && match &bucket.fixed_in {
+            Some(fixed) => {
+                !crash.version.is_empty() && compare_versions(&crash.version, fixed).is_ge()
+            }
+            None => Some(crash.occurred_at) > bucket.triaged_at,
+        }
+}

@@ -1,0 +1,113 @@
+//! Placing stored crashes again under other rules, a page at a time.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+
+use anyhow::Result;
+use crash::{BucketId, CrashId, PROCESSED, Processed};
+use serde::{Deserialize, Serialize};
+use store::{Tx, Value, sql};
+
+use super::place::{Analysis, Candidate, Occasion};
+use super::record::Lineage;
+use super::{Buckets, CrashRow, ledger};
+use crate::Rules;
+
+const PAGE: usize = 500;
+
+/// Crashes with the signatures that some rules give them.
+pub struct RebucketPage {
+    candidates: Vec<Candidate>,
+    /// Where the next page starts.
+    pub last: CrashId,
+}
+
+/// Crashes that go from one bucket to another, or with their bucket to another component.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Move {
+    pub from: BucketId,
+    pub from_signature: String,
+    pub from_component: String,
+    pub to: BucketId,
+    pub to_signature: String,
+    pub to_component: String,
+    pub crashes: u64,
+}
+
+impl RebucketPage {
+    pub fn crashes(&self) -> usize {
+        self.candidates.len()
+    }
+}
+
+impl Buckets {
+    /// The crashes after `after`, which is empty at first. Gives `None` at the end.
+    pub async fn rebucket_page(
+        &self,
+        rules: Arc<Rules>,
+        after: &CrashId,
+    ) -> Result<Option<RebucketPage>> {
+        let analyses: Vec<Analysis> = sql(format!(
+            "SELECT {} FROM analyses JOIN uploads ON uploads.id = analyses.upload_id
+             WHERE crash_id > ? ORDER BY crash_id LIMIT {PAGE}",
+            Analysis::COLUMNS
+        ))
+        .bind(after)
+        .all(self.db())
+        .await?;
+        let Some(last) = analyses.last().map(|it| it.crash_id().clone()) else { return Ok(None) };
+        let fingerprint_all =
+            move || analyses.into_iter().map(|it| it.into_candidate(&rules)).collect::<Result<_>>();
+        let candidates = tokio::task::spawn_blocking(fingerprint_all).await??;
+        Ok(Some(RebucketPage { candidates, last }))
+    }
+
+    /// What applying the page would move. It changes nothing, so it shows apart any new
+    /// signatures that would be linked to each other, or held together by a manual merge.
+    pub async fn preview_rebucket(&self, page: &RebucketPage) -> Result<Vec<Move>> {
+        let ids = Value::all(page.candidates.iter().map(|it| &it.row.id));
+        let now = CrashRow::load(self.db(), ids).await?;
+        let now: BTreeMap<_, _> = now.into_iter().map(|row| (row.id, row.bucket_id)).collect();
+        let place_all = |index: &crate::Index| {
+            page.candidates.iter().map(|it| index.place(&it.print).bucket).collect::<Vec<_>>()
+        };
+        let homes = self.read_index(place_all).await?;
+        let involved = homes.iter().chain(now.values()).cloned().collect();
+        let lineage = Lineage::load(self.db(), involved).await?;
+
+        let mut moves = BTreeMap::new();
+        for (Candidate { row, print }, home) in page.candidates.iter().zip(&homes) {
+            let Some(from) = now.get(&row.id).and_then(|id| lineage.root(id)) else { continue };
+            let (to, to_signature, to_component) = match lineage.root(home) {
+                Some(to) if to.signature != print.signature => {
+                    (&to.id, &to.signature, &to.component)
+                }
+                _ => (home, &print.signature, &print.component),
+            };
+            if (to, to_component) != (&from.id, &from.component) {
+                let entry = moves.entry((&from.id, to)).or_insert_with(|| Move {
+                    from: from.id.clone(),
+                    from_signature: from.signature.clone(),
+                    from_component: from.component.clone(),
+                    to: to.clone(),
+                    to_signature: to_signature.clone(),
+                    to_component: to_component.clone(),
+                    crashes: 0,
+                });
+                entry.crashes += 1;
+            }
+        }
+        Ok(moves.into_values().collect())
+    }
+
+    /// Moves the page's crashes, and gives how many changed bucket. Doing it twice is harmless.
+    pub async fn apply_rebucket(&self, tx: &mut Tx, page: RebucketPage) -> Result<usize> {
+        ledger::lock(tx).await?;
+        let placed = self.place(tx, page.candidates, Occasion::Rules).await?;
+        let uploads: BTreeSet<_> = placed.replaced.iter().map(|(_, new)| &new.upload_id).collect();
+        let uploads = uploads.into_iter().map(|id| Processed::Upload { upload: id.clone() });
+        let buckets = placed.buckets.into_iter().map(|bucket| Processed::Bucket { bucket });
+        self.streams.publish(tx, PROCESSED, &Vec::from_iter(uploads.chain(buckets))).await?;
+        Ok(placed.replaced.iter().filter(|(old, new)| old.bucket_id != new.bucket_id).count())
+    }
+}
