@@ -1,3 +1,77 @@
-//! Crash-dump analysis service.
+//! The `stackhasher` binary: flags, configuration and wiring.
 
-fn main() {}
+mod config;
+mod logging;
+mod remote;
+#[cfg(feature = "server")]
+mod server;
+
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use anyhow::Result;
+use clap::{CommandFactory, Parser, Subcommand};
+use config::Config;
+
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+const EXAMPLES: &str = "Examples:
+  stackhasher demo
+  stackhasher analyze --symbols build/ crash.dmp
+  stackhasher serve --data /var/lib/stackhasher
+  stackhasher upload --customer Acme --case 1042 support-bundle.zip
+
+A setting comes from a flag, else from STACKHASHER_*, else from the --config file.";
+
+/// Turns crash dumps and logs into symbolicated stacks, grouped by bug and by component.
+#[derive(Parser)]
+#[command(version, after_help = EXAMPLES)]
+struct Cli {
+    /// A TOML file of settings
+    #[arg(long, global = true, env = "STACKHASHER_CONFIG", value_name = "FILE")]
+    config: Option<PathBuf>,
+    /// How log lines are written [default: text]
+    #[arg(long, global = true, env = "STACKHASHER_LOG_FORMAT", value_name = "FORMAT")]
+    log_format: Option<logging::Format>,
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Run the server
+    #[cfg(feature = "server")]
+    Serve(Box<server::ServeArgs>),
+    /// Print a completion script for a shell
+    Completions { shell: clap_complete::Shell },
+}
+
+fn main() -> ExitCode {
+    const USAGE: u8 = 2;
+    let cli = Cli::parse();
+    let (outcome, failure) = match Config::load(cli.config.as_deref()) {
+        Ok(config) => (run(cli, config), ExitCode::FAILURE),
+        Err(error) => (Err(error), ExitCode::from(USAGE)),
+    };
+    outcome.unwrap_or_else(|error| {
+        eprintln!("stackhasher: {error:#}");
+        failure
+    })
+}
+
+fn run(cli: Cli, config: Config) -> Result<ExitCode> {
+    logging::start(cli.log_format.unwrap_or(config.log_format))?;
+    #[expect(deprecated, reason = "ring lacks post-quantum key exchange, but builds far sooner")]
+    rustls::crypto::ring::default_provider().install_default().ok();
+    match cli.command {
+        #[cfg(feature = "server")]
+        Command::Serve(args) => server::serve(*args, config),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "stackhasher", &mut script);
+            std::io::Write::write_all(&mut std::io::stdout(), &script)?;
+            Ok(ExitCode::SUCCESS)
+        }
+    }
+}

@@ -1,0 +1,5 @@
+//! End-to-end tests of the real binary. Run them with `scripts/test`, which starts the servers that
+//! they need and runs them on the default back ends and on Pravega, PostgreSQL and S3.
+
+mod harness;
+mod probes;

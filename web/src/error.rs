@@ -1,0 +1,59 @@
+//! Errors as the API gives them: `{"error": "..."}` with a fitting status.
+
+use axum::Json;
+use axum::http::StatusCode;
+use axum::response::{IntoResponse, Response};
+use bucket::service::Refused;
+use ingest::TooLarge;
+
+#[derive(Debug)]
+pub struct ApiError {
+    pub status: StatusCode,
+    /// What is wrong and what to do.
+    pub message: String,
+}
+
+pub type ApiResult<T> = Result<T, ApiError>;
+
+impl ApiError {
+    pub fn new(status: StatusCode, message: impl Into<String>) -> Self {
+        Self { status, message: message.into() }
+    }
+
+    pub fn bad_request(message: impl Into<String>) -> Self {
+        Self::new(StatusCode::BAD_REQUEST, message)
+    }
+
+    pub fn not_found(message: impl Into<String>) -> Self {
+        Self::new(StatusCode::NOT_FOUND, message)
+    }
+}
+
+impl From<anyhow::Error> for ApiError {
+    fn from(error: anyhow::Error) -> Self {
+        if let Some(refused) = error.downcast_ref::<Refused>() {
+            return match refused {
+                Refused::NoSuchBucket(_) => Self::not_found(refused.to_string()),
+                Refused::Invalid(_) => Self::bad_request(refused.to_string()),
+            };
+        }
+        if let Some(too_large) = error.downcast_ref::<TooLarge>() {
+            return Self::new(StatusCode::PAYLOAD_TOO_LARGE, too_large.to_string());
+        }
+        if error.is::<axum::Error>() {
+            return Self::bad_request(format!("the request's body was cut short: {error}"));
+        }
+        tracing::error!("a request failed: {error:#}");
+        if store::is_disk_full(&error) {
+            let message = "the server's disk is full and nothing was stored; send this again later";
+            return Self::new(StatusCode::INSUFFICIENT_STORAGE, message);
+        }
+        Self::new(StatusCode::SERVICE_UNAVAILABLE, format!("{error:#}; try again later"))
+    }
+}
+
+impl IntoResponse for ApiError {
+    fn into_response(self) -> Response {
+        (self.status, Json(serde_json::json!({ "error": self.message }))).into_response()
+    }
+}
