@@ -4,6 +4,7 @@ import _thread
 import ctypes
 import functools
 import itertools
+import operator
 import os
 import random
 import select
@@ -18,7 +19,7 @@ Call = Callable[[], object]
 
 # Calls between Python functions leave no native frames, so each of these goes through another part of the interpreter.
 DETOURS: list[Callable[[Call], object]] = [
-    lambda call: list(map(lambda _: call(), [0])),
+    lambda call: list(map(operator.call, [call])),
     lambda call: sorted([0], key=lambda _: id(call())),
     lambda call: max([0], key=lambda _: id(call())),
     lambda call: any(call() for _ in [0]),
@@ -28,7 +29,7 @@ DETOURS: list[Callable[[Call], object]] = [
     lambda call: functools.partial(call)(),
     lambda call: functools.cache(call)(),
     lambda call: set(itertools.starmap(call, [()])),
-    lambda call: defaultdict(call)[0],
+    lambda call: defaultdict[int, object](call)[0],
     lambda call: type("Lazy", (), {"value": property(lambda _: call())})().value,
     lambda call: type("Sum", (), {"__add__": lambda _, __: call()})() + 1,
     lambda call: repr(type("Shown", (), {"__repr__": lambda _: call()})()),
