@@ -161,7 +161,7 @@ fn exception_class(crash: &Crash) -> Option<&str> {
 
 /// On Unix an overflow is a plain segmentation fault, and only the stack's shape tells.
 fn unannounced_overflow(crash: &Crash, reason: &str, stack: &Stack) -> Option<Cycle> {
-    let is_null = crash.fault_address.is_some_and(|address| (1..0x10000).contains(&address.0));
+    let is_null = crash.fault_address.is_some_and(|address| address.0 < 0x10000);
     let is_other = has_any(reason, &DELIBERATE_REASONS) || has_any(reason, &["fpe", "divide"]);
     let enough = if stack.is_complete { DEEP_RECURSION } else { DEEP_RECURSION_IF_CUT };
     if stack.interrupted.is_none() && (is_null || is_other) || stack.calls.len() < enough {

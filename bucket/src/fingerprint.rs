@@ -35,7 +35,7 @@ impl Fingerprint {
 pub fn fingerprint(crash: &Crash, rules: &Rules) -> Fingerprint {
     let Findings { stack, condition, signature, component, forced } = Findings::new(crash, rules);
     Fingerprint {
-        component: component.name,
+        component: component.name.replace(char::is_control, " "),
         owner: component.rule.and_then(|rule| rule.owner.clone()),
         provisional: signature.is_provisional,
         forced: forced.is_some(),
