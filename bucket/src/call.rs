@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use crash::{Crash, Frame, base_name};
+use crash::{Crash, Frame, Module, Text, base_name};
 
 use crate::name;
 use crate::runtime::Runtime;
@@ -84,14 +84,21 @@ impl<'a> Call<'a> {
         }
     }
 
-    /// Eight digits of the module's id. For a PE they are its time stamp, which logs give too.
+    /// Tells builds of the module apart: by its id if possible, else by a version.
     fn build(&self, crash: &Crash) -> Option<String> {
         let name = self.frame.module.as_deref()?;
-        let module = crash.modules.iter().find(|module| module.name.eq_ignore_ascii_case(name))?;
-        let digits = |id: &Option<crash::Text>| Some(id.as_deref()?.get(..8)?.to_ascii_lowercase());
-        let time_stamp = module.time_stamp.map(|stamp| format!("{stamp:08x}"));
-        let ids = [digits(&module.code_id), time_stamp, digits(&module.debug_id)];
-        let version = || module.version.as_deref().map(|version| name::shortened(version).into());
-        ids.into_iter().flatten().find(|id| id != "00000000").or_else(version)
+        let module = crash.modules.iter().find(|module| module.name.eq_ignore_ascii_case(name));
+        module.and_then(short_id).or_else(|| {
+            let version = module.and_then(|module| module.version.as_deref());
+            Some(name::shortened(version.or(crash.version.as_deref())?).to_owned())
+        })
     }
+}
+
+/// Eight digits of a module's id. For a PE they are its time stamp, which logs give too.
+fn short_id(module: &Module) -> Option<String> {
+    let digits = |id: &Option<Text>| Some(id.as_deref()?.get(..8)?.to_ascii_lowercase());
+    let time_stamp = module.time_stamp.map(|stamp| format!("{stamp:08x}"));
+    let ids = [digits(&module.code_id), time_stamp, digits(&module.debug_id)];
+    ids.into_iter().flatten().find(|id| id != "00000000")
 }

@@ -49,8 +49,7 @@ const MEMORY_REASONS: [&str; 8] = [
     "e0000008",
 ];
 
-const MEMORY_MESSAGES: [&str; 4] =
-    ["out of memory", "std::bad_alloc", "memory allocation of ", "failed to allocate"];
+const MEMORY_MESSAGES: [&str; 3] = ["out of memory", "std::bad_alloc", "memory allocation of "];
 
 const MEMORY_FUNCTIONS: [&str; 4] = [
     "std::__throw_bad_alloc",
@@ -80,18 +79,18 @@ const DEEP_RECURSION_IF_CUT: usize = 16;
 
 impl<'a> Condition<'a> {
     pub fn of(crash: &'a Crash, stack: &Stack) -> Self {
-        let throws = Runtime::of_crash(crash).throws();
         let (reason, message) = (lower_case(&crash.reason), lower_case(&crash.message));
         if has_any(&reason, &OVERFLOW_REASONS) || has_any(&message, &OVERFLOW_MESSAGES) {
             let cycle = Cycle::find(stack.own()).or_else(|| Cycle::find(stack.inside()));
             return Self::StackOverflow(cycle.map(|cycle| cycle.members).unwrap_or_default());
         }
         if has_any(&reason, &MEMORY_REASONS)
-            || !throws && (has_any(&message, &MEMORY_MESSAGES) || failed_to_allocate(stack))
+            || has_any(&message, &MEMORY_MESSAGES)
+            || failed_to_allocate(stack)
         {
             return Self::OutOfMemory;
         }
-        if throws {
+        if Runtime::of_crash(crash).throws() {
             return exception_class(crash).map_or(Self::Fault, Self::Exception);
         }
         match unannounced_overflow(crash, &reason, stack) {

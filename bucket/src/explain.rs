@@ -35,7 +35,7 @@ pub fn explain(crash: &Crash, rules: &Rules) -> Explanation {
     let findings = Findings::new(crash, rules);
     Explanation {
         frames: (0..crash.frames.len()).map(|at| frame_use(&findings, at)).collect(),
-        notes: notes(&findings),
+        notes: notes(crash, &findings),
         component: component(crash, &findings),
     }
 }
@@ -54,7 +54,10 @@ fn frame_use(Findings { stack, signature, .. }: &Findings, at: usize) -> FrameUs
     }
 }
 
-fn notes(Findings { stack, condition, signature, forced, .. }: &Findings) -> Vec<String> {
+fn notes(
+    crash: &Crash,
+    Findings { stack, condition, signature, forced, .. }: &Findings,
+) -> Vec<String> {
     if let Some(rule) = forced {
         return vec![format!("The rule \"{}\" forces this signature.", rule.name)];
     }
@@ -74,6 +77,8 @@ fn notes(Findings { stack, condition, signature, forced, .. }: &Findings) -> Vec
         Some("The crash has no usable frame, so its reason and message stand in for the stack.")
     } else if stack.own().next().is_none() {
         Some("No frame is the program's own, so frames that rules would skip count.")
+    } else if signature.frames.iter().any(|&at| at >= crash.frames.len()) {
+        Some("No frame of the root cause is the program's own, so those that wrap it count.")
     } else {
         None
     };
@@ -95,8 +100,5 @@ fn component(crash: &Crash, Findings { stack, condition, component, .. }: &Findi
         (None, Standing::Own) => "the topmost frame that is not system or runtime code",
         (None, _) => "the topmost frame that names a module or package",
     };
-    format!(
-        "The component is {name} because of frame {at}, {}: {why}.",
-        stack.calls[at].label(crash)
-    )
+    format!("The component is {name} because {} is {why}.", stack.calls[at].label(crash))
 }

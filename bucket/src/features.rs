@@ -16,12 +16,10 @@ const MAX_DETAILS: usize = 8;
 const TOP_SHARE: f32 = 0.35;
 /// The weight of a frame that is unnamed or not the program's own, where others have 1.
 const MINOR_WEIGHT: f32 = 0.5;
-/// Added to the weight of two stacks, so that very short ones cannot agree by much.
-const DOUBT: f32 = 0.5;
 
 /// The similarity that links two signatures. Exceptions share far more of their stacks by chance.
-const NATIVE_LINK: f32 = 0.54;
-const EXCEPTION_LINK: f32 = 0.86;
+const NATIVE_LINK: f32 = 0.57;
+const EXCEPTION_LINK: f32 = 0.9;
 
 /// The hash of a name. It is stored, so it must never change within a `SIGNATURE_VERSION`.
 type Token = u32;
@@ -103,7 +101,7 @@ impl Features {
         // Many bugs share a message, but hardly any share return addresses.
         let trust = if self.kind == Kind::Exception { 0.5 } else { 1.0 };
         let top = if self.top.is_some() && self.top == other.top { TOP_SHARE } else { 0.0 };
-        top + (1.0 - TOP_SHARE) * (frames + (1.0 - frames) * details * trust)
+        (top + (1.0 - TOP_SHARE) * (frames + (1.0 - frames) * details * trust)).min(1.0)
     }
 
     /// The similarity, if it is enough to put the two in one bucket unasked.
@@ -169,7 +167,7 @@ fn frame_overlap(ours: &[(Token, bool)], theirs: &[(Token, bool)]) -> f32 {
         }
     }
     let both = ours.iter().enumerate().chain(theirs.iter().enumerate());
-    2.0 * shared / (both.map(|(at, frame)| weight(at, frame.1)).sum::<f32>() + DOUBT)
+    2.0 * shared / both.map(|(at, frame)| weight(at, frame.1)).sum::<f32>().max(f32::EPSILON)
 }
 
 fn culprit(crash: &Crash, call: &Call) -> Culprit {
@@ -181,6 +179,10 @@ fn culprit(crash: &Crash, call: &Call) -> Culprit {
 }
 
 fn frames(stack: &Stack) -> Box<[(Token, bool)]> {
+    // Modules alone say too little: every bug of a stripped library has the same ones.
+    if stack.inside().all(|(_, call)| call.function.is_none()) {
+        return Box::default();
+    }
     let tokens = stack.inside().filter_map(|(at, call)| {
         let is_major = call.function.is_some() && stack.standings[at] == Standing::Own;
         Some((token(call.function.as_deref().or(call.module.as_deref())?), is_major))

@@ -7,7 +7,7 @@ use crate::rules::{Role, Rules};
 use crate::runtime::Runtime;
 
 /// Deeper frames are not looked at.
-pub(crate) const MAX_FRAMES: usize = 256;
+const MAX_FRAMES: usize = 256;
 
 /// A crash handler's own calls take no more frames than this.
 const MAX_HANDLER_FRAMES: usize = 8;
@@ -38,16 +38,27 @@ pub(crate) struct Stack<'a> {
 
 impl<'a> Stack<'a> {
     pub fn new(crash: &'a Crash, rules: &'a Rules) -> Self {
+        let stack = Self::of(crash.frames.iter(), crash, rules);
+        if stack.own().next().is_some() || crash.causes.is_empty() {
+            return stack;
+        }
+        // A root cause that lies wholly in the runtime is told by the exceptions that wrap it.
+        let wrapping = crash.causes.iter().flat_map(|cause| &cause.frames);
+        Self::of(crash.frames.iter().chain(wrapping), crash, rules)
+    }
+
+    fn of(frames: impl Iterator<Item = &'a Frame>, crash: &Crash, rules: &'a Rules) -> Self {
         let runtime = Runtime::of_crash(crash);
-        let frames = crash.frames.iter().take(MAX_FRAMES);
-        let calls: Vec<_> = frames.map(|frame| Call::new(frame, runtime)).collect();
+        let calls: Vec<_> =
+            frames.take(MAX_FRAMES).map(|frame| Call::new(frame, runtime)).collect();
         let (roles, standings): (Vec<_>, _) = calls.iter().map(|call| judge(call, rules)).unzip();
         let mut stack = Self { calls, standings, is_complete: false, interrupted: None };
         let top = stack.cut_handler(&roles);
         let main = stack.cut_entry(&roles, top);
         stack.cut_unmarked_handler(crash);
-        stack.cut_guesses(&crash.frames);
-        if let Some(main) = main.filter(|_| stack.own().next().is_none()) {
+        stack.cut_guesses();
+        let is_in_event = stack.ignore_event_loop(&roles);
+        if let Some(main) = main.filter(|_| !is_in_event && stack.own().next().is_none()) {
             stack.standings[main] = Standing::Own;
         }
         stack
@@ -124,11 +135,25 @@ impl<'a> Stack<'a> {
         }
     }
 
+    /// Ignores the frames from an event loop down, if any that may be at fault lies above it.
+    fn ignore_event_loop(&mut self, roles: &[Role]) -> bool {
+        let Some((top, _)) = self.own_and_wrappers().next() else { return false };
+        let is_loop = |&(at, _): &(usize, _)| at > top && roles[at] == Role::EventLoop;
+        let Some((first, _)) = self.inside().find(is_loop) else { return false };
+        let of_loop = self.standings[first];
+        for standing in &mut self.standings[first..] {
+            if matches!(standing, Standing::Own | Standing::Wrapper(_)) {
+                *standing = of_loop;
+            }
+        }
+        true
+    }
+
     /// Scanning also finds the return addresses of calls that ended long ago.
-    fn cut_guesses(&mut self, frames: &[Frame]) {
-        if self.own().any(|(at, _)| !is_guess(&frames[at..])) {
+    fn cut_guesses(&mut self) {
+        if self.own().any(|(at, _)| !is_guess(&self.calls[at..])) {
             for (at, standing) in self.standings.iter_mut().enumerate() {
-                if !matches!(standing, Standing::Outside(_)) && is_guess(&frames[at..]) {
+                if !matches!(standing, Standing::Outside(_)) && is_guess(&self.calls[at..]) {
                     *standing = Standing::Outside("found by scanning");
                 }
             }
@@ -149,8 +174,8 @@ fn judge<'a>(call: &Call, rules: &'a Rules) -> (Role, Standing<'a>) {
 }
 
 /// Whether the first frame was found by scanning, and unwind tables did not lead on from it.
-fn is_guess(frames: &[Frame]) -> bool {
-    let mut real = frames.iter().take(MAX_FRAMES).filter(|frame| !frame.inline);
-    frames.first().is_some_and(|frame| frame.trust == Some(Trust::Scan))
-        && real.nth(1).is_none_or(|caller| caller.trust != Some(Trust::Cfi))
+fn is_guess(calls: &[Call]) -> bool {
+    let mut real = calls.iter().filter(|call| !call.frame.inline);
+    calls.first().is_some_and(|call| call.frame.trust == Some(Trust::Scan))
+        && real.nth(1).is_none_or(|caller| caller.frame.trust != Some(Trust::Cfi))
 }

@@ -31,6 +31,7 @@ struct File {
     handler: Vec<Entry>,
     main: Vec<Entry>,
     entry: Vec<Entry>,
+    event_loop: Vec<Entry>,
     keep: Vec<Entry>,
     ignore: Vec<Entry>,
     wrapper: Vec<Entry>,
@@ -74,6 +75,7 @@ pub(super) fn parse(text: &str) -> Result<Rules, RulesError> {
         ("handler", Role::Handler, file.handler),
         ("main", Role::Main, file.main),
         ("entry", Role::Entry, file.entry),
+        ("event_loop", Role::EventLoop, file.event_loop),
         ("ignore", Role::Ignore, file.ignore),
         ("wrapper", Role::Wrapper, file.wrapper),
     ] {

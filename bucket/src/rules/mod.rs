@@ -32,6 +32,8 @@ pub(crate) enum Role {
     Main,
     /// This frame and all below it only start the thread.
     Entry,
+    /// This frame and all below it are ignored: who runs a loop is not to blame for its events.
+    EventLoop,
     Ignore,
     /// Named in the signature, but the fault is taken to be its caller's.
     Wrapper,

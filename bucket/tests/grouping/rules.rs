@@ -91,5 +91,5 @@ fn every_frame_is_explained() {
     ];
     assert_eq!(explanation.frames, expected);
     assert!(explanation.notes[0].contains("provisional"));
-    assert!(explanation.component.contains("is a because of frame 3, a::add"));
+    assert!(explanation.component.contains("is a because a::add is the topmost"));
 }

@@ -1,6 +1,6 @@
 //! Which frames name a bug.
 
-use crash::{Address, Crash, CrashId, Module};
+use crash::{Address, Cause, Crash, CrashId, Module};
 
 use crate::{crash, fingerprint, segv};
 
@@ -38,6 +38,15 @@ fn the_way_a_native_crash_was_reported_does_not_matter() {
 fn main_counts_only_when_nothing_above_it_does() {
     check(&segv("parse; main; till!+0x10"), "parse");
     check(&segv("strlen; main; __libc_start_main"), "main");
+}
+
+#[test]
+fn whoever_runs_the_event_loop_is_not_to_blame() {
+    for runner in ["run_dialog; main", "main"] {
+        let event = format!("g_closure_invoke; g_main_context_dispatch; {runner}");
+        check(&segv(&format!("on_click; {event}")), "on_click");
+    }
+    check(&segv("g_main_loop_run; run_dialog; main"), "run_dialog");
 }
 
 #[test]
@@ -99,6 +108,16 @@ fn each_runtime_skips_its_own_frames() {
 
     let mixed = "libscan.so!Java_a_Scan_run; java.util.ArrayList.forEach; a.b.Scan.lambda$run$0";
     check(&crash("hs_err", "SIGSEGV", mixed), "Java_a_Scan_run | Scan.run");
+}
+
+#[test]
+fn wrapping_exceptions_count_only_when_the_root_cause_shows_nothing() {
+    let wrapped = |stack| {
+        let cause = Cause { frames: segv("a.Job.run").frames, ..Cause::default() };
+        Crash { causes: vec![cause], ..crash("java", "java.io.IOException", stack) }
+    };
+    check(&wrapped("java.io.File.open; a.Cart.load"), "IOException | a.Cart.load");
+    check(&wrapped("java.io.File.open"), "IOException | a.Job.run");
 }
 
 #[test]
