@@ -43,6 +43,9 @@ enum Command {
     /// Run the server
     #[cfg(feature = "server")]
     Serve(Box<server::ServeArgs>),
+    /// Create, list and revoke access tokens
+    #[cfg(feature = "server")]
+    Token(server::token::TokenArgs),
     /// Print a completion script for a shell
     Completions { shell: clap_complete::Shell },
 }
@@ -67,6 +70,8 @@ fn run(cli: Cli, config: Config) -> Result<ExitCode> {
     match cli.command {
         #[cfg(feature = "server")]
         Command::Serve(args) => server::serve(*args, config),
+        #[cfg(feature = "server")]
+        Command::Token(args) => server::token::run(args, config),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Cli::command(), "stackhasher", &mut script);

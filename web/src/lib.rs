@@ -1,14 +1,20 @@
 //! Pages, the JSON API and access control.
 
+mod access;
 mod api;
 mod error;
 mod probes;
+mod responses;
+mod routes;
 
+use std::net::SocketAddr;
 use std::sync::Arc;
 
+pub use access::{Role, tokens};
 use anyhow::Result;
-use axum::Router;
+use axum::routing::get;
 use axum::serve::ListenerExt;
+use axum::{Extension, Json, Router};
 use bucket::service::Buckets;
 use ingest::Intake;
 use store::{Blobs, Db};
@@ -34,11 +40,18 @@ pub struct App {
 
 /// Answers requests until `shutdown`, then finishes those in progress.
 pub async fn serve(listener: TcpListener, app: App, shutdown: CancellationToken) -> Result<()> {
-    let mut router = Router::new().merge(probes::routes());
-    if app.serves_web {
-        router = router.merge(api::routes());
-    }
+    let router = router(app, listener.local_addr()?);
     let listener = listener.tap_io(|connection| drop(connection.set_nodelay(true)));
-    let serving = axum::serve(listener, router.with_state(app));
+    let serving = axum::serve(listener, router);
     Ok(serving.with_graceful_shutdown(shutdown.cancelled_owned()).await?)
+}
+
+fn router(app: App, address: SocketAddr) -> Router {
+    let mut router = probes::routes();
+    if app.serves_web {
+        let (routes, document) = api::routes().finish();
+        router = router.merge(routes).route("/api/v1/openapi.json", get(Json(document)));
+    }
+    let gate = access::Gate { db: app.db.clone(), listens_on_loopback: address.ip().is_loopback() };
+    router.layer((axum::middleware::from_fn(responses::finish), Extension(gate))).with_state(app)
 }

@@ -3,6 +3,7 @@
 mod backends;
 mod metrics;
 mod reporters;
+pub mod token;
 
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -108,6 +109,9 @@ async fn run(config: Config, prepare: impl AsyncFnOnce(&App) -> Result<()>) -> R
         streams,
     };
     adopt_rules(&config, &app).await?;
+    if app.serves_web && !listener.local_addr()?.ip().is_loopback() {
+        token::create_first(&app.db).await?;
+    }
 
     let mut tasks = Tasks { app: &app, shutdown: &shutdown, running: JoinSet::new() };
     tasks.spawn(async |app, shutdown| {

@@ -8,6 +8,7 @@ const MIGRATIONS: &[(i64, &str, &str)] = &[
     (1, "streams", include_str!("../../migrations/0001_streams.sql")),
     (2, "uploads", include_str!("../../migrations/0002_uploads.sql")),
     (3, "buckets", include_str!("../../migrations/0003_buckets.sql")),
+    (6, "web", include_str!("../../migrations/0006_web.sql")),
 ];
 
 pub fn migrator() -> Migrator {

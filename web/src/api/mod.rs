@@ -1,16 +1,37 @@
 //! The JSON API under `/api/v1`.
 
+mod buckets;
+mod crashes;
 mod status;
+mod tokens;
+mod triage;
 mod uploads;
 
-use utoipa_axum::router::OpenApiRouter;
+use serde::Serialize;
+use utoipa::ToSchema;
 use utoipa_axum::routes;
 
-use crate::App;
+use crate::access::Role::{Admin, Read, Submit, Triage};
+use crate::routes::Routes;
 
-pub fn routes() -> OpenApiRouter<App> {
-    OpenApiRouter::new()
-        .routes(routes!(status::get))
-        .routes(routes!(uploads::create))
-        .routes(routes!(uploads::get))
+pub fn routes() -> Routes {
+    Routes::default()
+        .api(Read, routes!(status::get))
+        .api(Submit, routes!(uploads::create))
+        .api(Read, routes!(uploads::get))
+        .api(Read, routes!(buckets::list))
+        .api(Read, routes!(buckets::get))
+        .api(Read, routes!(buckets::components))
+        .api(Triage, routes!(triage::change))
+        .api(Triage, routes!(triage::merge))
+        .api(Triage, routes!(triage::unmerge))
+        .api(Read, routes!(crashes::get))
+        .api(Admin, routes!(tokens::list, tokens::create))
+        .api(Admin, routes!(tokens::revoke))
+}
+
+/// A list that comes whole.
+#[derive(Serialize, ToSchema)]
+pub struct Items<T> {
+    pub items: Vec<T>,
 }

@@ -1,0 +1,94 @@
+//! The `tokens` table. Only a hash of each secret is kept.
+
+use anyhow::Result;
+use jiff::Timestamp;
+use serde::Serialize;
+use store::{Db, FromRow, Row, Target, sql};
+use utoipa::ToSchema;
+
+use super::Role;
+
+const NAME_CHARS: usize = 100;
+/// Lets secret scanners recognise a token.
+const PREFIX: &str = "stkh_";
+
+pub(super) const COLUMNS: &str = "id, name, role, created_at, revoked_at";
+
+#[derive(Clone, Debug, Serialize, ToSchema)]
+pub struct Token {
+    pub id: String,
+    /// Who or what holds it. A bucket's history shows this name.
+    pub name: String,
+    pub role: Role,
+    #[schema(value_type = String, format = DateTime)]
+    pub created_at: Timestamp,
+    #[schema(value_type = Option<String>, format = DateTime)]
+    pub revoked_at: Option<Timestamp>,
+}
+
+impl FromRow for Token {
+    fn from_row(mut row: Row) -> Result<Self> {
+        let (id, name, role) = (row.take()?, row.take()?, row.take::<String>()?.parse()?);
+        Ok(Self { id, name, role, created_at: row.take()?, revoked_at: row.take()? })
+    }
+}
+
+/// A token, at the only moment when its secret is known.
+#[derive(Serialize, ToSchema)]
+pub struct NewToken {
+    pub id: String,
+    #[serde(rename = "token")]
+    pub secret: String,
+}
+
+pub async fn create(target: impl Into<Target<'_>>, role: Role, name: &str) -> Result<NewToken> {
+    let id: String = store::random_id().chars().take(12).collect();
+    let secret = format!("{PREFIX}{}", store::random_id());
+    let name: String = name.trim().chars().filter(|c| !c.is_control()).take(NAME_CHARS).collect();
+    sql("INSERT INTO tokens (id, hash, name, role, created_at) VALUES (?, ?, ?, ?, ?)")
+        .bind(&id)
+        .bind(hash(&secret))
+        .bind(if name.is_empty() { format!("{}-{id}", role.as_str()) } else { name })
+        .bind(role.as_str())
+        .bind(store::now())
+        .execute(target)
+        .await?;
+    Ok(NewToken { id, secret })
+}
+
+/// Makes an admin token if there has never been a token. Of several processes, one does.
+pub async fn create_first(db: &Db) -> Result<Option<NewToken>> {
+    let mut tx = db.begin().await?;
+    tx.lock("tokens").await?;
+    if any(&mut tx).await? {
+        return Ok(None);
+    }
+    let token = create(&mut tx, Role::Admin, "first admin").await?;
+    tx.commit().await?;
+    Ok(Some(token))
+}
+
+/// Oldest first, revoked ones included.
+pub async fn list(db: &Db) -> Result<Vec<Token>> {
+    sql(format!("SELECT {COLUMNS} FROM tokens ORDER BY created_at, id")).all(db).await
+}
+
+/// Tells whether there is such a token.
+pub async fn revoke(db: &Db, id: &str) -> Result<bool> {
+    let update = sql("UPDATE tokens SET revoked_at = COALESCE(revoked_at, ?) WHERE id = ?");
+    Ok(update.bind(store::now()).bind(id).execute(db).await? > 0)
+}
+
+pub(crate) async fn find(db: &Db, secret: &str) -> Result<Option<Token>> {
+    let query = format!("SELECT {COLUMNS} FROM tokens WHERE hash = ? AND revoked_at IS NULL");
+    sql(query).bind(hash(secret)).optional(db).await
+}
+
+/// Whether there has ever been a token.
+pub(super) async fn any(target: impl Into<Target<'_>>) -> Result<bool> {
+    sql("SELECT EXISTS (SELECT 1 FROM tokens)").one(target).await
+}
+
+pub(super) fn hash(secret: &str) -> String {
+    blake3::hash(secret.as_bytes()).to_string()
+}
