@@ -1,5 +1,8 @@
 //! End-to-end tests of the real binary. Run them with `scripts/test`, which starts the servers that
 //! they need and runs them on the default back ends and on Pravega, PostgreSQL and S3.
 
+mod connections;
 mod harness;
 mod probes;
+mod submit;
+mod upload;

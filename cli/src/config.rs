@@ -12,7 +12,7 @@ use crate::logging;
 pub const DEFAULT_LISTEN: &str = "127.0.0.1:8080";
 
 /// The tables of [`Config`].
-const SECTIONS: &[&str] = &["limits", "intake", "s3", "pravega", "metrics"];
+const SECTIONS: &[&str] = &["limits", "http", "intake", "submit", "s3", "pravega", "metrics"];
 
 #[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -37,6 +37,10 @@ pub struct Config {
     pub roles: Vec<crate::server::Role>,
     #[cfg(feature = "server")]
     pub intake: ingest::IntakeSettings,
+    #[cfg(feature = "server")]
+    pub http: web::HttpSettings,
+    #[cfg(feature = "server")]
+    pub submit: web::SubmitSettings,
     #[cfg(feature = "server")]
     pub s3: store::S3Settings,
     #[cfg(feature = "server")]

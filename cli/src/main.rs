@@ -5,6 +5,7 @@ mod logging;
 mod remote;
 #[cfg(feature = "server")]
 mod server;
+mod upload;
 
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -46,6 +47,8 @@ enum Command {
     /// Create, list and revoke access tokens
     #[cfg(feature = "server")]
     Token(server::token::TokenArgs),
+    /// Send dumps, logs and bundles to a server, and print whether each crash is known
+    Upload(upload::UploadArgs),
     /// Print a completion script for a shell
     Completions { shell: clap_complete::Shell },
 }
@@ -72,6 +75,7 @@ fn run(cli: Cli, config: Config) -> Result<ExitCode> {
         Command::Serve(args) => server::serve(*args, config),
         #[cfg(feature = "server")]
         Command::Token(args) => server::token::run(args, config),
+        Command::Upload(args) => upload::run(args, &config),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Cli::command(), "stackhasher", &mut script);

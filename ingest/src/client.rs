@@ -23,6 +23,29 @@ pub struct Rejected {
     pub message: String,
 }
 
+/// What a failed request means for the next try.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Failure {
+    /// The server is unreachable, busy or broken, which may pass.
+    Away,
+    /// The token or the address is wrong, so every request will fail until someone mends that.
+    Denied,
+    /// This request will never succeed, though others may.
+    Final,
+}
+
+impl Failure {
+    pub fn of(error: &anyhow::Error) -> Self {
+        match error.downcast_ref::<Rejected>().map(|rejected| rejected.status.as_u16()) {
+            Some(408 | 429 | 500..) => Self::Away,
+            Some(400 | 410 | 413..=415 | 422) => Self::Final,
+            Some(_) => Self::Denied,
+            None if error.is::<reqwest::Error>() => Self::Away,
+            None => Self::Final,
+        }
+    }
+}
+
 impl Client {
     pub fn new(server: &str, token: Option<String>) -> Result<Self> {
         let scheme = if server.contains("://") { "" } else { "http://" };

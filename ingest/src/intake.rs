@@ -23,11 +23,13 @@ const NAME_BYTES: usize = 1024;
 #[serde(default, deny_unknown_fields)]
 pub struct IntakeSettings {
     pub max_upload: ByteSize,
+    /// How long an interrupted upload can be continued.
+    pub resume_hours: u32,
 }
 
 impl Default for IntakeSettings {
     fn default() -> Self {
-        Self { max_upload: ByteSize::gib(64) }
+        Self { max_upload: ByteSize::gib(64), resume_hours: 72 }
     }
 }
 

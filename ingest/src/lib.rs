@@ -3,7 +3,13 @@
 mod client;
 #[cfg(feature = "server")]
 mod intake;
+#[cfg(feature = "server")]
+mod parts;
+mod send;
 
-pub use client::{Client, Rejected};
+pub use client::{Client, Failure, Rejected};
 #[cfg(feature = "server")]
 pub use intake::{Intake, IntakeSettings, TooLarge};
+#[cfg(feature = "server")]
+pub use parts::Parts;
+pub use send::{Outgoing, Standing};

@@ -58,6 +58,13 @@ impl Install {
         self.path("data")
     }
 
+    /// How many blobs and temporary files the data folder holds.
+    pub fn stored_files(&self) -> usize {
+        let files = ["blobs", "scratch"].map(|name| walkdir::WalkDir::new(self.data().join(name)));
+        let files = files.into_iter().flatten().flatten();
+        files.filter(|it| it.file_type().is_file() && it.file_name() != "lock").count()
+    }
+
     /// Sets the configuration file for servers started from now on.
     pub fn configure(&self, toml: &str) {
         std::fs::write(self.path("config.toml"), toml).unwrap();

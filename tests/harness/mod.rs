@@ -3,6 +3,7 @@
 mod install;
 mod s3;
 mod server;
+mod wire;
 
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -11,6 +12,7 @@ use std::time::{Duration, Instant};
 pub use install::Install;
 pub use s3::S3Bucket;
 pub use server::Server;
+pub use wire::{Answer, Wire};
 
 /// Only a hung test waits this long.
 const PATIENCE: Duration = Duration::from_secs(240);

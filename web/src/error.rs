@@ -6,6 +6,8 @@ use axum::response::{IntoResponse, Response};
 use bucket::service::Refused;
 use ingest::TooLarge;
 
+use crate::server::Stalled;
+
 #[derive(Debug)]
 pub struct ApiError {
     pub status: StatusCode,
@@ -39,6 +41,9 @@ impl From<anyhow::Error> for ApiError {
         }
         if let Some(too_large) = error.downcast_ref::<TooLarge>() {
             return Self::new(StatusCode::PAYLOAD_TOO_LARGE, too_large.to_string());
+        }
+        if let Some(stalled) = error.chain().find(|cause| cause.is::<Stalled>()) {
+            return Self::new(StatusCode::REQUEST_TIMEOUT, stalled.to_string());
         }
         if error.is::<axum::Error>() {
             return Self::bad_request(format!("the request's body was cut short: {error}"));

@@ -3,24 +3,25 @@
 mod access;
 mod api;
 mod error;
+mod multipart;
 mod probes;
 mod responses;
 mod routes;
+mod server;
+mod submit;
 
 use std::net::SocketAddr;
 use std::sync::Arc;
 
 pub use access::{Role, tokens};
-use anyhow::Result;
 use axum::routing::get;
-use axum::serve::ListenerExt;
 use axum::{Extension, Json, Router};
 use bucket::service::Buckets;
-use ingest::Intake;
+use ingest::{Intake, Parts};
+pub use server::{HttpSettings, serve};
 use store::{Blobs, Db};
 use stream::Streams;
-use tokio::net::TcpListener;
-use tokio_util::sync::CancellationToken;
+pub use submit::SubmitSettings;
 
 /// What the routes work with.
 #[derive(Clone)]
@@ -30,6 +31,8 @@ pub struct App {
     pub streams: Streams,
     pub intake: Intake,
     pub buckets: Buckets,
+    pub http: HttpSettings,
+    pub submit: SubmitSettings,
     /// Without the web role a process answers only the probes.
     pub serves_web: bool,
     /// Whether this process runs a stage, and so is of no use while the stream is down.
@@ -38,12 +41,11 @@ pub struct App {
     pub render_metrics: Arc<dyn Fn() -> String + Send + Sync>,
 }
 
-/// Answers requests until `shutdown`, then finishes those in progress.
-pub async fn serve(listener: TcpListener, app: App, shutdown: CancellationToken) -> Result<()> {
-    let router = router(app, listener.local_addr()?);
-    let listener = listener.tap_io(|connection| drop(connection.set_nodelay(true)));
-    let serving = axum::serve(listener, router);
-    Ok(serving.with_graceful_shutdown(shutdown.cancelled_owned()).await?)
+impl App {
+    /// The large files that are still arriving.
+    pub fn parts(&self) -> Parts {
+        Parts { db: self.db.clone(), blobs: self.blobs.clone(), intake: self.intake.clone() }
+    }
 }
 
 fn router(app: App, address: SocketAddr) -> Router {

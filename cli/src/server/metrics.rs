@@ -32,6 +32,7 @@ pub fn install() -> Result<Arc<dyn Fn() -> String + Send + Sync>> {
 
 fn describe() {
     describe_counter!("uploads_total", "Files accepted, by how they arrived");
+    describe_counter!("submit_refusals_total", "Reports that /submit refused, by status");
     describe_counter!("uploads_finished_total", "Uploads worked to the end, rework included");
     describe_counter!("crashes_total", "Crashes counted for the first time");
     describe_histogram!("upload_latency_seconds", "From an upload's receipt to its bucket");

@@ -101,6 +101,8 @@ async fn run(config: Config, prepare: impl AsyncFnOnce(&App) -> Result<()>) -> R
     let app = App {
         intake: Intake::new(blobs.clone(), streams.clone(), config.intake.clone()),
         buckets: Buckets::new(streams.clone()),
+        http: config.http,
+        submit: config.submit,
         serves_web: has(Role::Web),
         runs_stages: has(Role::Symbolicate) || has(Role::Bucket) || has(Role::Archive),
         render_metrics,
@@ -118,6 +120,13 @@ async fn run(config: Config, prepare: impl AsyncFnOnce(&App) -> Result<()>) -> R
         app.streams.maintain(shutdown).await;
         Ok(())
     });
+    if has(Role::Web) {
+        let hours = config.intake.resume_hours;
+        tasks.spawn(async move |app, shutdown| {
+            app.parts().expire(hours, shutdown).await;
+            Ok(())
+        });
+    }
     if has(Role::Bucket) {
         tasks
             .spawn(async |app, stop| app.streams.run(&app.buckets, &Buckets::topics(), stop).await);

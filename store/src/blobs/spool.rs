@@ -28,6 +28,11 @@ impl Spool {
         self.hasher.count() + self.buffer.len() as u64
     }
 
+    /// The hash of what has been written so far.
+    pub fn hash(&self) -> crash::BlobHash {
+        self.hasher.clone().update(&self.buffer).finalize().into()
+    }
+
     /// After an error the spool is of no further use.
     pub async fn append(&mut self, bytes: &[u8]) -> io::Result<()> {
         self.buffer.extend_from_slice(bytes);

@@ -9,6 +9,7 @@ const MIGRATIONS: &[(i64, &str, &str)] = &[
     (2, "uploads", include_str!("../../migrations/0002_uploads.sql")),
     (3, "buckets", include_str!("../../migrations/0003_buckets.sql")),
     (6, "web", include_str!("../../migrations/0006_web.sql")),
+    (7, "upload parts", include_str!("../../migrations/0007_upload_parts.sql")),
 ];
 
 pub fn migrator() -> Migrator {

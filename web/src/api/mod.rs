@@ -2,6 +2,7 @@
 
 mod buckets;
 mod crashes;
+mod partial_uploads;
 mod status;
 mod tokens;
 mod triage;
@@ -19,6 +20,8 @@ pub fn routes() -> Routes {
         .api(Read, routes!(status::get))
         .api(Submit, routes!(uploads::create))
         .api(Read, routes!(uploads::get))
+        .api(Submit, routes!(partial_uploads::finish, partial_uploads::add))
+        .merge(crate::submit::routes())
         .api(Read, routes!(buckets::list))
         .api(Read, routes!(buckets::get))
         .api(Read, routes!(buckets::components))

@@ -25,11 +25,17 @@ pub struct UploadParams {
     install_id: Option<String>,
     /// Where modules were loaded, for a list of bare addresses: `NAME@0xBASE`, separated by commas.
     module: Option<String>,
+    /// Nobody is waiting for the answer, so other uploads may go first.
+    call_home: Option<bool>,
 }
 
 impl UploadParams {
+    pub fn channel(&self) -> Channel {
+        if self.call_home == Some(true) { Channel::CallHome } else { Channel::Upload }
+    }
+
     pub fn into_fields(self) -> ApiResult<Fields> {
-        let Self { name, product, version, customer, case, install_id, module } = self;
+        let Self { name, product, version, customer, case, install_id, module, .. } = self;
         let modules = module.iter().flat_map(|list| list.split([',', '\n']));
         let modules = modules.filter(|text| !text.trim().is_empty()).map(str::parse);
         let modules: Result<_, _> = modules.collect();
@@ -66,9 +72,9 @@ pub async fn create(
     Query(params): Query<UploadParams>,
     body: Body,
 ) -> ApiResult<(StatusCode, Json<Accepted>)> {
-    let fields = params.into_fields()?;
+    let (channel, fields) = (params.channel(), params.into_fields()?);
     let spool = app.intake.receive(body.into_data_stream(), app.intake.max_upload()).await?;
-    let id = app.intake.accept(spool, fields, Channel::Upload).await?;
+    let id = app.intake.accept(spool, fields, channel).await?;
     Ok((StatusCode::ACCEPTED, Json(Accepted { id: id.to_string() })))
 }
 

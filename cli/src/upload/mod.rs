@@ -1,0 +1,193 @@
+//! `stackhasher upload`: sends files to a server, and says what became of them.
+
+mod verdict;
+
+use std::fs::File;
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+use std::sync::OnceLock;
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result, ensure};
+use crash::{Channel, Fields, ModuleBase, UploadId};
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use ingest::{Client, Failure, Outgoing};
+use rayon::prelude::*;
+use walkdir::WalkDir;
+
+use crate::config::Config;
+use crate::remote::Remote;
+
+const FILES_AT_ONCE: usize = 8;
+/// How long a server that was answering may be away, such as for a restart.
+const OUTAGE_LIMIT: Duration = Duration::from_secs(60);
+
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  stackhasher upload --customer Acme --case 1042 support-bundle.zip
+  stackhasher upload --product till --version 4.2.0 --no-wait dumps/
+
+If a large upload is interrupted, run the same command again: it continues where it stopped.")]
+pub struct UploadArgs {
+    /// Dumps, logs, bundles, or folders of them
+    #[arg(required = true, value_name = "PATH")]
+    paths: Vec<PathBuf>,
+    #[command(flatten)]
+    origin: Origin,
+    /// The support case
+    #[arg(long)]
+    case: Option<String>,
+    /// Where a module was loaded, for a list of bare addresses
+    #[arg(long, value_name = "NAME@0xBASE")]
+    module: Vec<ModuleBase>,
+    /// Return once the files are stored, without their verdicts
+    #[arg(long)]
+    no_wait: bool,
+    #[command(flatten)]
+    remote: Remote,
+}
+
+/// Where crashes come from. These go before what the files say.
+#[derive(clap::Args)]
+pub struct Origin {
+    /// The product that crashed
+    #[arg(long)]
+    product: Option<String>,
+    /// The product's version
+    #[arg(long)]
+    version: Option<String>,
+    /// The customer for whom it crashed
+    #[arg(long)]
+    customer: Option<String>,
+}
+
+impl From<Origin> for Fields {
+    fn from(Origin { product, version, customer }: Origin) -> Self {
+        Self { product, version, customer, ..Self::default() }
+    }
+}
+
+struct Input {
+    path: PathBuf,
+    /// What the server calls it: its path from the file or folder that was given.
+    name: String,
+    size: u64,
+}
+
+pub fn run(args: UploadArgs, config: &Config) -> Result<ExitCode> {
+    let client = args.remote.client(config)?;
+    let fields = Fields { case: args.case, modules: args.module, ..args.origin.into() };
+    let mut has_failed = false;
+    let mut fail = |path: &Path, error: anyhow::Error| {
+        eprintln!("{}: {}", path.display(), verdict::printable(&format!("{error:#}")));
+        has_failed = true;
+    };
+    let inputs = list(&args.paths, &mut fail);
+    let mut stored = Vec::new();
+    for (input, outcome) in inputs.iter().zip(send_all(&client, &inputs, &fields)?) {
+        match outcome {
+            Ok(id) => stored.push((input.path.as_path(), id)),
+            Err(error) => fail(&input.path, error),
+        }
+    }
+    verdict::print_all(&client, &stored, !args.no_wait, &mut fail)?;
+    Ok(if has_failed { ExitCode::FAILURE } else { ExitCode::SUCCESS })
+}
+
+fn list(paths: &[PathBuf], fail: &mut impl FnMut(&Path, anyhow::Error)) -> Vec<Input> {
+    let mut inputs = Vec::new();
+    for root in paths {
+        let mut is_empty = true;
+        let walk = WalkDir::new(root).follow_links(true).sort_by_file_name().into_iter();
+        for entry in walk.filter(|entry| !entry.as_ref().is_ok_and(|it| it.file_type().is_dir())) {
+            is_empty = false;
+            let path = match &entry {
+                Ok(entry) => entry.path(),
+                Err(error) => error.path().unwrap_or(root),
+            };
+            match input(root, path) {
+                Ok(input) => inputs.push(input),
+                Err(error) => fail(path, error),
+            }
+        }
+        if is_empty {
+            fail(root, anyhow::anyhow!("the folder holds no files"));
+        }
+    }
+    inputs
+}
+
+fn input(root: &Path, path: &Path) -> Result<Input> {
+    let metadata = path.metadata()?;
+    ensure!(metadata.is_file(), "not a regular file, nor a folder that can be read");
+    let name = path.strip_prefix(root.parent().unwrap_or(Path::new(""))).unwrap_or(path);
+    let name = name.to_string_lossy().replace(std::path::MAIN_SEPARATOR, "/");
+    Ok(Input { path: path.to_owned(), name, size: metadata.len() })
+}
+
+/// Gives each file's outcome. A failure that every file would meet stops them all.
+fn send_all(client: &Client, inputs: &[Input], fields: &Fields) -> Result<Vec<Result<UploadId>>> {
+    let style = "{wide_bar} {bytes}/{total_bytes} {bytes_per_sec}, {eta} left";
+    let bar = ProgressBar::new(inputs.iter().map(|input| input.size).sum())
+        .with_style(ProgressStyle::with_template(style)?)
+        .with_finish(ProgressFinish::AndClear);
+    bar.enable_steady_tick(Duration::from_millis(200));
+    let fatal = OnceLock::new();
+    let send_unless_hopeless = |input| {
+        ensure!(fatal.get().is_none(), "not sent");
+        send(client, input, fields, &bar).inspect_err(|error| {
+            if matches!(Failure::of(error), Failure::Away | Failure::Denied) {
+                fatal.get_or_init(|| format!("{error:#}"));
+            }
+        })
+    };
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(FILES_AT_ONCE).build()?;
+    let outcomes: Vec<_> = pool.install(|| inputs.par_iter().map(send_unless_hopeless).collect());
+    match fatal.into_inner() {
+        Some(cause) => {
+            let sent = outcomes.iter().flatten().count();
+            Err(anyhow::anyhow!(cause))
+                .context(format!("stopped after sending {sent} of {} files", inputs.len()))
+        }
+        None => Ok(outcomes),
+    }
+}
+
+fn send(client: &Client, input: &Input, fields: &Fields, bar: &ProgressBar) -> Result<UploadId> {
+    let fields = Fields { name: input.name.clone(), ..fields.clone() };
+    let outgoing = Outgoing::new(File::open(&input.path)?, &fields, Channel::Upload)?;
+    let mut shown = None;
+    let mut show = |received: u64| {
+        if shown.is_none() && (1..input.size).contains(&received) {
+            let (path, done) = (input.path.display(), bytesize::ByteSize(received));
+            bar.suspend(|| eprintln!("{path}: continuing after {done}"));
+        }
+        bar.inc(received.saturating_sub(shown.unwrap_or_default()));
+        shown = shown.max(Some(received));
+    };
+    // A server that has taken nothing yet is more likely absent than restarting.
+    let id = match outgoing.send(client, &mut show) {
+        Err(error) if Failure::of(&error) == Failure::Away && bar.position() > 0 => {
+            patiently(|| outgoing.send(client, &mut show))
+        }
+        outcome => outcome,
+    }?;
+    show(input.size);
+    Ok(id)
+}
+
+/// Repeats a request while the server is away.
+fn patiently<T>(mut request: impl FnMut() -> Result<T>) -> Result<T> {
+    let mut away_since = None;
+    loop {
+        match request() {
+            Err(error)
+                if Failure::of(&error) == Failure::Away
+                    && away_since.get_or_insert_with(Instant::now).elapsed() < OUTAGE_LIMIT =>
+            {
+                std::thread::sleep(Duration::from_secs(1));
+            }
+            outcome => return outcome,
+        }
+    }
+}

@@ -1,0 +1,201 @@
+//! Waits for uploads to be analysed, and prints whether each crash is a known problem.
+
+use std::collections::{BTreeSet, HashMap, HashSet};
+use std::io::{self, Write};
+use std::path::Path;
+use std::time::{Duration, Instant};
+
+use anyhow::{Result, anyhow};
+use crash::{BucketId, CrashId, MissingSymbols, UploadId, UploadState};
+use indicatif::{ProgressBar, ProgressFinish};
+use ingest::{Client, Failure};
+use serde::Deserialize;
+
+use super::patiently;
+
+/// Of a file with more crashes, the rest are left to the upload's page.
+const MOST_CRASHES: usize = 200;
+
+#[derive(Deserialize)]
+struct Upload {
+    state: UploadState,
+    error: Option<String>,
+    crashes: Vec<CrashId>,
+}
+
+#[derive(Deserialize)]
+struct Crash {
+    id: CrashId,
+    reason: Option<String>,
+    #[serde(default)]
+    missing_symbols: Vec<MissingSymbols>,
+    bucket: BucketLabel,
+}
+
+#[derive(Deserialize)]
+struct BucketLabel {
+    id: BucketId,
+}
+
+#[derive(Deserialize)]
+struct Bucket {
+    signature: String,
+    component: String,
+    count: usize,
+    status: String,
+    fixed_in: Option<String>,
+    note: Option<String>,
+    ticket: Option<String>,
+    regressed_at: Option<String>,
+}
+
+/// What became of one file.
+struct Analysed<'a> {
+    path: &'a Path,
+    id: &'a UploadId,
+    upload: Upload,
+    crashes: Vec<Crash>,
+}
+
+pub fn print_all(
+    client: &Client,
+    stored: &[(&Path, UploadId)],
+    waits: bool,
+    fail: &mut impl FnMut(&Path, anyhow::Error),
+) -> Result<()> {
+    let mut out = io::stdout();
+    let may_read = |id| match client.get::<Upload>(&format!("/api/v1/uploads/{id}")) {
+        Err(error) if Failure::of(&error) == Failure::Denied => {
+            eprintln!("This token may send crashes but not read them, so there is no verdict.");
+            false
+        }
+        _ => true,
+    };
+    if !(waits && stored.first().is_some_and(|(_, id)| may_read(id))) {
+        for (path, id) in stored {
+            writeln!(
+                out,
+                "{}: stored as {}",
+                path.display(),
+                client.url(&format!("/uploads/{id}"))
+            )?;
+        }
+        return Ok(());
+    }
+    // Whether a bucket is new depends on all the files, so nothing is printed until the last.
+    let files = wait_for_all(client, stored, fail)?;
+    let mut ours: HashMap<_, HashSet<_>> = HashMap::new();
+    for crash in files.iter().flat_map(|file| &file.crashes) {
+        ours.entry(&crash.bucket.id).or_default().insert(&crash.id);
+    }
+    let mut buckets = HashMap::new();
+    for (id, crashes) in ours {
+        let bucket: Bucket = patiently(|| client.get(&format!("/api/v1/buckets/{id}")))?;
+        buckets.insert(id, (bucket.standing(crashes.len()), bucket));
+    }
+    for file in &files {
+        let mut printed = HashSet::new();
+        for crash in file.crashes.iter().filter(|crash| printed.insert(&crash.bucket.id)) {
+            let (standing, bucket) = &buckets[&crash.bucket.id];
+            let alike = file.crashes.iter().filter(|it| it.bucket.id == crash.bucket.id).count();
+            let times = if alike > 1 { format!(" ({alike} times)") } else { String::new() };
+            writeln!(out, "{}: {}{times}", file.path.display(), printable(standing))?;
+            for (label, text) in details(client, crash, bucket) {
+                writeln!(out, "  {label:<16} {}", printable(&text))?;
+            }
+        }
+        print_remarks(&mut out, client, file)?;
+    }
+    Ok(())
+}
+
+fn wait_for_all<'a>(
+    client: &Client,
+    stored: &'a [(&Path, UploadId)],
+    fail: &mut impl FnMut(&Path, anyhow::Error),
+) -> Result<Vec<Analysed<'a>>> {
+    let spinner = ProgressBar::new_spinner().with_finish(ProgressFinish::AndClear);
+    spinner.enable_steady_tick(Duration::from_millis(200));
+    let mut files = Vec::new();
+    for (path, id) in stored {
+        spinner.set_message(format!("stored; waiting for the analysis of {}", path.display()));
+        let upload = wait(client, id)?;
+        if upload.state == UploadState::Failed {
+            spinner.suspend(|| fail(path, anyhow!(upload.error.unwrap_or_default())));
+            continue;
+        }
+        let mut crashes = Vec::new();
+        for id in upload.crashes.iter().take(MOST_CRASHES) {
+            match patiently(|| client.get(&format!("/api/v1/crashes/{id}"))) {
+                // Such as an old crash, sent again, whose details are only in the archive.
+                Err(error) if Failure::of(&error) == Failure::Final => {}
+                crash => crashes.push(crash?),
+            }
+        }
+        files.push(Analysed { path, id, upload, crashes });
+    }
+    Ok(files)
+}
+
+fn wait(client: &Client, id: &UploadId) -> Result<Upload> {
+    let started = Instant::now();
+    loop {
+        let upload: Upload = patiently(|| client.get(&format!("/api/v1/uploads/{id}")))?;
+        if upload.state != UploadState::Queued {
+            return Ok(upload);
+        }
+        let pause = started.elapsed() / 5;
+        std::thread::sleep(pause.clamp(Duration::from_millis(10), Duration::from_secs(2)));
+    }
+}
+
+impl Bucket {
+    /// `ours` is how many of its crashes came in this run.
+    fn standing(&self, ours: usize) -> String {
+        let is_triaged = self.status != "open" || self.note.is_some() || self.ticket.is_some();
+        if self.count <= ours && !is_triaged {
+            return "new problem".to_owned();
+        }
+        let status = match (self.status.as_str(), &self.fixed_in) {
+            ("resolved", Some(version)) => format!("resolved in {version}"),
+            ("open", _) if self.regressed_at.is_some() => "open again after a fix".to_owned(),
+            (status, _) => status.to_owned(),
+        };
+        let crashes = if self.count == 1 { "crash" } else { "crashes" };
+        format!("known problem, {status}, {} {crashes}", self.count)
+    }
+}
+
+fn details(client: &Client, crash: &Crash, bucket: &Bucket) -> Vec<(&'static str, String)> {
+    let missing = crash.missing_symbols.iter().filter(|it| it.crashing_thread);
+    let missing: BTreeSet<_> = missing.map(|it| &*it.module).collect();
+    let details = [
+        ("reason", crash.reason.clone().unwrap_or_default()),
+        ("signature", bucket.signature.clone()),
+        ("component", bucket.component.clone()),
+        ("workaround", bucket.note.clone().unwrap_or_default()),
+        ("ticket", bucket.ticket.clone().unwrap_or_default()),
+        ("missing symbols", Vec::from_iter(missing).join(", ")),
+        ("bucket", client.url(&format!("/buckets/{}", crash.bucket.id))),
+        ("crash", client.url(&format!("/crashes/{}", crash.id))),
+    ];
+    details.into_iter().filter(|(_, text)| !text.is_empty()).collect()
+}
+
+fn print_remarks(out: &mut impl Write, client: &Client, file: &Analysed) -> io::Result<()> {
+    let path = file.path.display();
+    if let Some(error) = &file.upload.error {
+        eprintln!("{path}: {}", printable(error));
+    }
+    let page = client.url(&format!("/uploads/{}", file.id));
+    match (file.upload.crashes.len(), file.crashes.len()) {
+        (0, _) => writeln!(out, "{path}: no crash found"),
+        (all, shown) if all > shown => writeln!(out, "{path}: {} more at {page}", all - shown),
+        _ => Ok(()),
+    }
+}
+
+/// Text from a dump must not drive the terminal.
+pub fn printable(text: &str) -> String {
+    text.replace(char::is_control, " ")
+}
