@@ -1,0 +1,38 @@
+//! Writes a member to a temporary file, leaving holes where it is zeros.
+
+use std::io::{self, Read, Seek, SeekFrom, Write};
+use std::path::Path;
+
+use tempfile::TempPath;
+
+const CHUNK_BYTES: u64 = 64 << 10;
+
+pub struct Spooled {
+    /// The file is closed, so that a bundle of many members holds no descriptors.
+    pub path: TempPath,
+    pub size: u64,
+    /// Why the input ended early.
+    pub damage: Option<io::Error>,
+}
+
+/// Stops soon after `most` bytes. An error is the disk's; the input's is in [`Spooled::damage`].
+pub fn spool(input: &mut dyn Read, folder: &Path, most: u64) -> io::Result<Spooled> {
+    static ZEROS: [u8; CHUNK_BYTES as usize] = [0; CHUNK_BYTES as usize];
+    let (mut file, path) =
+        tempfile::Builder::new().prefix("member-").tempfile_in(folder)?.into_parts();
+    let (mut size, mut chunk) = (0, Vec::with_capacity(ZEROS.len()));
+    loop {
+        chunk.clear();
+        let damage = input.take(CHUNK_BYTES).read_to_end(&mut chunk).err();
+        size += chunk.len() as u64;
+        if ZEROS.starts_with(&chunk) {
+            file.seek(SeekFrom::Start(size))?;
+        } else {
+            file.write_all(&chunk)?;
+        }
+        if chunk.len() < ZEROS.len() || damage.is_some() || size > most {
+            file.set_len(size)?;
+            return Ok(Spooled { path, size, damage });
+        }
+    }
+}

@@ -1,0 +1,1 @@
+//! Unpacking, from archives built here.

@@ -1,0 +1,110 @@
+//! The text formats. To add one, write a module with a [`Format`] and list it in [`FORMATS`].
+
+mod chain;
+mod gdb;
+mod java;
+mod lines;
+mod modules;
+mod native;
+mod repeats;
+
+use std::ops::Range;
+use std::sync::LazyLock;
+
+use crash::Crash;
+use regex::Regex;
+
+use crate::wrapper::Line;
+use crate::{Error, pattern, time};
+
+/// A format sees only the lines that those before it have left, so a report comes before the
+/// kinds of trace that it can contain.
+const FORMATS: &[Format] = &[gdb::FORMAT, java::FORMAT];
+
+struct Format {
+    name: &'static str,
+    /// Patterns that match from the first character of a typical line, best of all a frame.
+    /// Whatever a log has before such a match is learnt as a prefix.
+    starts: &'static [&'static str],
+    /// Patterns that show the format from anywhere in a line. Text far from any match of these or
+    /// of `starts` is never read. Both also meet JSON's escapes, so neither can rely on `^`.
+    phrases: &'static [&'static str],
+    read: fn(&[Line]) -> Vec<Found>,
+}
+
+/// A crash, and where it stands.
+#[derive(Debug, Default)]
+pub struct Found {
+    pub crash: Crash,
+    pub lines: Range<usize>,
+    /// Process and thread ids, by which another report of the same crash is known.
+    ids: Vec<u64>,
+}
+
+impl Found {
+    fn new(crash: Crash, lines: Range<usize>) -> Self {
+        Self { crash, lines, ids: Vec::new() }
+    }
+}
+
+impl Format {
+    fn clues(&self) -> impl Iterator<Item = &'static str> {
+        self.starts.iter().chain(self.phrases).copied()
+    }
+}
+
+fn any_of(patterns: impl Iterator<Item = &'static str>) -> Regex {
+    pattern::compile(&patterns.collect::<Vec<_>>().join("|"))
+}
+
+/// Matches text that may be part of a crash in any format.
+pub fn clue() -> &'static Regex {
+    static CLUE: LazyLock<Regex> = LazyLock::new(|| any_of(FORMATS.iter().flat_map(Format::clues)));
+    &CLUE
+}
+
+/// Matches from the first character of a typical line of any format.
+pub fn line_start() -> &'static Regex {
+    static START: LazyLock<Regex> =
+        LazyLock::new(|| any_of(FORMATS.iter().flat_map(|format| format.starts.iter().copied())));
+    &START
+}
+
+/// Whether the line is JSON that a format reads itself, and so no wrapper.
+pub fn is_json_report(text: &str) -> bool {
+    ["\"imageOffset\"", "\"asiBacktraces\"", "\"bug_type\""].iter().any(|key| text.contains(key))
+}
+
+/// The crashes in `lines`, in order. The lines that they take up are emptied.
+pub fn read(lines: &mut [Line]) -> Result<Vec<Found>, Error> {
+    static CLUES: LazyLock<Vec<Regex>> =
+        LazyLock::new(|| FORMATS.iter().map(|format| any_of(format.clues())).collect());
+    let text = lines.iter().fold(String::new(), |text, line| text + &line.text + "\n");
+    let mut all = Vec::new();
+    for (format, _) in FORMATS.iter().zip(&*CLUES).filter(|(_, clue)| clue.is_match(&text)) {
+        let mut found = (format.read)(lines);
+        for Found { crash, lines: range, .. } in &mut found {
+            crash.format = format.name.into();
+            crash.crashed_at = crash.crashed_at.or_else(|| logged_at(lines, range.start));
+            modules::link(crash);
+        }
+        for found in &found {
+            lines
+                .iter_mut()
+                .take(found.lines.end)
+                .skip(found.lines.start)
+                .for_each(|line| line.text.clear());
+        }
+        all.append(&mut found);
+    }
+    all.sort_by_key(|found| found.lines.start);
+    Ok(repeats::merge(all, lines))
+}
+
+/// The time of the log record that a trace starts in, which may open a few lines before it.
+fn logged_at(lines: &[Line], start: usize) -> Option<jiff::Timestamp> {
+    lines.get(..=start)?.iter().rev().take(4).find_map(|line| {
+        time::find(&line.prefix)
+            .or_else(|| time::opens_record(&line.text).then(|| time::find(&line.text))?)
+    })
+}

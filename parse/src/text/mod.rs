@@ -1,0 +1,8 @@
+//! From the bytes of a log to the passages of text that may hold a crash.
+
+mod clean;
+mod encoding;
+mod passages;
+
+pub use clean::clean;
+pub use passages::{Passage, Passages};

@@ -1,0 +1,113 @@
+//! Skims a log block by block, so that only the text around a trace is read closely.
+
+use std::borrow::Cow;
+
+use regex::Regex;
+
+use super::{clean, encoding::Encoding};
+use crate::Error;
+
+const BLOCK_BYTES: usize = 8 << 10;
+/// A passage ends after this many blocks without a clue.
+const QUIET_BLOCKS: usize = 2;
+/// The start of a log is always read closely. That is all of a report, whose parts lie far apart.
+const OPENING_BYTES: usize = 256 << 10;
+/// A passage is cut at either of these, which bounds the heap.
+const PASSAGE_BYTES: usize = 8 << 20;
+const PASSAGE_LINES: usize = 100_000;
+
+pub struct Passage<'a> {
+    pub text: Cow<'a, str>,
+    /// The passage reached its greatest size, so its last trace may go on in the next.
+    pub is_cut: bool,
+}
+
+pub struct Passages<'a> {
+    encoding: Encoding,
+    log: &'a [u8],
+    /// Matches any text that may be part of a crash. It is asked for only in a long log.
+    clue: fn() -> &'static Regex,
+    line_bytes: usize,
+    /// The last passage.
+    start: usize,
+    end: usize,
+    resumes: bool,
+}
+
+impl<'a> Passages<'a> {
+    pub fn new(
+        bytes: &'a [u8],
+        clue: fn() -> &'static Regex,
+        line_bytes: usize,
+    ) -> Result<Self, Error> {
+        let (encoding, log) = Encoding::detect(bytes)?;
+        Ok(Self { encoding, log, clue, line_bytes, start: 0, end: 0, resumes: true })
+    }
+
+    pub fn next(&mut self) -> Result<Option<Passage<'a>>, Error> {
+        self.start = self.end;
+        if self.end == self.log.len() || !(self.resumes || self.skip_to_clue()?) {
+            return Ok(None);
+        }
+        let (mut quiet, mut lines, mut is_cut) = (0, 0, false);
+        while quiet < QUIET_BLOCKS && self.end < self.log.len() && !is_cut {
+            let block = self.take_block()?;
+            quiet = if self.end <= OPENING_BYTES || self.has_clue(block) { 0 } else { quiet + 1 };
+            lines += memchr::memchr_iter(b'\n', block)
+                .count()
+                .max(memchr::memchr_iter(b'\r', block).count());
+            is_cut = self.end < self.log.len()
+                && (self.end - self.start > PASSAGE_BYTES || lines > PASSAGE_LINES);
+        }
+        self.resumes = is_cut;
+        let text = self.encoding.decode(&self.log[self.start..self.end]);
+        Ok(Some(Passage { text, is_cut }))
+    }
+
+    /// Makes the next passage start at this line of the last one, counted from 0.
+    pub fn resume_at(&mut self, line: usize) {
+        let passage = &self.log[..self.end];
+        self.end =
+            (0..line).fold(self.start, |at, _| at + self.encoding.line_length(&passage[at..]));
+    }
+
+    /// Moves `start` to the block before the next one with a clue.
+    fn skip_to_clue(&mut self) -> Result<bool, Error> {
+        while self.end < self.log.len() {
+            let block_start = self.end;
+            let block = self.take_block()?;
+            if self.has_clue(block) {
+                return Ok(true);
+            }
+            self.start = block_start;
+        }
+        Ok(false)
+    }
+
+    fn has_clue(&self, block: &[u8]) -> bool {
+        (self.clue)().is_match(&clean(&self.encoding.decode_roughly(block)))
+    }
+
+    /// The next whole lines.
+    fn take_block(&mut self) -> Result<&'a [u8], Error> {
+        let rest = &self.log[self.end..];
+        let reach = rest.len().min(self.line_bytes.saturating_add(2 * BLOCK_BYTES));
+        let least = reach.min(BLOCK_BYTES);
+        let block = &rest[..least + self.encoding.line_length(&rest[least..reach])];
+        let mut unchecked = block;
+        while unchecked.len() > self.line_bytes {
+            let length = self.encoding.line_length(unchecked);
+            if length > self.line_bytes {
+                return Err(Error::limit(
+                    "",
+                    "line_bytes",
+                    self.line_bytes as u64,
+                    "bytes in a line",
+                ));
+            }
+            unchecked = &unchecked[length..];
+        }
+        self.end += block.len();
+        Ok(block)
+    }
+}

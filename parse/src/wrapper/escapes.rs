@@ -1,0 +1,98 @@
+//! Traces that were squeezed into one line, by escaping their line ends or by dropping them.
+
+use regex::Captures;
+
+use super::Line;
+use crate::format;
+use crate::pattern::pattern;
+
+/// The lines that `line` stands for.
+pub fn expand(mut line: Line) -> Vec<Line> {
+    let steps = [syslog, backslashes, markup, pager, run_together];
+    for step in steps {
+        if let Some(text) = step(&line.text) {
+            line.text = text;
+        }
+    }
+    if line.text.contains(['\n', '\r', '\x1b']) { line.split(&line.text) } else { vec![line] }
+}
+
+/// rsyslog writes control characters in octal. An Android frame can be numbered `#011` too.
+fn syslog(text: &str) -> Option<String> {
+    let is_escaped = text.contains("#01") || text.contains("#033[");
+    (is_escaped && !pattern!(r"#01\d pc ").is_match(text)).then(|| {
+        text.replace("#015", "")
+            .replace("#012", "\n")
+            .replace("#011", "\t")
+            .replace("#033[", "\x1b[")
+    })
+}
+
+/// A string literal, as in logfmt, indented JSON, or a record that was cut off. A debugger's frame
+/// with a string for an argument, and a Windows path such as `C:\new`, are left alone.
+fn backslashes(text: &str) -> Option<String> {
+    let (before, after) = text.split_once(r"\n")?;
+    let is_trace = pattern!(r"\\n(?:\\t|  |goroutine |#\d+ )").is_match(text)
+        && format::clue().is_match(after)
+        && !format::is_json_report(text)
+        && !pattern!(r#"(?:= ?|0x\h+ )0x\h+ (?:<.*> )?""#).is_match(before);
+    let unescape = |escape: &Captures| match &escape[1] {
+        "n" => "\n".to_owned(),
+        "t" => "\t".to_owned(),
+        "r" => String::new(),
+        code if code.starts_with('u') => {
+            u32::from_str_radix(&code[1..], 16).ok().and_then(char::from_u32).into_iter().collect()
+        }
+        itself => itself.to_owned(),
+    };
+    // The quotes around the literal become line ends, which parts the trace from other fields.
+    is_trace.then(|| {
+        let opened = pattern!(r#"(^|[^\\])"(?:[,}\]]|\s|$)|[=:] ?""#).replace_all(text, "$1\n");
+        let text = if text.contains(r#"File ""#) { text } else { &opened };
+        pattern!(r#"\\([ntr"'/\\]|u\h{4})"#).replace_all(text, unescape).into_owned()
+    })
+}
+
+/// HTML and XML, as in a test report, an event's data or a mail.
+fn markup(text: &str) -> Option<String> {
+    let markup = pattern!(
+        r"&(lt|gt|amp|quot|apos|nbsp|#\d{1,3}|#x\h{1,2});|<br ?/?>|</?(?:pre|code|div|p)>|<!\[CDATA\[|\]\]></"
+    );
+    let plain = |found: &Captures| {
+        let code = |digits, radix| u8::from_str_radix(digits, radix).map_or(' ', char::from);
+        String::from(match found.get(1).map_or("", |name| name.as_str()) {
+            "" => '\n',
+            "lt" => '<',
+            "gt" => '>',
+            "amp" => '&',
+            "quot" => '"',
+            "apos" => '\'',
+            number => number
+                .strip_prefix("#x")
+                .map_or_else(|| code(&number[1..], 10), |hex| code(hex, 16)),
+        })
+    };
+    (text.contains(['&', '<']) && markup.is_match(text) && !format::is_json_report(text))
+        .then(|| markup.replace_all(text, plain).trim_matches('\n').to_owned())
+}
+
+/// gdb's prompt at the end of a page, which the next line can follow without a break.
+fn pager(text: &str) -> Option<String> {
+    text.contains("-Type <")
+        .then(|| pattern!(r"-+Type <.*?(?:quit|paging)-+c?").replace(text, "").into_owned())
+}
+
+/// Several frames on a line, because its line ends became spaces.
+fn run_together(text: &str) -> Option<String> {
+    let frame = pattern!(
+        r#"[ \t|]+(at [\w$/@<>`]+\.[\w$./@<>`+,\[\]-]+ ?\(|at (?:new |async )?\S+ \(\S+:\d+:\d+\)"#,
+        r#"|File "[^"]+", line \d|#\d+ +0x\h+ )"#
+    );
+    let count = if text.len() > 60 { frame.find_iter(text).take(2).count() } else { 0 };
+    (count == 2 && !text.contains('\n') && !format::is_json_report(text)).then(|| {
+        let text = frame.replace_all(text, "\n\t$1");
+        pattern!(r"\s+(Caused by: |\.\.\. \d+ (?:more|common)|--- End of )")
+            .replace_all(&text, "\n$1")
+            .into_owned()
+    })
+}
