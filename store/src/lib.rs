@@ -5,13 +5,14 @@ pub mod counters;
 mod db;
 pub mod document;
 mod folder;
+pub mod jobs;
 mod s3;
 pub mod uploads;
 
 pub use blobs::{Blob, BlobMissing, Blobs, Spool, trim_cache};
 pub use db::{Db, FromRow, FromValue, Json, Query, Row, Target, Tx, Value, sql};
 pub use folder::DataFolder;
-pub use s3::{S3, S3Settings, S3Url, describe_s3_error};
+pub use s3::{Listed, S3, S3Error, S3Settings, S3Url, describe_s3_error};
 
 /// The time as SQL holds it: Unix milliseconds.
 pub fn now() -> i64 {

@@ -18,7 +18,7 @@ use std::sync::Arc;
 use anyhow::Result;
 use crash::{BucketId, PROCESSED, Processed};
 pub use rebucket::{Move, RebucketPage};
-pub use record::{Bucket, CrashRow, Status};
+pub use record::{Bucket, CrashRow, Lineage, Status};
 use signatures::Signatures;
 use store::{Db, Tx};
 use stream::Streams;

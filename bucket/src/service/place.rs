@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use anyhow::{Context, Result};
-use crash::{BucketId, CrashId, UploadId};
+use crash::{BucketId, Crash, CrashId, UploadId};
 use jiff::Timestamp;
 use store::{FromRow, Row, Tx, Value, document, row};
 
@@ -70,27 +70,40 @@ impl Analysis {
         let crash = document::decode(&self.document)
             .with_context(|| format!("cannot read crash {}", self.crash_id))?;
         let print = fingerprint(&crash, rules);
-        let cut = |text: String, most| text.chars().take(most).collect::<String>();
-        let label = |text: Option<String>| cut(text.unwrap_or_default(), LABEL_CHARS);
-        let plausible = 1..self.received_at.as_millisecond() + CLOCK_SLACK_MILLIS;
+        let row = CrashRow::unplaced(&crash, self.upload_id, self.revision, self.received_at);
+        let (id, case_id) = (self.crash_id, self.case_id);
+        Ok(Candidate { row: CrashRow { id, signature_key: print.key(), case_id, ..row }, print })
+    }
+}
+
+impl CrashRow {
+    /// As yet without a signature, a bucket or a case.
+    pub fn unplaced(
+        crash: &Crash,
+        upload_id: UploadId,
+        revision: i64,
+        received_at: Timestamp,
+    ) -> Self {
+        let cut = |text: &Option<String>, most| Some(text.as_ref()?.chars().take(most).collect());
+        let label = |text| cut(text, LABEL_CHARS).unwrap_or_default();
+        let plausible = 1..received_at.as_millisecond() + CLOCK_SLACK_MILLIS;
         let crashed_at = crash.crashed_at.filter(|at| plausible.contains(&at.as_millisecond()));
-        let row = CrashRow {
-            id: self.crash_id,
-            upload_id: self.upload_id,
-            revision: self.revision,
-            signature_key: print.key(),
+        Self {
+            id: crash.id.clone(),
+            upload_id,
+            revision,
+            signature_key: BucketId::default(),
             bucket_id: BucketId::default(),
-            occurred_at: crashed_at.unwrap_or(self.received_at),
-            received_at: self.received_at,
-            product: label(crash.product),
-            version: label(crash.version),
+            occurred_at: crashed_at.unwrap_or(received_at),
+            received_at,
+            product: label(&crash.product),
+            version: label(&crash.version),
             os: crash.os.map(|os| os.as_str().to_owned()).unwrap_or_default(),
-            customer: label(crash.customer),
-            case_id: self.case_id,
-            reason: crash.reason.map(|reason| cut(reason, LABEL_CHARS)),
-            message: crash.message.map(|message| cut(message, MESSAGE_CHARS)),
-        };
-        Ok(Candidate { row, print })
+            customer: label(&crash.customer),
+            case_id: None,
+            reason: cut(&crash.reason, LABEL_CHARS),
+            message: cut(&crash.message, MESSAGE_CHARS),
+        }
     }
 }
 

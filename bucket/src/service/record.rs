@@ -114,7 +114,7 @@ impl FromRow for Bucket {
 }
 
 /// Some buckets, and all that they are merged into.
-pub(super) struct Lineage(pub HashMap<BucketId, Bucket>);
+pub struct Lineage(pub HashMap<BucketId, Bucket>);
 
 impl Lineage {
     pub async fn load(target: impl Into<Target<'_>>, mut ids: Vec<BucketId>) -> Result<Self> {

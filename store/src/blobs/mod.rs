@@ -11,6 +11,7 @@ use anyhow::{Context, Result, ensure};
 use crash::BlobHash;
 pub use files::trim_cache;
 pub use spool::Spool;
+use tempfile::NamedTempFile;
 use tokio::task::spawn_blocking;
 
 use crate::{DataFolder, Db, S3, S3Url, sql};
@@ -66,9 +67,21 @@ impl Blobs {
 
     /// Returns once the bytes would survive a power cut.
     pub async fn put(&self, spool: Spool) -> Result<Blob> {
+        self.keep(|| spool.finish()).await
+    }
+
+    /// [`Blobs::put`] for what [`Spool::finish`] gave.
+    pub async fn put_finished(&self, blob: Blob, file: NamedTempFile) -> Result<Blob> {
+        self.keep(|| Ok((blob, file))).await
+    }
+
+    async fn keep(
+        &self,
+        finish: impl FnOnce() -> std::io::Result<(Blob, NamedTempFile)> + Send + 'static,
+    ) -> Result<Blob> {
         let blobs = self.clone();
         let (blob, waiting) = spawn_blocking(move || {
-            let (blob, file) = spool.finish()?;
+            let (blob, file) = finish()?;
             if blobs.0.remote.is_some() {
                 return anyhow::Ok((blob, Some(file)));
             }

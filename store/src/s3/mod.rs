@@ -1,17 +1,22 @@
 //! Whole objects to and from S3, in bounded memory.
 
 mod client;
+mod error;
+mod list;
 mod multipart;
 mod url;
 
 use std::path::Path;
 use std::sync::Arc;
 
-use anyhow::{Context, Result, anyhow};
+use anyhow::{Context, Result};
 use aws_sdk_s3::Client;
-use aws_sdk_s3::error::{ProvideErrorMetadata, SdkError};
+use aws_sdk_s3::error::ProvideErrorMetadata;
 use aws_sdk_s3::types::StorageClass;
 pub use client::S3Settings;
+pub use error::{S3Error, describe_s3_error};
+pub use list::Listed;
+use multipart::Multipart;
 use tokio::sync::OnceCell;
 pub use url::S3Url;
 
@@ -33,7 +38,8 @@ impl S3 {
         self.client.get_or_init(|| Box::pin(client::connect(&self.settings))).await
     }
 
-    /// Uploads a file, in parts if it is large.
+    /// Uploads a file, in parts if it is large. A failed upload is aborted, so that its parts are
+    /// not billed for ever.
     pub async fn upload(
         &self,
         url: &S3Url,
@@ -44,13 +50,48 @@ impl S3 {
         let size = tokio::fs::metadata(path).await?.len();
         let upload = async {
             if size > multipart::PART_BYTES {
-                return multipart::upload(client, url, path, size, class).await;
+                let upload = Multipart::begin(client, url, class).await?;
+                let outcome = upload.complete(path, size, |_| std::future::ready(Ok(()))).await;
+                if outcome.is_err() {
+                    upload.abort().await.ok();
+                }
+                return outcome;
             }
             let put = client.put_object().bucket(&url.bucket).key(&url.key);
             let put = put.set_storage_class(class).body(tokio::fs::read(path).await?.into());
             put.send().await.map(drop).map_err(describe_s3_error)
         };
         Box::pin(upload).await.with_context(|| format!("cannot write {url}"))
+    }
+
+    /// Keeps the parts of a failed upload, and sends only the rest the next time.
+    pub(crate) async fn upload_resuming<F: Future<Output = Result<()>>>(
+        &self,
+        url: &S3Url,
+        path: &Path,
+        class: Option<StorageClass>,
+        progress: impl Fn(u64) -> F,
+    ) -> Result<()> {
+        let size = tokio::fs::metadata(path).await?.len();
+        if size <= multipart::PART_BYTES {
+            return self.upload(url, path, class).await;
+        }
+        let upload = async {
+            let upload = Multipart::resume(self.client().await, url, class).await?;
+            upload.complete(path, size, progress).await
+        };
+        Box::pin(upload).await.with_context(|| format!("cannot write {url}"))
+    }
+
+    /// Gives up the multipart uploads under a prefix.
+    pub async fn abort_uploads(&self, prefix: &S3Url) -> Result<()> {
+        let abort = async {
+            for upload in Multipart::unfinished(self.client().await, prefix).await? {
+                upload.abort().await?;
+            }
+            anyhow::Ok(())
+        };
+        Box::pin(abort).await.with_context(|| format!("cannot abort the uploads to {prefix}"))
     }
 
     /// Gives false if there is no such object.
@@ -89,17 +130,5 @@ impl S3 {
         let head = self.client().await.head_bucket().bucket(&url.bucket);
         let outcome = Box::pin(head.send()).await.map(drop).map_err(describe_s3_error);
         outcome.with_context(|| format!("cannot reach the bucket {}", url.bucket))
-    }
-}
-
-/// The service's own code and message, which the SDK's `Display` leaves out.
-pub fn describe_s3_error<E>(error: SdkError<E>) -> anyhow::Error
-where
-    E: ProvideErrorMetadata + std::error::Error + Send + Sync + 'static,
-{
-    match (error.code(), error.message()) {
-        (Some(code), Some(message)) => anyhow!("{code}: {message}"),
-        (Some(code), None) => anyhow!("{code}"),
-        _ => error.into(),
     }
 }
