@@ -1,0 +1,259 @@
+//! From a file of any kind to its crashes, unwound and named.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use crash::{Address, BlobHash, Crash, CrashId, Fields, Frame};
+use parse::{Limits, Member};
+
+use crate::error::contain_panic;
+use crate::input::{self, Content};
+use crate::resolve::{Library, Memos, resolve_text};
+use crate::{Chain, Error, Finder, LocalSymbols, Wanted, dump};
+
+/// Blocks while it works. One analyzer serves any number of threads.
+pub struct Analyzer {
+    library: Library,
+    memos: Memos,
+    limits: Limits,
+    scratch_dir: PathBuf,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, serde::Serialize, serde::Deserialize)]
+pub struct Analysis {
+    pub crashes: Vec<Crash>,
+    /// The members of a bundle that could not be read, each with its cause.
+    pub problems: Vec<String>,
+}
+
+/// One file of an upload: the upload itself, or a member of it.
+#[derive(Clone, Copy)]
+struct Part<'a> {
+    bytes: &'a [u8],
+    /// The hash of `bytes`, if the caller knows it.
+    hash: Option<&'a BlobHash>,
+    member: &'a str,
+    fields: &'a Fields,
+    library: &'a Library,
+    purpose: Purpose,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Purpose {
+    Analysis,
+    Extract,
+}
+
+impl Analyzer {
+    /// Bundles are unpacked in `scratch_dir`.
+    pub fn new(finder: Arc<dyn Finder>, limits: Limits, scratch_dir: PathBuf) -> Self {
+        Self { library: Library::new(finder), memos: Memos::default(), limits, scratch_dir }
+    }
+
+    /// Drops what the finder has answered, because symbols have arrived.
+    pub fn forget(&self) {
+        self.library.forget();
+    }
+
+    /// `hash` is that of the file, if known. Text without a crash gives no crashes and no error.
+    pub fn analyze(
+        &self,
+        path: &Path,
+        fields: &Fields,
+        hash: Option<&BlobHash>,
+    ) -> Result<Analysis, Error> {
+        contain_panic(|| self.read_file(path, fields, hash, Purpose::Analysis))
+    }
+
+    /// Unwinds dumps, also with the binaries that this machine has at their modules' paths. The
+    /// frames get no names, so that whoever reads the extract names them from their own symbols.
+    pub fn extract(&self, path: &Path) -> Result<Vec<Crash>, Error> {
+        let fields = Fields::named(path.file_name().unwrap_or_default().to_string_lossy());
+        let Analysis { mut crashes, problems } =
+            contain_panic(|| self.read_file(path, &fields, None, Purpose::Extract))?;
+        if let Some(first) = crashes.first_mut() {
+            first.notes.extend(problems);
+        }
+        Ok(crashes)
+    }
+
+    /// The calls at exactly `offset`, innermost first. The last has a `function_offset`.
+    pub fn lookup(&self, wanted: &Wanted, offset: u64) -> Vec<Frame> {
+        let (build, Ok(instruction)) = (self.library.build(wanted), u32::try_from(offset)) else {
+            return Vec::new();
+        };
+        let mut frames = self.memos.with(|memo| memo.frames_at(&build, instruction).to_vec());
+        let code_file = build.caches().iter().find_map(|cache| cache.info().name.as_deref());
+        let start = build.function_at(instruction).map(|function| u64::from(function.start));
+        for frame in &mut frames {
+            frame.module = Some(code_file.map_or_else(|| wanted.name.clone(), Into::into));
+            frame.offset = Some(Address(offset));
+            let start = start.filter(|_| !frame.inline);
+            frame.function_offset = start.and_then(|start| offset.checked_sub(start)).map(Address);
+        }
+        frames
+    }
+
+    /// Whether any symbol file of the module is to be had.
+    pub fn has_symbols(&self, wanted: &Wanted) -> bool {
+        !self.library.build(wanted).caches().is_empty()
+    }
+
+    fn read_file(
+        &self,
+        path: &Path,
+        fields: &Fields,
+        hash: Option<&BlobHash>,
+        purpose: Purpose,
+    ) -> Result<Analysis, Error> {
+        let bytes = input::open(path)?;
+        let whole =
+            Part { bytes: &bytes, hash, member: "", fields, library: &self.library, purpose };
+        match input::recognise(&bytes) {
+            Content::Container => self.read_bundle(path, whole),
+            content => {
+                Ok(Analysis { crashes: self.read_part(content, whole)?, problems: Vec::new() })
+            }
+        }
+    }
+
+    fn read_bundle(&self, path: &Path, whole: Part) -> Result<Analysis, Error> {
+        let scratch = self.scratch()?;
+        let members = parse::unpack(path, &self.limits, scratch.path())?;
+        let is_single = members.len() == 1;
+        let mut symbols = LocalSymbols::empty(scratch.path());
+        let (mut rest, mut has_symbols) = (Vec::new(), false);
+        for member in members {
+            match input::recognise(&input::open(member.path())?) {
+                Content::Symbols(_) if !is_single => {
+                    symbols.add_member(Arc::new(member), "", "");
+                    has_symbols = true;
+                }
+                content => rest.push((member, content)),
+            }
+        }
+        if rest.is_empty() {
+            let holds = if has_symbols {
+                "only binaries and symbol files, and no crash"
+            } else {
+                "no files"
+            };
+            return Err(Error::Unsupported(format!("the archive holds {holds}")));
+        }
+
+        let mut analysis = Analysis { crashes: Vec::new(), problems: symbols.problems().to_vec() };
+        let with_own = has_symbols.then(|| self.library_with(symbols));
+        let whole = Part { library: with_own.as_ref().unwrap_or(whole.library), ..whole };
+        for (member, content) in rest {
+            match contain_panic(|| self.read_member(&member, content, whole)) {
+                Ok(crashes) => analysis.crashes.extend(crashes),
+                Err(error) if is_single || matches!(error, Error::Io { .. }) => return Err(error),
+                // Pictures, databases and empty files are no fault in a support bundle.
+                Err(Error::NoCrash(_)) if member.damage.is_none() => {}
+                Err(error) => analysis.problems.push(format!("{}: {error}", member.name)),
+            }
+            self.check_count(analysis.crashes.len())?;
+        }
+        match &analysis.problems[..] {
+            [_, ..] if analysis.crashes.is_empty() => {
+                Err(Error::Damaged(analysis.problems.join("; ")))
+            }
+            _ => Ok(analysis),
+        }
+    }
+
+    fn read_member(
+        &self,
+        member: &Member,
+        content: Content,
+        whole: Part,
+    ) -> Result<Vec<Crash>, Error> {
+        let bytes = input::open(member.path())?;
+        let read = self
+            .read_part(content, Part { bytes: &bytes, hash: None, member: &member.name, ..whole });
+        let Some(damage) = &member.damage else { return read };
+        let mut crashes = read.ok().filter(|crashes| !crashes.is_empty());
+        crashes.iter_mut().flatten().for_each(|crash| crash.notes.push(damage.clone()));
+        crashes.ok_or_else(|| Error::Damaged(damage.clone()))
+    }
+
+    fn read_part(&self, content: Content, part: Part) -> Result<Vec<Crash>, Error> {
+        let mut crashes = match content {
+            Content::Dump => vec![self.read_dump(part)?],
+            Content::Other | Content::Container => self.read_log(part)?,
+            Content::Empty => return Err(Error::NoCrash("the file is empty".to_owned())),
+            Content::Unsupported(what) => return Err(Error::Unsupported(what.to_owned())),
+            Content::Symbols(what) => {
+                return Err(Error::NoCrash(format!(
+                    "this is {what}, not a crash: give it as symbols"
+                )));
+            }
+        };
+        for crash in &mut crashes {
+            crash.source = joined(&part.fields.name, part.member);
+        }
+        Ok(crashes)
+    }
+
+    fn read_dump(&self, part: Part) -> Result<Crash, Error> {
+        let mut process = dump::read(part.bytes)?;
+        part.fields.apply_to(&mut process.crash);
+        process.crash.id = CrashId::of_dump(&part.hash());
+        if part.purpose == Purpose::Analysis {
+            return self.memos.with(|memo| dump::unwind(process, part.library, Some(memo)));
+        }
+        let scratch = self.scratch()?;
+        let paths = process.crash.modules.iter().filter_map(|module| module.path.as_deref());
+        let paths: Vec<_> = paths.map(PathBuf::from).filter(|path| path.is_file()).collect();
+        let installed = LocalSymbols::scan(&paths, scratch.path(), &self.limits)?;
+        let finders = vec![part.library.finder.clone(), Arc::new(installed)];
+        dump::unwind(process, &Library::new(Arc::new(Chain(finders))), None)
+    }
+
+    fn read_log(&self, part: Part) -> Result<Vec<Crash>, Error> {
+        let mut crashes = parse::read_log(part.bytes, &self.limits)?;
+        if crashes.is_empty() {
+            return Ok(crashes);
+        }
+        let (hash, origin) = (part.hash(), part.fields.origin());
+        self.memos.with(|memo| {
+            for (index, crash) in crashes.iter_mut().enumerate() {
+                part.fields.apply_to(crash);
+                crash.id = CrashId::of_log(&hash, &origin, part.member, index);
+                if part.purpose == Purpose::Analysis {
+                    resolve_text(part.library, memo, &part.fields.modules, crash);
+                }
+            }
+        });
+        Ok(crashes)
+    }
+
+    fn check_count(&self, crashes: usize) -> Result<(), Error> {
+        if crashes > self.limits.crashes {
+            return Err(parse::Error::too_many_crashes(&self.limits).into());
+        }
+        Ok(())
+    }
+
+    fn library_with(&self, symbols: LocalSymbols) -> Library {
+        Library::new(Arc::new(Chain(vec![Arc::new(symbols), self.library.finder.clone()])))
+    }
+
+    fn scratch(&self) -> Result<tempfile::TempDir, Error> {
+        let made = std::fs::create_dir_all(&self.scratch_dir);
+        made.and_then(|()| tempfile::tempdir_in(&self.scratch_dir))
+            .map_err(Error::io(&self.scratch_dir))
+    }
+}
+
+impl Part<'_> {
+    fn hash(&self) -> BlobHash {
+        self.hash.cloned().unwrap_or_else(|| BlobHash::of(self.bytes))
+    }
+}
+
+/// The name of a member of an archive. Either part may be empty.
+pub(crate) fn joined(archive: &str, member: &str) -> String {
+    let separator = if archive.is_empty() || member.is_empty() { "" } else { "/" };
+    [archive, separator, member].concat()
+}

@@ -1,0 +1,49 @@
+//! Walking with minidump-processor, for MIPS, PowerPC and SPARC.
+
+use crash::Trust;
+use futures_util::FutureExt;
+use minidump::{Minidump, MinidumpModuleList, Module as _};
+use minidump_unwind::{FrameTrust, Symbolizer, string_symbol_supplier};
+
+use crate::Error;
+use crate::dump::{Stack, ThreadState};
+use crate::resolve::Modules;
+use crate::unwind::StackFrame;
+
+/// The stack of each of `threads`. Only Breakpad files give unwind rules here.
+pub fn walk_with_processor(
+    bytes: &[u8],
+    threads: &[ThreadState],
+    modules: &Modules,
+) -> Result<Vec<Stack>, Error> {
+    let dump = Minidump::read(bytes).map_err(|cause| Error::damaged("minidump", cause))?;
+    let listed = dump.get_stream::<MinidumpModuleList>().unwrap_or_default();
+    let texts = listed.iter().filter_map(|module| {
+        let caches = modules.build(modules.at(module.base_address())?.0).caches();
+        let text =
+            caches.iter().map(|cache| cache.breakpad_text()).find(|text| !text.is_empty())?;
+        Some((module.name.clone(), String::from_utf8_lossy(text.trim_ascii()).into_owned() + "\n"))
+    });
+    let symbols = Symbolizer::new(string_symbol_supplier(texts.collect()));
+    // The symbols are in memory, so there is nothing to wait for.
+    let state = minidump_processor::process_minidump(&dump, &symbols)
+        .now_or_never()
+        .ok_or_else(|| Error::damaged("minidump", "the walk did not finish"))?
+        .map_err(|cause| Error::damaged("minidump", cause))?;
+
+    let frame = |frame: &minidump_unwind::StackFrame| StackFrame {
+        address: frame.resume_address,
+        trust: match frame.trust {
+            FrameTrust::Context => Trust::Context,
+            FrameTrust::CallFrameInfo | FrameTrust::PreWalked => Trust::Cfi,
+            FrameTrust::FramePointer => Trust::FramePointer,
+            _ => Trust::Scan,
+        },
+        signal: false,
+    };
+    let stack = |thread: &ThreadState| {
+        let walked = state.threads.iter().find(|walked| u64::from(walked.thread_id) == thread.id);
+        walked.into_iter().flat_map(|walked| &walked.frames).map(frame).collect()
+    };
+    Ok(threads.iter().map(stack).collect())
+}

@@ -1,0 +1,53 @@
+//! Why a file could not be read.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::path::{Path, PathBuf};
+
+/// The message gives the cause; the caller knows the name under which the user sent the file.
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    /// The machine failed, not the input: trying again may help.
+    #[error("{}: {cause}", path.display())]
+    Io { path: PathBuf, cause: std::io::Error },
+    /// The file is not of a kind that holds a crash.
+    #[error("{0}")]
+    NoCrash(String),
+    /// The file may hold a crash, but its kind or size is not read.
+    #[error("{0}")]
+    Unsupported(String),
+    /// The file is of a known kind, but cut off or malformed.
+    #[error("{0}")]
+    Damaged(String),
+}
+
+impl From<parse::Error> for Error {
+    fn from(error: parse::Error) -> Self {
+        match error {
+            parse::Error::Io(cause) => Self::Io { path: "the scratch folder".into(), cause },
+            parse::Error::Binary => Self::NoCrash(error.to_string()),
+            parse::Error::Damaged { .. } | parse::Error::Extract(_) => {
+                Self::Damaged(error.to_string())
+            }
+            _ => Self::Unsupported(error.to_string()),
+        }
+    }
+}
+
+impl Error {
+    pub(crate) fn io(path: &Path) -> impl FnOnce(std::io::Error) -> Self {
+        move |cause| Self::Io { path: path.to_owned(), cause }
+    }
+
+    pub(crate) fn damaged(what: &str, cause: impl std::fmt::Display) -> Self {
+        Self::Damaged(format!("the {what} is damaged or cut off: {cause}"))
+    }
+}
+
+/// Runs a parser, so that a panic in it harms only the file that it was reading.
+pub(crate) fn contain_panic<T>(read: impl FnOnce() -> Result<T, Error>) -> Result<T, Error> {
+    catch_unwind(AssertUnwindSafe(read)).unwrap_or_else(|panic| {
+        let message = panic.downcast_ref::<String>().map(String::as_str);
+        let message = message.or(panic.downcast_ref::<&str>().copied()).unwrap_or("no message");
+        Err(Error::Damaged(format!("the file made its parser panic: {message}")))
+    })
+}

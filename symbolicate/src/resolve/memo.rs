@@ -1,0 +1,90 @@
+//! Resolved and demangled frames, remembered by build and offset.
+
+use std::sync::{Mutex, PoisonError};
+use std::thread::{self, ThreadId};
+
+use crash::Frame;
+use rustc_hash::FxHashMap;
+
+use super::Build;
+
+/// A memo starts afresh when it passes this many bytes.
+const MAX_BYTES: usize = 4 << 20;
+const MAX_IDLE_MEMOS: usize = 64;
+
+#[derive(Default)]
+pub struct Memo {
+    frames: FxHashMap<(u64, u32), Vec<Frame>>,
+    bytes: usize,
+}
+
+impl Memo {
+    /// Adds to `stack` the calls at `instruction`, each a copy of `frame` with the names filled in.
+    /// Where the symbols name nothing, adds `frame` as it is.
+    pub fn expand(
+        &mut self,
+        build: &Build,
+        instruction: u32,
+        frame: Frame,
+        stack: &mut Vec<Frame>,
+    ) {
+        let Some((outermost, inlined)) = self.frames_at(build, instruction).split_last() else {
+            return stack.push(frame);
+        };
+        let named = |call: &Frame, frame: Frame| Frame {
+            function: call.function.clone().or(frame.function),
+            function_offset: None,
+            file: call.file.clone(),
+            line: call.line,
+            inline: call.inline,
+            matched_by_name: call.matched_by_name,
+            ..frame
+        };
+        stack.extend(
+            inlined.iter().map(|call| named(call, Frame { signal: false, ..frame.clone() })),
+        );
+        stack.push(named(outermost, frame));
+    }
+
+    pub fn frames_at(&mut self, build: &Build, offset: u32) -> &[Frame] {
+        if build.caches().is_empty() {
+            return &[];
+        }
+        if self.bytes > MAX_BYTES {
+            *self = Self::default();
+        }
+        self.frames.entry((build.serial, offset)).or_insert_with(|| {
+            let frames = build.frames_at(offset);
+            let texts = frames.iter().flat_map(|frame| frame.function.iter().chain(&frame.file));
+            self.bytes += (frames.len() + 1) * size_of::<Frame>();
+            self.bytes += texts.map(|text| text.len()).sum::<usize>();
+            frames
+        })
+    }
+}
+
+/// A memo for each working thread. One shared memo would have every core fighting over its lock,
+/// and over the reference counts of the commonest names.
+#[derive(Default)]
+pub struct Memos(Mutex<Vec<(ThreadId, Memo)>>);
+
+impl Memos {
+    pub fn with<T>(&self, work: impl FnOnce(&mut Memo) -> T) -> T {
+        let idle = || self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let me = thread::current().id();
+        let mut memo = {
+            let mut idle = idle();
+            let own = idle.iter().position(|(owner, _)| *owner == me);
+            own.map(|at| idle.remove(at))
+                .or_else(|| idle.pop())
+                .map(|(_, memo)| memo)
+                .unwrap_or_default()
+        };
+        let result = work(&mut memo);
+        let mut idle = idle();
+        if idle.len() < MAX_IDLE_MEMOS {
+            idle.push((me, memo));
+        }
+        result
+    }
+}

@@ -1,0 +1,110 @@
+//! Telling what a file is, and its ids, from its content.
+
+use std::path::Path;
+
+use crash::base_name;
+use memchr::memmem;
+use symbolic::common::{Arch, ByteView, DebugId};
+use symbolic::debuginfo::{Archive, FileFormat, Object, ObjectKind};
+
+use super::{Kind, SymbolInfo};
+use crate::Error;
+use crate::error::contain_panic;
+use crate::unwind::Cpu;
+
+/// The objects in a symbol file or binary. Any other file has none.
+pub fn inspect(path: &Path) -> Result<Vec<SymbolInfo>, Error> {
+    let bytes = ByteView::open(path).map_err(Error::io(path))?;
+    contain_panic(|| inspect_bytes(&bytes))
+}
+
+fn inspect_bytes(bytes: &[u8]) -> Result<Vec<SymbolInfo>, Error> {
+    if let Some(info) = breakpad(bytes) {
+        return Ok(vec![info]);
+    }
+    let kind = match Archive::peek(bytes) {
+        FileFormat::Pdb => Kind::Pdb,
+        FileFormat::Pe => Kind::Pe,
+        FileFormat::Elf if !crate::dump::is_core(bytes) => Kind::Elf,
+        FileFormat::MachO => Kind::MachO,
+        _ => return Ok(Vec::new()),
+    };
+    let damaged = |cause| Error::damaged("symbol file", cause);
+    let archive = Archive::parse(bytes).map_err(damaged)?;
+    let mut infos = Vec::new();
+    for (index, object) in archive.objects().enumerate() {
+        let object = object.map_err(damaged)?;
+        if !matches!(object.kind(), ObjectKind::Relocatable | ObjectKind::Dump) {
+            infos.push(describe(&object, kind, index));
+        }
+    }
+    Ok(infos)
+}
+
+fn describe(object: &Object, kind: Kind, index: usize) -> SymbolInfo {
+    let (name, debug_file) = match object {
+        Object::Elf(elf) => (elf.name().map(str::to_owned), None),
+        Object::MachO(mach) => (mach.name().map(|name| base_name(name).to_owned()), None),
+        Object::Pe(pe) => (None, pe.debug_file_name().map(|name| base_name(&name).to_owned())),
+        _ => (None, None),
+    };
+    SymbolInfo {
+        kind,
+        index,
+        name,
+        debug_id: debug_id(object.debug_id()),
+        code_id: object.code_id().map(|id| code_id(id.as_str(), kind == Kind::Pe)),
+        debug_file,
+        cpu: cpu_name(object.arch()),
+        has_debug_info: object.has_debug_info(),
+        has_unwind_info: object.has_unwind_info(),
+        has_symbols: object.has_symbols(),
+    }
+}
+
+/// Reads `MODULE os cpu id name`, and `INFO CODE_ID id [name]` if it follows.
+fn breakpad(bytes: &[u8]) -> Option<SymbolInfo> {
+    let text = bytes.strip_prefix(b"\xef\xbb\xbf").unwrap_or(bytes).strip_prefix(b"MODULE ")?;
+    let head = String::from_utf8_lossy(&text[..text.len().min(4096)]);
+    let mut lines = head.lines();
+    let mut module = lines.next()?.trim().splitn(4, ' ');
+    let (os, cpu, id, name) = (module.next()?, module.next()?, module.next()?, module.next());
+    let id = DebugId::from_breakpad(id).or_else(|_| id.parse()).ok()?;
+    let windows = os.eq_ignore_ascii_case("windows");
+    let code = lines.find_map(|line| line.strip_prefix("INFO CODE_ID ")).unwrap_or_default().trim();
+    let (code, code_file) =
+        code.split_once(' ').map_or((code, None), |(id, file)| (id, Some(file)));
+    let has = |record: &str| memmem::find(text, record.as_bytes()).is_some();
+    Some(SymbolInfo {
+        kind: Kind::Breakpad,
+        index: 0,
+        name: code_file.or(name).map(|name| base_name(name).to_owned()),
+        debug_id: debug_id(id),
+        code_id: (!code.is_empty()).then(|| code_id(code, windows)),
+        debug_file: name.filter(|_| windows).map(|name| base_name(name).to_owned()),
+        cpu: cpu.parse().ok().and_then(cpu_name),
+        has_debug_info: has("\nFUNC "),
+        has_unwind_info: memmem::rfind(text, b"\nSTACK ").is_some(),
+        has_symbols: has("\nFUNC ") || has("\nPUBLIC "),
+    })
+}
+
+fn debug_id(id: DebugId) -> Option<String> {
+    (!id.is_nil()).then(|| id.breakpad().to_string())
+}
+
+fn code_id(id: &str, windows: bool) -> String {
+    match id.split_at_checked(8) {
+        Some((stamp, size)) if windows => stamp.to_ascii_uppercase() + &size.to_ascii_lowercase(),
+        _ => id.to_ascii_lowercase(),
+    }
+}
+
+fn cpu_name(arch: Arch) -> Option<String> {
+    let name = Cpu::of(arch).map_or(arch.name(), Cpu::name);
+    (arch != Arch::Unknown).then(|| name.to_owned())
+}
+
+pub(crate) fn is_breakpad(bytes: &[u8]) -> bool {
+    breakpad(&bytes[..bytes.len().min(4096)]).is_some()
+}

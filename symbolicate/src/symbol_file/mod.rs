@@ -1,0 +1,76 @@
+//! Symbol files and binaries: recognising them, and converting each once into a mapped cache.
+
+mod breakpad;
+mod cache;
+mod calls;
+mod convert;
+mod inspect;
+pub(crate) mod rules;
+mod scopes;
+mod symcache;
+
+use crash::Os;
+use serde::{Deserialize, Serialize};
+
+pub use cache::{CACHE_VERSION, Cache};
+pub use convert::convert;
+pub use inspect::inspect;
+pub(crate) use inspect::is_breakpad;
+
+/// One object in a symbol file. A fat Mach-O file holds several.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct SymbolInfo {
+    pub kind: Kind,
+    /// The object's place in the file.
+    pub index: usize,
+    /// The name of the module or of its debug file, if the content tells.
+    pub name: Option<String>,
+    /// Spelled as in [`crash::Module`].
+    pub debug_id: Option<String>,
+    pub code_id: Option<String>,
+    /// The name of the module's PDB.
+    pub debug_file: Option<String>,
+    pub cpu: Option<String>,
+    /// Functions with files and lines.
+    pub has_debug_info: bool,
+    pub has_unwind_info: bool,
+    /// A symbol table or exports.
+    pub has_symbols: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Kind {
+    Breakpad,
+    Pdb,
+    Pe,
+    Elf,
+    MachO,
+}
+
+impl Kind {
+    pub(crate) fn runs_on(self, os: Os) -> bool {
+        match self {
+            Self::Breakpad => true,
+            Self::Pdb | Self::Pe => os == Os::Windows,
+            Self::Elf => matches!(os, Os::Linux | Os::Android),
+            Self::MachO => matches!(os, Os::Macos | Os::Ios),
+        }
+    }
+}
+
+/// A function at some address, as the symbol file spells it. An inlined call is one too.
+pub(crate) struct Call<'a> {
+    pub symbol: std::borrow::Cow<'a, str>,
+    pub file: Option<String>,
+    /// Zero if unknown.
+    pub line: u32,
+}
+
+/// The function that holds an address, leaving inlining aside.
+#[derive(Clone, Copy)]
+pub(crate) struct Function {
+    pub start: u32,
+    /// The bytes of arguments on an x86 stack, where the file tells.
+    pub parameter_size: u32,
+}

@@ -1,0 +1,145 @@
+//! The stored table: sorted rows that do not overlap, each pointing at a program.
+
+use std::cmp::Reverse;
+use std::ops::Range;
+
+use bytemuck::{Pod, Zeroable};
+use rustc_hash::FxHashMap;
+
+use crate::unwind::{Op, Rule, RuleKind};
+
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+struct Row {
+    start: u32,
+    end: u32,
+    first_op: u32,
+    parameter_size: u16,
+    op_count: u8,
+    kind: u8,
+}
+
+/// A table under construction.
+#[derive(Default)]
+pub struct Table {
+    rows: Vec<Row>,
+    ops: Vec<Op>,
+    /// Most functions share their programs with others.
+    programs: FxHashMap<Box<[Op]>, u32>,
+}
+
+impl Table {
+    /// Where rules overlap, the one that starts later wins, then the shorter, then the last added.
+    pub fn add(&mut self, offsets: Range<u32>, rule: Rule) {
+        let Ok(op_count) = u8::try_from(rule.ops.len()) else { return };
+        let first_op = self.programs.get(rule.ops).copied().unwrap_or_else(|| {
+            let first_op = self.ops.len() as u32;
+            self.ops.extend(rule.ops);
+            self.programs.insert(rule.ops.into(), first_op);
+            first_op
+        });
+        let Range { start, end } = offsets;
+        let (parameter_size, kind) = (rule.parameter_size, rule.kind as u8);
+        self.rows.push(Row { start, end, first_op, parameter_size, op_count, kind });
+    }
+
+    /// Notes that the functions in `offsets` have no caller.
+    pub fn add_outermost(&mut self, offsets: Range<u32>) {
+        self.add(offsets, Rule { kind: RuleKind::Outermost, ..Rule::call(&[]) });
+    }
+
+    pub fn finish(mut self) -> Compiled {
+        self.rows.retain(|row| row.start < row.end);
+        self.rows.sort_by_key(|row| (row.start, Reverse(row.end)));
+        let mut flat = Vec::with_capacity(self.rows.len());
+        let mut open: Vec<Row> = Vec::new();
+        let mut done = 0;
+        for next in self.rows.into_iter().map(Some).chain([None]) {
+            let until = next.map_or(u32::MAX, |row| row.start);
+            while let Some(&row) = open.last().filter(|_| done < until) {
+                let end = row.end.min(until);
+                if done < end {
+                    flat.push(Row { start: done, end, ..row });
+                    done = end;
+                }
+                open.pop_if(|row| row.end <= done);
+            }
+            done = until;
+            open.extend(next);
+        }
+        Compiled { rows: flat, ops: self.ops }
+    }
+}
+
+/// A finished table.
+pub struct Compiled {
+    rows: Vec<Row>,
+    ops: Vec<Op>,
+}
+
+impl Compiled {
+    pub fn rows(&self) -> &[u8] {
+        bytemuck::cast_slice(&self.rows)
+    }
+
+    pub fn ops(&self) -> &[u8] {
+        bytemuck::cast_slice(&self.ops)
+    }
+
+    pub fn rules(&self) -> Rules<'_> {
+        Rules { rows: &self.rows, ops: self.ops() }
+    }
+}
+
+/// A view of a finished table.
+#[derive(Clone, Copy, Default)]
+pub struct Rules<'a> {
+    rows: &'a [Row],
+    ops: &'a [u8],
+}
+
+impl<'a> Rules<'a> {
+    pub fn new(rows: &'a [u8], ops: &'a [u8]) -> Self {
+        Self { rows: bytemuck::try_cast_slice(rows).unwrap_or_default(), ops }
+    }
+
+    pub fn len(&self) -> usize {
+        self.rows.len()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.rows.is_empty()
+    }
+
+    pub fn at(&self, offset: u32) -> Option<Rule<'a>> {
+        let after = self.rows.partition_point(|row| row.start <= offset);
+        let row = self.rows.get(after.checked_sub(1)?).filter(|row| offset < row.end)?;
+        let ops = self.ops.get(row.first_op as usize * size_of::<Op>()..)?;
+        let ops = ops.get(..usize::from(row.op_count) * size_of::<Op>())?;
+        Some(Rule {
+            ops: bytemuck::checked::try_cast_slice(ops).ok()?,
+            kind: bytemuck::checked::try_cast(row.kind).ok()?,
+            parameter_size: row.parameter_size,
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_inner_rule_interrupts_an_outer_one() {
+        let mut table = Table::default();
+        for (offsets, parameter_size) in
+            [(4..6, 2), (2..9, 1), (8..10, 3), (12..13, 4), (12..13, 5)]
+        {
+            table.add(offsets, Rule { parameter_size, ..Rule::call(&[Op::constant(0)]) });
+        }
+        let compiled = table.finish();
+        assert_eq!(compiled.ops.len(), 1);
+        let rules = compiled.rules();
+        let found = (0..14).map(|offset| rules.at(offset).map_or(0, |rule| rule.parameter_size));
+        assert_eq!(found.collect::<Vec<_>>(), [0, 0, 1, 1, 2, 2, 1, 1, 3, 3, 0, 0, 5, 0]);
+    }
+}

@@ -1,0 +1,9 @@
+//! The analyzer, from files in to crashes out.
+
+mod builder;
+mod damage;
+mod fixtures;
+mod inputs;
+mod oracle;
+mod support;
+mod walks;
