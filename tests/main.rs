@@ -3,6 +3,8 @@
 
 mod connections;
 mod harness;
+mod poison;
 mod probes;
 mod submit;
+mod symbols;
 mod upload;

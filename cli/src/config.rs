@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, anyhow};
 use serde::Deserialize;
+use symbolicate::sources::{Source, SourceSettings};
 use toml::{Table, Value};
 
 use crate::logging;
@@ -12,7 +13,8 @@ use crate::logging;
 pub const DEFAULT_LISTEN: &str = "127.0.0.1:8080";
 
 /// The tables of [`Config`].
-const SECTIONS: &[&str] = &["limits", "http", "intake", "submit", "s3", "pravega", "metrics"];
+const SECTIONS: &[&str] =
+    &["limits", "sources", "workers", "http", "intake", "submit", "s3", "pravega", "metrics"];
 
 #[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -20,7 +22,9 @@ pub struct Config {
     pub server: Option<String>,
     pub token: Option<String>,
     pub log_format: logging::Format,
-    pub symbols: Vec<String>,
+    pub symbols: Vec<Source>,
+    pub sources: SourceSettings,
+    pub limits: parse::Limits,
     pub rules: Option<PathBuf>,
 
     #[cfg(feature = "server")]
@@ -41,6 +45,8 @@ pub struct Config {
     pub http: web::HttpSettings,
     #[cfg(feature = "server")]
     pub submit: web::SubmitSettings,
+    #[cfg(feature = "server")]
+    pub workers: symbolicate::service::WorkerSettings,
     #[cfg(feature = "server")]
     pub s3: store::S3Settings,
     #[cfg(feature = "server")]

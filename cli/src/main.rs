@@ -5,6 +5,7 @@ mod logging;
 mod remote;
 #[cfg(feature = "server")]
 mod server;
+mod symbols;
 mod upload;
 
 use std::path::PathBuf;
@@ -44,11 +45,17 @@ enum Command {
     /// Run the server
     #[cfg(feature = "server")]
     Serve(Box<server::ServeArgs>),
+    /// Send symbols to a server, and list those that it lacks
+    Symbols(symbols::SymbolsArgs),
     /// Create, list and revoke access tokens
     #[cfg(feature = "server")]
     Token(server::token::TokenArgs),
     /// Send dumps, logs and bundles to a server, and print whether each crash is known
     Upload(upload::UploadArgs),
+    /// Read files for the server that started this process
+    #[cfg(feature = "server")]
+    #[command(hide = true)]
+    Worker,
     /// Print a completion script for a shell
     Completions { shell: clap_complete::Shell },
 }
@@ -76,6 +83,9 @@ fn run(cli: Cli, config: Config) -> Result<ExitCode> {
         #[cfg(feature = "server")]
         Command::Token(args) => server::token::run(args, config),
         Command::Upload(args) => upload::run(args, &config),
+        Command::Symbols(args) => symbols::run(args, &config),
+        #[cfg(feature = "server")]
+        Command::Worker => symbolicate::service::run_worker().map(|()| ExitCode::SUCCESS),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Cli::command(), "stackhasher", &mut script);

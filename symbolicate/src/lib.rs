@@ -15,6 +15,9 @@ mod input;
 mod local;
 pub mod matching;
 mod resolve;
+#[cfg(feature = "server")]
+pub mod service;
+pub mod sources;
 pub mod symbol_file;
 mod unwind;
 

@@ -5,6 +5,7 @@ use axum::http::StatusCode;
 use axum::response::{IntoResponse, Response};
 use bucket::service::Refused;
 use ingest::TooLarge;
+use symbolicate::service::Unusable;
 
 use crate::server::Stalled;
 
@@ -44,6 +45,9 @@ impl From<anyhow::Error> for ApiError {
         }
         if let Some(stalled) = error.chain().find(|cause| cause.is::<Stalled>()) {
             return Self::new(StatusCode::REQUEST_TIMEOUT, stalled.to_string());
+        }
+        if error.is::<Unusable>() {
+            return Self::bad_request(error.to_string());
         }
         if error.is::<axum::Error>() {
             return Self::bad_request(format!("the request's body was cut short: {error}"));

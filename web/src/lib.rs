@@ -9,6 +9,7 @@ mod responses;
 mod routes;
 mod server;
 mod submit;
+mod symbols;
 
 use std::net::SocketAddr;
 use std::sync::Arc;
@@ -22,6 +23,7 @@ pub use server::{HttpSettings, serve};
 use store::{Blobs, Db};
 use stream::Streams;
 pub use submit::SubmitSettings;
+use symbolicate::service::Symbols;
 
 /// What the routes work with.
 #[derive(Clone)]
@@ -30,6 +32,7 @@ pub struct App {
     pub blobs: Blobs,
     pub streams: Streams,
     pub intake: Intake,
+    pub symbols: Symbols,
     pub buckets: Buckets,
     pub http: HttpSettings,
     pub submit: SubmitSettings,

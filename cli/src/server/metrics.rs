@@ -49,5 +49,6 @@ fn describe() {
     describe_gauge!("stream_lag", "Events (bytes on Pravega) that the slowest reader is behind");
     describe_gauge!("stream_unread_sealed_shards", "Sealed shards that the lag leaves out");
     describe_gauge!("dependency_up", "Whether a dependency answered at this scrape");
+    describe_counter!("worker_deaths_total", "Files that killed a worker or ran out of time");
     describe_counter!("symbol_cache_requests_total", "Requests for converted symbols");
 }

@@ -16,6 +16,8 @@ use clap::ValueEnum;
 use ingest::Intake;
 pub use reporters::MetricsSettings;
 use serde::Deserialize;
+use symbolicate::service::{Settings, Symbols};
+use symbolicate::sources::Source;
 use tokio::net::TcpListener;
 use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
@@ -47,8 +49,8 @@ pub struct ServeArgs {
     #[arg(long, env = "STACKHASHER_LISTEN", value_name = "ADDR")]
     listen: Option<String>,
     /// Where else to look for symbols: a file, a folder, or an s3:// or http(s):// store
-    #[arg(long, env = "STACKHASHER_SYMBOLS", value_name = "SOURCE")]
-    symbols: Vec<String>,
+    #[arg(long, env = "STACKHASHER_SYMBOLS", value_name = "SOURCE", hide_env_values = true)]
+    symbols: Vec<Source>,
     /// A TOML file of grouping rules
     #[arg(long, env = "STACKHASHER_RULES", value_name = "FILE")]
     rules: Option<PathBuf>,
@@ -93,13 +95,20 @@ async fn run(config: Config, prepare: impl AsyncFnOnce(&App) -> Result<()>) -> R
     let Some(backends) = shutdown.run_until_cancelled(Backends::open(&config)).await else {
         return Ok(());
     };
-    let Backends { db, blobs, streams, .. } = backends?;
+    let Backends { db, s3, blobs, streams } = backends?;
+    let symbol_settings = Settings {
+        sources: config.symbols.clone(),
+        fetching: config.sources.clone(),
+        workers: config.workers.clone(),
+        limits: config.limits.clone(),
+    };
     let address = config.listen.as_deref().unwrap_or(DEFAULT_LISTEN);
     let listener = TcpListener::bind(address)
         .await
         .with_context(|| format!("cannot listen on {address}; give another with --listen"))?;
     let app = App {
         intake: Intake::new(blobs.clone(), streams.clone(), config.intake.clone()),
+        symbols: Symbols::new(blobs.clone(), streams.clone(), &s3, &symbol_settings)?,
         buckets: Buckets::new(streams.clone()),
         http: config.http,
         submit: config.submit,
@@ -126,6 +135,9 @@ async fn run(config: Config, prepare: impl AsyncFnOnce(&App) -> Result<()>) -> R
             app.parts().expire(hours, shutdown).await;
             Ok(())
         });
+    }
+    if has(Role::Symbolicate) {
+        tasks.running.spawn(app.symbols.start(shutdown.clone()).await);
     }
     if has(Role::Bucket) {
         tasks

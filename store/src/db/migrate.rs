@@ -8,6 +8,7 @@ const MIGRATIONS: &[(i64, &str, &str)] = &[
     (1, "streams", include_str!("../../migrations/0001_streams.sql")),
     (2, "uploads", include_str!("../../migrations/0002_uploads.sql")),
     (3, "buckets", include_str!("../../migrations/0003_buckets.sql")),
+    (4, "symbols", include_str!("../../migrations/0004_symbols.sql")),
     (5, "jobs", include_str!("../../migrations/0005_jobs.sql")),
     (6, "web", include_str!("../../migrations/0006_web.sql")),
     (7, "upload parts", include_str!("../../migrations/0007_upload_parts.sql")),

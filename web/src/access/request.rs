@@ -15,10 +15,14 @@ pub fn token(request: &Parts) -> Option<String> {
         let mut pairs = url::form_urlencoded::parse(request.uri.query()?.as_bytes());
         pairs.find(|(name, _)| name == "token" || name == "key").map(|(_, value)| value.into())
     };
+    // Debuggers append to a symbol server's URL, so it can have no query.
+    let in_path =
+        || Some(request.uri.path().strip_prefix("/symbols/token/")?.split_once('/')?.0.into());
     text(&request.headers, "authorization")
         .and_then(authorization)
         .or_else(|| text(&request.headers, "auth-token").map(Into::into))
         .or_else(in_query)
+        .or_else(in_path)
 }
 
 fn authorization(value: &str) -> Option<String> {

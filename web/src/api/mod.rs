@@ -31,6 +31,7 @@ pub fn routes() -> Routes {
         .api(Read, routes!(crashes::get))
         .api(Admin, routes!(tokens::list, tokens::create))
         .api(Admin, routes!(tokens::revoke))
+        .merge(crate::symbols::routes())
 }
 
 /// A list that comes whole.

@@ -28,7 +28,7 @@ pub async fn get(State(app): State<App>) -> ApiResult<Json<Status>> {
             CAST(COALESCE(SUM(count), 0) AS BIGINT),
             COUNT(*),
             (SELECT COUNT(*) FROM uploads WHERE state = 'failed'),
-            (SELECT COUNT(*) FROM uploads WHERE state = 'queued')
+            (SELECT COUNT(*) FROM uploads WHERE state = 'queued') + (SELECT COUNT(*) FROM repairs)
         FROM buckets WHERE count > 0")
     .bind(counters::UPLOADS)
     .one(&app.db)

@@ -1,0 +1,210 @@
+//! `stackhasher symbols`: sending symbols to a server, and asking which it lacks.
+
+use std::collections::HashSet;
+use std::fs::File;
+use std::io::Write;
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+
+use anyhow::{Result, ensure};
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use ingest::{Client, Rejected};
+use reqwest::blocking::Body;
+use reqwest::{Method, StatusCode};
+use serde::{Deserialize, Serialize};
+use symbolicate::sources::may_hold_symbols;
+use walkdir::WalkDir;
+
+use crate::config::Config;
+use crate::remote::Remote;
+
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  stackhasher symbols upload till.exe till.pdb
+  stackhasher symbols upload --product till --version 4.2.0 build/
+  stackhasher symbols missing")]
+pub struct SymbolsArgs {
+    #[command(flatten)]
+    remote: Remote,
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(clap::Subcommand)]
+enum Command {
+    /// Send symbol files and binaries: singly, in folders or in archives
+    Upload {
+        #[command(flatten)]
+        release: Release,
+        #[arg(required = true, value_name = "PATH")]
+        paths: Vec<PathBuf>,
+    },
+    /// List the symbols that would repair the most crashes
+    Missing {
+        #[arg(long, default_value_t = 50)]
+        limit: usize,
+    },
+}
+
+#[derive(clap::Args, Serialize)]
+struct Release {
+    /// With --version, picks this build for logs that name a module and give no id
+    #[arg(long)]
+    product: Option<String>,
+    /// The product's version
+    #[arg(long)]
+    version: Option<String>,
+}
+
+#[derive(Deserialize)]
+struct Added {
+    files: Vec<AddedFile>,
+    problems: Vec<String>,
+}
+
+#[derive(Deserialize)]
+struct AddedFile {
+    name: String,
+    kind: String,
+    #[serde(flatten)]
+    ids: Ids,
+    new: bool,
+    repairs: u64,
+    warning: Option<String>,
+}
+
+#[derive(Deserialize)]
+struct MissingList {
+    items: Vec<Missing>,
+}
+
+#[derive(Deserialize)]
+struct Missing {
+    module: String,
+    #[serde(flatten)]
+    ids: Ids,
+    crashes: u64,
+}
+
+#[derive(Deserialize)]
+struct Ids {
+    debug_id: Option<String>,
+    code_id: Option<String>,
+}
+
+impl std::fmt::Display for Ids {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let [debug, code] = [&self.debug_id, &self.code_id].map(|id| id.as_deref().unwrap_or("-"));
+        write!(f, "debug id {}  code id {}", debug.escape_debug(), code.escape_debug())
+    }
+}
+
+pub fn run(args: SymbolsArgs, config: &Config) -> Result<ExitCode> {
+    let client = args.remote.client(config)?;
+    match args.command {
+        Command::Upload { release, paths } => {
+            let mut upload = Upload { client, release, sent: HashSet::new(), failed: false };
+            paths.iter().try_for_each(|path| upload.walk(path))?;
+            Ok(if upload.failed { ExitCode::FAILURE } else { ExitCode::SUCCESS })
+        }
+        Command::Missing { limit } => {
+            let missing: MissingList =
+                client.get(&format!("/api/v1/symbols/missing?limit={limit}"))?;
+            for Missing { module, ids, crashes } in missing.items {
+                writeln!(std::io::stdout(), "{crashes:>8}  {}  {ids}", module.escape_debug())?;
+            }
+            Ok(ExitCode::SUCCESS)
+        }
+    }
+}
+
+struct Upload {
+    client: Client,
+    release: Release,
+    /// Links lead to one file many times, as `libtill.so` and `libtill.so.4` do.
+    sent: HashSet<PathBuf>,
+    failed: bool,
+}
+
+impl Upload {
+    /// Fails only if no other file could be sent either.
+    fn walk(&mut self, root: &Path) -> Result<()> {
+        if !root.is_dir() {
+            return self.send(root, true).map(drop);
+        }
+        let (mut found, failed_before) = (false, self.failed);
+        for entry in WalkDir::new(root).follow_links(true).sort_by_file_name() {
+            match entry {
+                Ok(file) if file.file_type().is_file() => {
+                    if may_hold_symbols(file.path()).unwrap_or(true) {
+                        found |= self.send(file.path(), false)?;
+                    }
+                }
+                Ok(_) => {}
+                Err(cause) => eprintln!("warning: {cause}"),
+            }
+        }
+        if !found && self.failed == failed_before {
+            self.fail(root, "the folder holds no symbol files or binaries");
+        }
+        Ok(())
+    }
+
+    /// Gives whether the file held symbols. A folder may have other files too, so one that is
+    /// refused is a failure only if the user `named` it.
+    fn send(&mut self, path: &Path, named: bool) -> Result<bool> {
+        let opened = path.canonicalize().and_then(|real| Ok((File::open(&real)?, real)));
+        let Ok((file, real)) = opened.inspect_err(|cause| self.fail(path, cause)) else {
+            return Ok(false);
+        };
+        if !self.sent.insert(real) {
+            return Ok(true);
+        }
+        match self.post(path, file) {
+            Ok(added) => self.report(path, added).map(|()| true),
+            Err(error) => {
+                let Rejected { status, message } = error.downcast()?;
+                let is_about_file =
+                    matches!(status, StatusCode::BAD_REQUEST | StatusCode::PAYLOAD_TOO_LARGE);
+                ensure!(is_about_file, Rejected { status, message });
+                match named || status != StatusCode::BAD_REQUEST {
+                    true => self.fail(path, message),
+                    false => eprintln!("warning: skipped {}: {message}", path.display()),
+                }
+                Ok(false)
+            }
+        }
+    }
+
+    fn post(&self, path: &Path, file: File) -> Result<Added> {
+        let (name, size) =
+            (path.file_name().unwrap_or_default().to_string_lossy(), file.metadata()?.len());
+        let style = ProgressStyle::with_template("{msg} {wide_bar} {bytes}/{total_bytes}")?;
+        let bar = ProgressBar::new(size).with_style(style).with_message(name.to_string());
+        let body = Body::sized(bar.with_finish(ProgressFinish::AndClear).wrap_read(file), size);
+        let request = self.client.request(Method::POST, "/api/v1/symbols");
+        self.client.send(request.query(&[("name", name)]).query(&self.release).body(body))
+    }
+
+    fn report(&mut self, path: &Path, added: Added) -> Result<()> {
+        for AddedFile { name, kind, ids, new, repairs, warning } in added.files {
+            let outcome = match (new, repairs) {
+                (false, _) => "already stored".to_owned(),
+                (true, 1) => "repairs 1 crash".to_owned(),
+                (true, _) => format!("repairs {repairs} crashes"),
+            };
+            let name = name.escape_debug();
+            writeln!(std::io::stdout(), "{name}  {kind}  {ids}  {outcome}")?;
+            if let Some(warning) = warning {
+                eprintln!("warning: {name}: {}", warning.escape_debug());
+            }
+        }
+        added.problems.iter().for_each(|problem| self.fail(path, problem));
+        Ok(())
+    }
+
+    fn fail(&mut self, path: &Path, cause: impl std::fmt::Display) {
+        eprintln!("stackhasher: {}: {cause}", path.display());
+        self.failed = true;
+    }
+}

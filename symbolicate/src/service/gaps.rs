@@ -1,0 +1,159 @@
+//! Gaps: the sets of modules that crashes lack symbols for. Many crashes share one gap, so each
+//! is stored once, with a count.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+
+use anyhow::Result;
+use crash::{Crash, SymbolStatus};
+use serde::{Deserialize, Serialize};
+use store::{Json, Tx, Value, row, sql};
+
+use super::{indexable, short_hash};
+use crate::Wanted;
+use crate::matching::{name_key, wanted_keys};
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Gap {
+    pub id: String,
+    /// Its [`Member`]s as JSON, which is read once for each gap and not for each crash.
+    members: String,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Member {
+    module: Wanted,
+    crashing_thread: bool,
+    /// False for a module that was matched by name, which only a better file would change.
+    missing: bool,
+}
+
+impl Gap {
+    pub fn of(crash: &Crash) -> Option<Self> {
+        let loaded: HashMap<_, _> = crash.modules.iter().map(|it| (&it.name, it)).collect();
+        let missing = crash.missing_symbols.iter().map(|missing| {
+            let module = Wanted {
+                name: missing.module.clone(),
+                debug_file: loaded.get(&missing.module).and_then(|it| it.debug_file.clone()),
+                debug_id: missing.debug_id.clone(),
+                code_id: missing.code_id.clone(),
+                os: crash.os,
+                ..Wanted::default()
+            };
+            Member { module, crashing_thread: missing.crashing_thread, missing: true }
+        });
+        let guessed = crash.modules.iter().filter(|module| {
+            matches!(module.symbols, Some(SymbolStatus::MatchedByName | SymbolStatus::Partial))
+                && module.debug_id.is_none()
+                && module.code_id.is_none()
+        });
+        let guessed = guessed.map(|module| Member {
+            module: Wanted { name: module.name.clone(), ..Wanted::default() },
+            crashing_thread: false,
+            missing: false,
+        });
+        let mut members: Vec<_> = missing.chain(guessed).collect();
+        members.sort_by(|a, b| a.module.name.cmp(&b.module.name));
+        let members = serde_json::to_string(&members).ok().filter(|_| !members.is_empty())?;
+        Some(Self { id: short_hash(&members), members })
+    }
+
+    /// A symbol file that is filed under one of these may narrow the gap.
+    pub fn keys(&self) -> Result<BTreeSet<String>> {
+        Ok(keys(&serde_json::from_str::<Vec<Member>>(&self.members)?))
+    }
+}
+
+fn keys(members: &[Member]) -> BTreeSet<String> {
+    members.iter().flat_map(|member| wanted_keys(&member.module)).map(indexable).collect()
+}
+
+/// Changes to the counts. Whoever changes `analyses.gap_id` saves one in the same transaction.
+#[derive(Default)]
+pub struct GapCounts(BTreeMap<String, (i64, Option<String>)>);
+
+impl GapCounts {
+    /// Counts a crash, and gives its `gap_id`.
+    pub fn add_crash(&mut self, crash: &Crash) -> Option<String> {
+        self.add(Gap::of(crash))
+    }
+
+    pub(super) fn add(&mut self, gap: Option<Gap>) -> Option<String> {
+        let Gap { id, members } = gap?;
+        let entry = self.0.entry(id.clone()).or_default();
+        *entry = (entry.0 + 1, Some(members));
+        Some(id)
+    }
+
+    /// Takes back the count of a crash that had this `gap_id`.
+    pub fn remove(&mut self, gap_id: Option<String>) {
+        if let Some(id) = gap_id {
+            self.0.entry(id).or_default().0 -= 1;
+        }
+    }
+
+    pub async fn save(self, tx: &mut Tx) -> Result<()> {
+        let changed = self.0.iter().filter(|(_, (change, _))| *change != 0);
+        let rows = changed
+            .map(|(id, (change, members))| row![id, *change, members.as_deref().unwrap_or("[]")]);
+        let count = "INSERT INTO gaps (id, crashes, modules) VALUES {rows}
+            ON CONFLICT (id) DO UPDATE SET crashes = gaps.crashes + excluded.crashes
+            RETURNING id, crashes, modules";
+        let gaps: Vec<(String, i64, Json<Vec<Member>>)> =
+            tx.query_rows(count, rows.collect()).await?;
+
+        let (mut new_keys, mut closed, mut modules) =
+            (Vec::new(), Vec::new(), ModuleCounts::default());
+        for (id, crashes, Json(members)) in gaps {
+            let change = self.0.get(&id).map_or(0, |entry| entry.0);
+            if crashes <= 0 {
+                closed.push(Value::from(&id));
+            } else if crashes == change {
+                new_keys.extend(keys(&members).into_iter().map(|key| row![&id, key]));
+            }
+            modules.add(members, change)?;
+        }
+        tx.execute_rows("INSERT INTO gap_keys (gap_id, key) VALUES {rows}", new_keys).await?;
+        sql("DELETE FROM gap_keys WHERE gap_id IN {keys}").execute_in(closed.clone(), tx).await?;
+        sql("DELETE FROM gaps WHERE id IN {keys}").execute_in(closed, tx).await?;
+        modules.save(tx).await
+    }
+}
+
+/// Changes to `missing_symbols`, by the module's JSON.
+#[derive(Default)]
+struct ModuleCounts(BTreeMap<String, ModuleCount>);
+
+#[derive(Default)]
+struct ModuleCount {
+    name_key: String,
+    crashes: i64,
+    affected: i64,
+}
+
+impl ModuleCounts {
+    fn add(&mut self, members: Vec<Member>, change: i64) -> Result<()> {
+        for member in members.into_iter().filter(|member| member.missing) {
+            let count = self.0.entry(serde_json::to_string(&member.module)?).or_default();
+            count.name_key = indexable(name_key(&member.module.name));
+            count.crashes += if member.crashing_thread { change } else { 0 };
+            count.affected += change;
+        }
+        Ok(())
+    }
+
+    async fn save(self, tx: &mut Tx) -> Result<()> {
+        let rows = self.0.into_iter().map(|(module, count)| {
+            row![short_hash(&module), count.name_key, module, count.crashes, count.affected]
+        });
+        let count = "INSERT INTO missing_symbols (id, name_key, module, crashes, affected)
+            VALUES {rows}
+            ON CONFLICT (id) DO UPDATE SET crashes = missing_symbols.crashes + excluded.crashes,
+                affected = missing_symbols.affected + excluded.affected
+            RETURNING id, affected";
+        let counted: Vec<(String, i64)> = tx.query_rows(count, rows.collect()).await?;
+        let unneeded = counted.into_iter().filter(|(_, affected)| *affected <= 0).map(|(id, _)| id);
+        sql("DELETE FROM missing_symbols WHERE id IN {keys}")
+            .execute_in(Value::all(unneeded), tx)
+            .await
+    }
+}

@@ -1,0 +1,134 @@
+//! What the server and a worker say to each other, as lines of JSON. Both are the same build.
+//!
+//! The server sends a [`Setup`], then lists of [`Task`]s. For each task the worker sends any
+//! number of [`Message::Find`], each answered by a `Found`, and then a [`Message::Done`].
+
+use std::path::{Path, PathBuf};
+
+use base64::prelude::{BASE64_STANDARD, Engine};
+use bytesize::ByteSize;
+use crash::{CrashId, Upload};
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+use crate::Wanted;
+use crate::service::gaps::Gap;
+use crate::sources::download::Download;
+use crate::symbol_file::SymbolInfo;
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Setup {
+    pub memory: ByteSize,
+    pub limits: parse::Limits,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub enum Task {
+    /// Gives [`Analysed`].
+    Analyse { path: PathBuf, upload: Box<Upload>, generation: Option<i64> },
+    /// Gives the `Plain` files inside.
+    Expand { path: PathBuf, into: PathBuf },
+    /// Gives each [`SymbolInfo`].
+    Inspect { path: PathBuf },
+    /// Gives `()`.
+    Convert { path: PathBuf, info: SymbolInfo, cache: PathBuf },
+    /// Gives whether it is the wanted file.
+    Download(Download),
+    /// Gives the frames at each offset, or none if the module has no symbols.
+    LookUp { module: Wanted, offsets: Vec<u64>, generation: i64 },
+}
+
+impl Task {
+    /// The worker keeps the symbols that it knows only while this is present and stays the same.
+    pub fn generation(&self) -> Option<i64> {
+        match self {
+            Self::Analyse { generation, .. } => *generation,
+            Self::LookUp { generation, .. } => Some(*generation),
+            _ => None,
+        }
+    }
+
+    pub fn converts(&self) -> bool {
+        matches!(self, Self::Convert { .. } | Self::Download(_))
+    }
+
+    /// The bytes of input, by which the time limit grows.
+    pub fn size(&self) -> u64 {
+        let size = |path: &Path| path.metadata().map_or(0, |file| file.len());
+        match self {
+            Self::Analyse { upload, .. } => upload.size,
+            Self::Expand { path, .. } | Self::Inspect { path } | Self::Convert { path, .. } => {
+                size(path)
+            }
+            Self::Download(download) => size(&download.file),
+            Self::LookUp { .. } => 0,
+        }
+    }
+
+    pub fn span(&self) -> tracing::Span {
+        match self {
+            Self::Analyse { upload, .. } => tracing::info_span!("symbolicate", upload = %upload.id),
+            _ => tracing::Span::current(),
+        }
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+pub enum Message<T> {
+    Find(Wanted),
+    Done(Result<T, Fault>),
+}
+
+/// Why a task gave no result.
+#[derive(Debug, Serialize, Deserialize, thiserror::Error)]
+pub enum Fault {
+    /// The input is unreadable.
+    #[error("{0}")]
+    Input(String),
+    /// The worker died of it, or ran out of time.
+    #[error("{0}")]
+    Fatal(String),
+    /// The same, in a worker that had been given symbols, which may be the real cause.
+    #[error("{0}")]
+    FatalWithSymbols(String),
+    /// A file could not be read or written, so the same input may pass later.
+    #[error("{0}")]
+    Machine(String),
+}
+
+impl From<crate::Error> for Fault {
+    fn from(error: crate::Error) -> Self {
+        match error {
+            crate::Error::Io { .. } => Self::Machine(error.to_string()),
+            _ => Self::Input(error.to_string()),
+        }
+    }
+}
+
+#[derive(Default, Serialize, Deserialize)]
+pub struct Analysed {
+    pub crashes: Vec<AnalysedCrash>,
+    /// What could not be read, naming the file.
+    pub error: Option<String>,
+}
+
+/// A row of `analyses`, ready to be written.
+#[derive(Serialize, Deserialize)]
+pub struct AnalysedCrash {
+    pub id: CrashId,
+    pub named_frames: u64,
+    pub labels: Labels,
+    pub gap: Option<Gap>,
+    #[serde(serialize_with = "to_base64", deserialize_with = "from_base64")]
+    pub document: Vec<u8>,
+}
+
+/// A crash's product, version and customer.
+pub type Labels = [Option<String>; 3];
+
+fn to_base64<S: Serializer>(bytes: &[u8], serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.serialize_str(&BASE64_STANDARD.encode(bytes))
+}
+
+fn from_base64<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<u8>, D::Error> {
+    BASE64_STANDARD.decode(<&str>::deserialize(deserializer)?).map_err(serde::de::Error::custom)
+}

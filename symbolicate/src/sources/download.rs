@@ -1,0 +1,37 @@
+//! Checking and converting what a symbol server sent.
+
+use std::path::PathBuf;
+
+use serde::{Deserialize, Serialize};
+
+use super::expand::expand;
+use crate::error::contain_panic;
+use crate::matching::{Choice, choose};
+use crate::symbol_file::{convert, inspect};
+use crate::{Error, Wanted};
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Download {
+    pub file: PathBuf,
+    /// An empty folder to unpack into.
+    pub scratch: PathBuf,
+    pub wanted: Wanted,
+    pub cache: PathBuf,
+}
+
+impl Download {
+    /// Writes the cache. Gives false if the file is not of the wanted build.
+    pub fn convert(&self, limits: &parse::Limits) -> Result<bool, Error> {
+        for plain in contain_panic(|| expand(&self.file, limits, &self.scratch))? {
+            if let Some(damage) = plain.damage {
+                return Err(Error::Damaged(damage));
+            }
+            for info in inspect(&plain.path)? {
+                if choose(&self.wanted, [(&info, &*self.wanted.name)]) != Choice::Nothing {
+                    return convert(&plain.path, &info, &self.cache).map(|()| true);
+                }
+            }
+        }
+        Ok(false)
+    }
+}
