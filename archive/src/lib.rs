@@ -1,1 +1,5 @@
 //! Export, restore and retention.
+
+mod check;
+
+pub use check::{Findings, check};

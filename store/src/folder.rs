@@ -5,6 +5,8 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
 
+const DATABASE: &str = "stackhasher.db";
+
 /// Holds `stackhasher.db`, `blobs/`, `cache/` (safe to delete) and `scratch/`.
 pub struct DataFolder {
     root: PathBuf,
@@ -55,12 +57,16 @@ impl DataFolder {
         Ok(Self { root, scratch, _scratch_lock: lock, _server_lock: None })
     }
 
+    pub fn has_database(root: &Path) -> bool {
+        root.join(DATABASE).is_file()
+    }
+
     pub fn root(&self) -> &Path {
         &self.root
     }
 
     pub fn database(&self) -> PathBuf {
-        self.root.join("stackhasher.db")
+        self.root.join(DATABASE)
     }
 
     pub fn blobs(&self) -> PathBuf {

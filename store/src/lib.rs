@@ -6,6 +6,7 @@ mod db;
 pub mod document;
 mod folder;
 pub mod jobs;
+pub mod relocate;
 mod s3;
 pub mod uploads;
 

@@ -1,5 +1,6 @@
 //! Buckets in SQL: the stage that fills them, exact counts, and triage.
 
+mod audit;
 mod edits;
 pub mod history;
 pub mod ledger;
@@ -16,6 +17,7 @@ mod triage;
 use std::sync::Arc;
 
 use anyhow::Result;
+pub use audit::audit;
 use crash::{BucketId, PROCESSED, Processed};
 pub use rebucket::{Move, RebucketPage};
 pub use record::{Bucket, CrashRow, Lineage, Status};

@@ -10,6 +10,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use anyhow::{Context, Result, ensure};
 use crash::BlobHash;
 pub use files::trim_cache;
+pub(crate) use files::{keep_durably, remove as remove_file};
 pub use spool::Spool;
 use tempfile::NamedTempFile;
 use tokio::task::spawn_blocking;
@@ -151,6 +152,41 @@ impl Blobs {
         }
     }
 
+    /// The blobs in the data folder, with their files.
+    pub fn in_folder(&self) -> Result<Vec<(BlobHash, PathBuf)>> {
+        let folder = self.0.folder.blobs();
+        let mut blobs = Vec::new();
+        if folder.try_exists()? {
+            for entry in walkdir::WalkDir::new(folder).min_depth(2).sort_by_file_name() {
+                let entry = entry?;
+                let hash = BlobHash::from(entry.file_name().to_string_lossy().into_owned());
+                blobs.extend(hash.is_well_formed().then(|| (hash, entry.into_path())));
+            }
+        }
+        Ok(blobs)
+    }
+
+    /// Whether the store's own copy of a blob has the bytes that its name promises.
+    /// Gives `None` if it has no copy.
+    pub async fn verify(&self, hash: &BlobHash) -> Result<Option<bool>> {
+        let actual: BlobHash = if let Some(url) = self.url(hash) {
+            let mut spool = self.spool();
+            if !self.0.s3.download(&url, &mut spool).await? {
+                return Ok(None);
+            }
+            spawn_blocking(move || spool.finish()).await??.0.hash
+        } else {
+            let home = self.home(hash)?;
+            if !home.try_exists()? {
+                return Ok(None);
+            }
+            let file = std::fs::File::open(home)?;
+            let read = move || blake3::Hasher::new().update_reader(file).map(|it| it.finalize());
+            spawn_blocking(read).await??.into()
+        };
+        Ok(Some(actual == *hash))
+    }
+
     /// Fails if the store cannot be reached.
     pub async fn check(&self) -> Result<()> {
         match &self.0.remote {
@@ -202,7 +238,7 @@ impl Blobs {
     }
 }
 
-fn relative_path(hash: &BlobHash) -> Result<String> {
+pub(crate) fn relative_path(hash: &BlobHash) -> Result<String> {
     ensure!(hash.is_well_formed(), "`{hash}` is not the hash of a stored file");
     Ok(format!("{}/{hash}", &hash.as_str()[..2]))
 }

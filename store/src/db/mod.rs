@@ -12,7 +12,8 @@ use std::sync::Arc;
 use anyhow::Result;
 pub use query::{Query, Target, sql};
 use signals::Signals;
-use sqlx::{PgPool, SqlitePool};
+use sqlx::sqlite::SqliteConnectOptions;
+use sqlx::{ConnectOptions, PgPool, SqlitePool};
 use tokio::sync::watch;
 pub use tx::Tx;
 pub use value::{FromRow, FromValue, Json, Row, Value};
@@ -55,6 +56,15 @@ impl Db {
         if self.is_shared() {
             self.signals.broadcast(channel).execute(self).await?;
         }
+        Ok(())
+    }
+
+    /// Writes a consistent copy of a SQLite database to a new file, without holding up writers.
+    pub(crate) async fn snapshot(&self, to: &std::path::Path) -> Result<()> {
+        let Pools::Sqlite { writer, .. } = &self.pools else { anyhow::bail!("this is not SQLite") };
+        let options = SqliteConnectOptions::new().filename(writer.connect_options().get_filename());
+        let mut connection = options.create_if_missing(true).connect().await?;
+        sqlx::query("VACUUM INTO ?").bind(to.to_string_lossy()).execute(&mut connection).await?;
         Ok(())
     }
 
