@@ -1,5 +1,6 @@
 //! The `stackhasher` binary: flags, configuration and wiring.
 
+mod analyze;
 mod config;
 mod logging;
 mod remote;
@@ -42,6 +43,11 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Show the web app on a temporary folder, with sample crashes
+    #[cfg(feature = "server")]
+    Demo(server::demo::DemoArgs),
+    /// Print the crashes in dumps, logs and bundles, without a server
+    Analyze(analyze::AnalyzeArgs),
     /// Run the server
     #[cfg(feature = "server")]
     Serve(Box<server::ServeArgs>),
@@ -52,6 +58,9 @@ enum Command {
     Token(server::token::TokenArgs),
     /// Send dumps, logs and bundles to a server, and print whether each crash is known
     Upload(upload::UploadArgs),
+    #[cfg(feature = "server")]
+    #[command(flatten)]
+    Upkeep(server::upkeep::Upkeep),
     /// Read files for the server that started this process
     #[cfg(feature = "server")]
     #[command(hide = true)]
@@ -78,6 +87,11 @@ fn run(cli: Cli, config: Config) -> Result<ExitCode> {
     #[expect(deprecated, reason = "ring lacks post-quantum key exchange, but builds far sooner")]
     rustls::crypto::ring::default_provider().install_default().ok();
     match cli.command {
+        Command::Analyze(args) => analyze::run(args, &config),
+        #[cfg(feature = "server")]
+        Command::Demo(args) => server::demo::run(args),
+        #[cfg(feature = "server")]
+        Command::Upkeep(command) => command.run(config),
         #[cfg(feature = "server")]
         Command::Serve(args) => server::serve(*args, config),
         #[cfg(feature = "server")]

@@ -1,9 +1,11 @@
 //! `stackhasher serve`: opens the back ends and runs the chosen roles on them.
 
 mod backends;
+pub mod demo;
 mod metrics;
 mod reporters;
 pub mod token;
+pub mod upkeep;
 
 use std::path::PathBuf;
 use std::process::ExitCode;

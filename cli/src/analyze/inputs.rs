@@ -1,0 +1,76 @@
+//! The files to analyse, and the symbols to analyse them with.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use anyhow::Result;
+use symbolicate::Analyzer;
+use symbolicate::sources::{Source, Sources};
+use walkdir::WalkDir;
+
+use crate::config::Config;
+
+#[derive(clap::Args)]
+pub struct SymbolArgs {
+    /// Where to look for symbols: a file, a folder, or an s3:// or http(s):// store
+    #[arg(long, env = "STACKHASHER_SYMBOLS", value_name = "SOURCE", hide_env_values = true)]
+    symbols: Vec<Source>,
+    /// Keep converted and downloaded symbols here for the next run [default: keep nothing]
+    #[arg(long, env = "STACKHASHER_CACHE", value_name = "DIR")]
+    cache: Option<PathBuf>,
+}
+
+impl SymbolArgs {
+    /// `scratch` must outlive the analyzer.
+    pub fn analyzer(&self, config: &Config, scratch: &Path) -> Result<Analyzer> {
+        let sources = if self.symbols.is_empty() { &config.symbols } else { &self.symbols };
+        let cache = self.cache.as_deref().unwrap_or(scratch);
+        let finder = Sources::open(sources, &config.sources, cache, &config.limits)?;
+        finder.problems().iter().for_each(|problem| eprintln!("{}", super::printable(problem)));
+        Ok(Analyzer::new(Arc::new(finder), config.limits.clone(), scratch.to_owned()))
+    }
+}
+
+pub struct Input {
+    pub name: String,
+    /// A regular file, or why there is none.
+    pub path: Result<PathBuf, String>,
+}
+
+/// Every file under `paths`, in name order.
+pub fn list(paths: &[PathBuf], scratch: &Path) -> Vec<Input> {
+    let mut inputs = Vec::new();
+    for (index, root) in paths.iter().enumerate() {
+        let is_stdin = root.as_os_str() == "-";
+        if is_stdin || root.metadata().is_ok_and(|it| !it.is_dir() && !it.is_file()) {
+            let copy = scratch.join(format!("input-{index}"));
+            let path = copy_stream(root, is_stdin, &copy).map(|()| copy).map_err(|e| e.to_string());
+            inputs.push(Input { name: root.display().to_string(), path });
+            continue;
+        }
+        for entry in WalkDir::new(root).follow_links(true).sort_by_file_name() {
+            match entry {
+                Ok(entry) if !entry.file_type().is_file() => {}
+                Ok(entry) => {
+                    let name = entry.path().display().to_string();
+                    inputs.push(Input { name, path: Ok(entry.into_path()) });
+                }
+                Err(error) => {
+                    let name = error.path().unwrap_or(root).display().to_string();
+                    let cause = error.io_error().map_or(error.to_string(), ToString::to_string);
+                    inputs.push(Input { name, path: Err(cause) });
+                }
+            }
+        }
+    }
+    inputs
+}
+
+/// A pipe cannot be mapped.
+fn copy_stream(path: &Path, is_stdin: bool, copy: &Path) -> std::io::Result<()> {
+    let mut copy = std::fs::File::create(copy)?;
+    match is_stdin {
+        true => std::io::copy(&mut std::io::stdin(), &mut copy).map(drop),
+        false => std::io::copy(&mut std::fs::File::open(path)?, &mut copy).map(drop),
+    }
+}

@@ -1,0 +1,169 @@
+//! `stackhasher analyze`: the whole pipeline on local files, with no server and no state.
+
+mod inputs;
+mod output;
+
+use std::collections::{HashMap, VecDeque};
+use std::io::{BufWriter, ErrorKind, Write};
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+use std::sync::mpsc;
+
+use anyhow::{Context, Result};
+use bucket::{Fingerprint, Index, Link, Rules};
+use crash::{BucketId, Fields, ModuleBase};
+use inputs::Input;
+pub use inputs::SymbolArgs;
+pub use output::printable;
+use output::{BucketLabel, Style};
+use symbolicate::Analyzer;
+
+use crate::config::Config;
+
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  stackhasher analyze --symbols build/ crash.dmp
+  stackhasher analyze --json support-bundle.zip logs/
+  stackhasher analyze --symbols till --module till@0x555555554000 addresses.txt
+
+Exit status: 0 if every input was read, 1 if some could not be, 2 for a mistake in the command.")]
+pub struct AnalyzeArgs {
+    /// Print one line of JSON for each crash, with all its threads
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    symbols: SymbolArgs,
+    /// Where a module was loaded, for frames that are bare addresses
+    #[arg(long = "module", value_name = "NAME@0xBASE")]
+    modules: Vec<ModuleBase>,
+    /// A TOML file of grouping rules
+    #[arg(long, env = "STACKHASHER_RULES", value_name = "FILE")]
+    rules: Option<PathBuf>,
+    /// Dumps, logs, bundles or folders of them; - reads standard input
+    #[arg(required = true, value_name = "PATH")]
+    paths: Vec<PathBuf>,
+}
+
+/// What one input gave.
+#[derive(Default)]
+struct Report {
+    /// Each crash, printed as far as its bucket.
+    crashes: Vec<(Vec<u8>, Fingerprint)>,
+    problems: Vec<String>,
+    note: Option<String>,
+}
+
+struct Work {
+    analyzer: Analyzer,
+    rules: Rules,
+    modules: Vec<ModuleBase>,
+    style: Style,
+}
+
+pub fn run(args: AnalyzeArgs, config: &Config) -> Result<ExitCode> {
+    let scratch = tempfile::tempdir().context("cannot make a temporary folder")?;
+    let rules = args.rules.as_ref().or(config.rules.as_ref());
+    let work = Work {
+        rules: rules.map(|path| read_rules(path)).transpose()?.unwrap_or_default(),
+        analyzer: args.symbols.analyzer(config, scratch.path())?,
+        modules: args.modules,
+        style: if args.json { Style::Json } else { Style::Text },
+    };
+    let inputs = inputs::list(&args.paths, scratch.path());
+    let mut out = BufWriter::with_capacity(1 << 18, std::io::stdout().lock());
+    let (mut buckets, mut all_read) = (Buckets::default(), true);
+    let printed = in_order(
+        &inputs,
+        |input| work.report(input),
+        |report| {
+            for (crash, print) in report.crashes {
+                out.write_all(&crash)?;
+                work.style.write_bucket(&mut out, buckets.place(print))?;
+            }
+            all_read &= report.problems.is_empty();
+            for line in report.problems.iter().chain(&report.note) {
+                out.flush()?;
+                eprintln!("{}", printable(line));
+            }
+            Ok(())
+        },
+    );
+    match printed.and_then(|()| out.flush()) {
+        Err(error) if error.kind() != ErrorKind::BrokenPipe => Err(error).context("cannot print"),
+        _ => Ok(if all_read { ExitCode::SUCCESS } else { ExitCode::FAILURE }),
+    }
+}
+
+fn read_rules(path: &Path) -> Result<Rules> {
+    let read = || anyhow::Ok(Rules::parse(&std::fs::read_to_string(path)?)?);
+    read().with_context(|| format!("in {}", path.display()))
+}
+
+impl Work {
+    fn report(&self, input: &Input) -> Report {
+        let name = &input.name;
+        let analyze = || {
+            let path = input.path.as_ref().map_err(String::clone)?;
+            let fields = Fields { modules: self.modules.clone(), ..Fields::named(name) };
+            self.analyzer.analyze(path, &fields, None).map_err(|error| error.to_string())
+        };
+        let analysis = match analyze() {
+            Ok(analysis) => analysis,
+            Err(cause) => {
+                return Report { problems: vec![format!("{name}: {cause}")], ..Report::default() };
+            }
+        };
+        let print = |crash| (self.style.crash(crash), bucket::fingerprint(crash, &self.rules));
+        Report {
+            crashes: analysis.crashes.iter().map(print).collect(),
+            note: analysis.crashes.is_empty().then(|| format!("{name}: no crash found")),
+            problems: analysis
+                .problems
+                .iter()
+                .map(|problem| format!("{name}: {problem}"))
+                .collect(),
+        }
+    }
+}
+
+/// Buckets as a new server would make them.
+#[derive(Default)]
+struct Buckets {
+    index: Index,
+    labels: HashMap<BucketId, BucketLabel>,
+}
+
+impl Buckets {
+    fn place(&mut self, print: Fingerprint) -> &BucketLabel {
+        let placement = self.index.place(&print);
+        if !matches!(placement.link, Link::Same) {
+            self.index.insert(print.key(), placement.bucket.clone(), &print.features);
+        }
+        let Fingerprint { signature, component, owner, .. } = print;
+        let label = self.labels.entry(placement.bucket);
+        label.or_insert_with_key(|id| BucketLabel { id: id.clone(), signature, component, owner })
+    }
+}
+
+/// Maps on all cores and consumes in order, with a bounded number of results waiting.
+fn in_order<T: Sync, R: Send>(
+    items: &[T],
+    map: impl Fn(&T) -> R + Sync,
+    mut consume: impl FnMut(R) -> std::io::Result<()>,
+) -> std::io::Result<()> {
+    let in_flight = rayon::current_num_threads() * 8;
+    let mut chunks = items.chunks((items.len() / in_flight / 4).clamp(1, 16));
+    let map = &map;
+    rayon::in_place_scope_fifo(|scope| {
+        let mut waiting = VecDeque::new();
+        loop {
+            for chunk in chunks.by_ref().take(in_flight - waiting.len()) {
+                let (sender, receiver) = mpsc::sync_channel::<Vec<R>>(1);
+                scope.spawn_fifo(move |_| drop(sender.send(chunk.iter().map(map).collect())));
+                waiting.push_back(receiver);
+            }
+            let Some(oldest) = waiting.pop_front() else { return Ok(()) };
+            oldest.recv().into_iter().flatten().try_for_each(&mut consume)?;
+        }
+    })
+}
