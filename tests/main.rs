@@ -1,10 +1,19 @@
 //! End-to-end tests of the real binary. Run them with `scripts/test`, which starts the servers that
 //! they need and runs them on the default back ends and on Pravega, PostgreSQL and S3.
 
+mod analyze;
+mod cluster;
 mod connections;
+mod deploy;
+mod faults;
 mod harness;
+mod monitoring;
+mod outage;
+mod pipeline;
 mod poison;
 mod probes;
 mod submit;
 mod symbols;
+mod triage;
+mod upkeep;
 mod upload;

@@ -80,6 +80,15 @@ impl Install {
         command
     }
 
+    /// Changes the data folder's database behind the product's back.
+    pub fn execute(&self, statement: &'static str) {
+        let change = async {
+            let db = store::Db::sqlite(&self.data().join("stackhasher.db")).await?;
+            store::sql(statement).execute(&db).await
+        };
+        tokio::runtime::Runtime::new().unwrap().block_on(change).unwrap();
+    }
+
     pub fn start(&self) -> Server {
         self.start_with(&[])
     }

@@ -1,6 +1,7 @@
 //! Runs the real binary, on the back ends that `TEST_BACKENDS` selects.
 
 mod install;
+mod load;
 mod s3;
 mod server;
 mod wire;
@@ -10,6 +11,7 @@ use std::process::Command;
 use std::time::{Duration, Instant};
 
 pub use install::Install;
+pub use load::Load;
 pub use s3::S3Bucket;
 pub use server::Server;
 pub use wire::{Answer, Wire};

@@ -1,0 +1,72 @@
+//! Several processes on shared engines.
+
+use reqwest::Method;
+use rustix::process::Signal;
+
+use crate::harness::{Install, Load, Run, Server, eventually, java_log, setting};
+
+const WORKER: [&str; 2] = ["--roles", "symbolicate,bucket"];
+
+/// Starts a web process and two workers at the same moment.
+pub fn start_together(install: &Install) -> [Server; 3] {
+    let mut servers = [["--roles", "web"], WORKER, WORKER]
+        .map(|roles| Server::spawn(install.command("serve").args(roles)));
+    servers.iter_mut().for_each(Server::wait_until_listening);
+    servers
+}
+
+pub fn wait_until_working(worker: &Server) {
+    eventually("the worker has a share of the work", || {
+        worker.text("/metrics").contains(r#"stage_events_total{stage="bucket"}"#).then_some(())
+    });
+}
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn workers_share_the_embedded_stream_and_take_over_from_each_other() {
+    let install = Install::on_defaults().with_postgres().with_s3();
+    let [web, killed, frozen] = start_together(&install);
+    let load = Load::start(&web);
+    wait_until_working(&killed);
+    wait_until_working(&frozen);
+    assert_eq!(frozen.request(Method::GET, "/api/v1/status").send().unwrap().status(), 404);
+
+    frozen.signal(Signal::STOP);
+    drop(killed);
+    load.wait_for_more(20);
+    let newcomer = install.start_with(&WORKER);
+    for serial in 0..8 {
+        // These are the load's own files, so they count once whoever sends them first.
+        web.finished(&web.upload("name=load.log", java_log("stock", serial * 3)));
+    }
+    wait_until_working(&newcomer);
+    frozen.signal(Signal::CONT);
+    load.wait_for_more(20);
+    load.assert_counted_once(&web);
+    install.command("check").succeeds();
+}
+
+#[test]
+#[ignore = "needs Pravega"]
+fn work_is_rebuilt_when_pravega_loses_its_streams() {
+    let install = Install::on_defaults().with_postgres().with_pravega();
+    let web = install.start_with(&["--roles", "web"]);
+    let worker = install.start_with(&WORKER);
+    let load = Load::start(&web);
+    wait_until_working(&worker);
+    assert!(worker.terminate().success());
+    load.wait_for_more(20);
+
+    let scope = install.backends.last().unwrap().rsplit('/').next().unwrap();
+    let rest = setting("TEST_PRAVEGA").replace(":9090", ":9091");
+    let stream = format!("http://{rest}/v1/scopes/{scope}/streams/uploads");
+    let http = reqwest::blocking::Client::builder().no_proxy().tls_certs_only([]).build().unwrap();
+    let seal =
+        http.put(format!("{stream}/state")).json(&serde_json::json!({"streamState": "SEALED"}));
+    seal.send().unwrap().error_for_status().unwrap();
+    http.delete(stream).send().unwrap().error_for_status().unwrap();
+
+    let worker = install.start_with(&WORKER);
+    load.assert_counted_once(&web);
+    assert!(worker.log().contains("the stream uploads has lost its data"));
+}
