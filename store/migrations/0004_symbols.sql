@@ -35,7 +35,7 @@ CREATE INDEX symbol_keys_by_key ON symbol_keys (key);
 
 -- Every file seen in a --symbols folder, symbols or not.
 CREATE TABLE symbol_paths (
-    -- A hash of its path, size and time of modification.
+    -- A hash of its path, size and time of change.
     stamp TEXT PRIMARY KEY,
     path TEXT NOT NULL
 );

@@ -43,7 +43,9 @@ impl FileServer {
     }
 
     pub fn set(&self, health: Health) {
-        self.state.lock().unwrap().health = health;
+        let mut state = self.state.lock().unwrap();
+        state.health = health;
+        state.unanswered.clear();
     }
 
     pub fn requests(&self) -> Vec<String> {

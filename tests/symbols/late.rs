@@ -1,5 +1,6 @@
 //! Symbols that arrive after their crashes.
 
+use super::file_server::{FileServer, Health};
 use super::*;
 use crate::harness::{Install, eventually};
 
@@ -107,6 +108,22 @@ fn symbols_that_arrive_amid_a_flood_and_a_kill_reach_every_crash() {
     assert_eq!(Vec::from_iter(buckets.iter().map(|it| &it["count"])), [CRASHES], "{buckets:?}");
     assert!(buckets[0]["signature"].as_str().unwrap().contains(TOP_FUNCTION));
     assert_eq!(missing(&server), []);
+}
+
+#[test]
+fn symbols_that_arrive_during_an_analysis_reach_its_crash() {
+    let (source, install) = (FileServer::start(), Install::new());
+    source.set(Health::Silent);
+    let server = install.start_with(&["--symbols", &source.url]);
+    let upload = server.upload("name=a.dmp", variant(CLANG_DUMP, 0));
+    // The analysis has found nothing in the catalog, and is held while it asks the source.
+    eventually("the source is asked", || {
+        source.requests().contains(&breakpad_path()).then_some(())
+    });
+    assert_eq!(add(&server, "linux-4.3.0/till")["repairs"], 0);
+    source.set(Health::Up);
+    let crash = serde_json::json!({ "id": server.finished(&upload)["crashes"][0] });
+    assert_eq!(top_function(&latest(&server, &crash)), Some(TOP_FUNCTION));
 }
 
 #[test]

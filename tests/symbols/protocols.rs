@@ -168,6 +168,33 @@ fn files_are_served_in_each_layout_whatever_the_case() {
 }
 
 #[test]
+fn a_build_without_a_breakpad_file_is_served_as_one() {
+    let install = Install::new();
+    let server = start(&install);
+    let (exe, pdb) = ("windows-4.2.0/till.exe", "windows-4.2.0/till.pdb");
+    for path in [exe, pdb, "linux-4.2.0/till", "linux-4.2.0/till.debug"] {
+        add(&server, path);
+    }
+    let by_code_id = format!("/symbols/till.exe/{}/till.sym", code_id(exe));
+    let redirection = server.request(Method::GET, &by_code_id).send().unwrap();
+    let windows = format!("till.pdb/{}/till.sym", debug_id(pdb));
+    assert_eq!(redirection.headers()["location"], format!("../../{windows}"));
+
+    let linux = format!("till/{}/till.sym", debug_id("linux-4.2.0/till"));
+    let reader_install = Install::new();
+    let reader = reader_install.start();
+    for (path, dump) in [(windows, WINDOWS_DUMP), (linux, GCC_DUMP)] {
+        let text = server.text(&format!("/symbols/{path}"));
+        assert!(text.contains("\nSTACK CFI INIT "), "{text}");
+        post_symbols(&reader, "name=till.sym", text.into_bytes());
+        let frames = crash_of(&reader, dump)["frames"].clone();
+        assert_eq!(frames[0]["function"], "shop::Till::scan", "{frames}");
+        assert!(frames[0]["file"].as_str().unwrap().ends_with("shop.cpp"), "{frames}");
+        assert_eq!(frames[1]["trust"], "cfi");
+    }
+}
+
+#[test]
 fn gdb_and_debuginfod_find_fetch_from_the_server() {
     let install = Install::new();
     let server = start(&install);

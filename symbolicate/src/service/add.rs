@@ -5,6 +5,7 @@ use std::path::Path;
 
 use anyhow::{Result, ensure};
 use crash::base_name;
+use futures_util::{StreamExt, TryStreamExt};
 use store::Spool;
 use tempfile::TempDir;
 use tokio::task::spawn_blocking;
@@ -16,6 +17,7 @@ use crate::sources::expand::{Plain, may_hold_symbols};
 use crate::symbol_file::SymbolInfo;
 
 const LABEL_BYTES: usize = 1024;
+const PUTS_AT_ONCE: usize = 8;
 
 /// The sender's file is at fault, so sending it again will not help.
 #[derive(Debug, thiserror::Error)]
@@ -58,8 +60,11 @@ impl Symbols {
         let label = tidy(label)?;
         let contents = self.usable_contents(path, &label.name).await?;
         let mut files = BTreeMap::new();
-        for (plain, infos) in &contents.members {
-            let blob = self.0.blobs.put_file(&plain.path).await?;
+        let puts = contents.members.iter().map(|(plain, _)| self.0.blobs.put_file(&plain.path));
+        let puts = futures_util::stream::iter(Vec::from_iter(puts)).buffered(PUTS_AT_ONCE);
+        for ((plain, infos), blob) in
+            contents.members.iter().zip(puts.try_collect::<Vec<_>>().await?)
+        {
             for info in infos {
                 let label = Label { name: member_name(plain, info, &label.name), ..label.clone() };
                 let file =

@@ -55,6 +55,11 @@ impl Symbols {
             .await?)
     }
 
+    pub(super) async fn trim_caches(&self) -> Result<()> {
+        let caches = self.0.caches.clone();
+        Ok(spawn_blocking(move || caches.trim()).await?)
+    }
+
     /// The converted form of a file, made now if it is absent or damaged; or why there is none.
     async fn cache_of(&self, file: &SymbolFile) -> Result<Result<PathBuf, String>> {
         if let Some(error) = &file.error {
@@ -87,8 +92,7 @@ impl Symbols {
             }
             _ => return Ok(Err("the file cannot be opened on this machine".to_owned())),
         };
-        let caches = self.0.caches.clone();
-        spawn_blocking(move || caches.trim()).await?;
+        self.trim_caches().await?;
         match converted {
             Ok(()) => Ok(Ok(cache)),
             Err(fault @ Fault::Machine(_)) => Err(fault.into()),

@@ -3,6 +3,7 @@
 //! A file is read where it lies. Only the members of archives are copied to the blob store.
 
 use std::collections::{HashMap, HashSet};
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
@@ -14,7 +15,6 @@ use walkdir::WalkDir;
 use super::add::member_name;
 use super::catalog::{self, Label, SymbolFile};
 use super::{Symbols, repair, short_hash};
-use crate::sources::caches::stamp;
 use crate::sources::may_hold_symbols;
 
 const SCAN_INTERVAL: Duration = Duration::from_secs(1);
@@ -139,9 +139,10 @@ fn list(folders: &[PathBuf], data: &Path) -> HashMap<String, String> {
     };
     let files = folders.iter().flat_map(walk).flatten().filter(|it| it.file_type().is_file());
     let stamped = |file: walkdir::DirEntry| {
-        let (path, (size, modified)) = (file.path().to_str()?, stamp(file.path())?);
-        let modified = jiff::Timestamp::try_from(modified).unwrap_or_default().as_nanosecond();
-        Some((short_hash(&format!("{size} {modified} {path}")), path.to_owned()))
+        let (path, now) = (file.path().to_str()?, file.path().metadata().ok()?);
+        // Unlike the time of modification, this one cannot be set back.
+        let changed = (now.ctime(), now.ctime_nsec());
+        Some((short_hash(&format!("{} {changed:?} {path}", now.len())), path.to_owned()))
     };
     files.filter_map(stamped).collect()
 }

@@ -4,6 +4,8 @@ mod breakpad;
 mod cache;
 mod calls;
 mod convert;
+#[cfg(feature = "server")]
+pub(crate) mod export;
 mod inspect;
 pub(crate) mod rules;
 mod scopes;

@@ -34,7 +34,16 @@ enum Declaration {
 
 impl Scopes {
     /// What cannot be read leaves names as they are.
-    pub fn read<'a>(object: &impl Dwarf<'a>, load_address: u64) -> Self {
+    pub fn of(object: &symbolic::debuginfo::Object) -> Self {
+        use symbolic::debuginfo::Object::{Elf, Pe};
+        match object {
+            Elf(elf) => Self::read(elf, elf.load_address()),
+            Pe(pe) => Self::read(pe, pe.load_address()),
+            _ => Self::default(),
+        }
+    }
+
+    fn read<'a>(object: &impl Dwarf<'a>, load_address: u64) -> Self {
         let load = |id: gimli::SectionId| {
             use gimli::SectionId::{DebugLoc, DebugLocLists, DebugMacinfo, DebugMacro};
             let is_unused = matches!(id, DebugLoc | DebugLocLists | DebugMacinfo | DebugMacro);

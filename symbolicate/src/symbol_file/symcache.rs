@@ -39,11 +39,7 @@ pub fn build(object: &Object) -> std::io::Result<Names> {
 
 /// Goes on past a compilation unit that cannot be read, and reports the first such.
 fn add_functions(converter: &mut SymCacheConverter, object: &Object) -> Result<(), String> {
-    let scopes = match object {
-        Object::Elf(elf) => Scopes::read(elf, elf.load_address()),
-        Object::Pe(pe) => Scopes::read(pe, pe.load_address()),
-        _ => Scopes::default(),
-    };
+    let scopes = Scopes::of(object);
     let session = object.debug_session().map_err(|error| error.to_string())?;
     let mut errors = Vec::new();
     for function in session.functions() {

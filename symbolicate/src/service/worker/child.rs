@@ -19,6 +19,7 @@ use crate::service::gaps::Gap;
 use crate::sources::caches::{Stamp, stamp};
 use crate::sources::expand::expand;
 use crate::sources::locks::lock;
+use crate::symbol_file::export::to_breakpad;
 use crate::symbol_file::{SymbolInfo, convert, inspect};
 use crate::{Analysis, Analyzer, Error, Finder, Found, Wanted};
 
@@ -54,6 +55,7 @@ fn perform(task: Task, analyzer: &Analyzer, limits: &parse::Limits) -> Result<()
         Task::Expand { path, into } => reply(|| expand(&path, limits, &into)),
         Task::Inspect { path } => reply(|| inspect(&path)),
         Task::Convert { path, info, cache } => reply(|| convert_unchanged(&path, &info, &cache)),
+        Task::ToBreakpad { files, name, out } => reply(|| to_breakpad(&files, &name, &out)),
         Task::Download(download) => reply(|| download.convert(limits)),
         Task::LookUp { module, offsets, .. } => reply(|| Ok(look_up(analyzer, &module, &offsets))),
     }

@@ -59,6 +59,8 @@ impl Worker {
             .env_clear()
             .envs(std::env::var_os("LD_LIBRARY_PATH").map(|path| ("LD_LIBRARY_PATH", path)))
             .env("TMPDIR", scratch.path())
+            // Nobody reads standard error until the worker has died.
+            .env("STACKHASHER_LOG", "off")
             // The allocator reserves 1 GiB at a time, and that would count against the limit.
             .env("MIMALLOC_ARENA_RESERVE", "32MiB")
             // Out of reach of the terminal's Ctrl-C, so that the server can finish its batch.

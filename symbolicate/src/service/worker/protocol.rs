@@ -31,6 +31,8 @@ pub enum Task {
     Inspect { path: PathBuf },
     /// Gives `()`.
     Convert { path: PathBuf, info: SymbolInfo, cache: PathBuf },
+    /// Gives `()`.
+    ToBreakpad { files: Vec<(PathBuf, SymbolInfo)>, name: String, out: PathBuf },
     /// Gives whether it is the wanted file.
     Download(Download),
     /// Gives the frames at each offset, or none if the module has no symbols.
@@ -48,7 +50,7 @@ impl Task {
     }
 
     pub fn converts(&self) -> bool {
-        matches!(self, Self::Convert { .. } | Self::Download(_))
+        matches!(self, Self::Convert { .. } | Self::ToBreakpad { .. } | Self::Download(_))
     }
 
     /// The bytes of input, by which the time limit grows.
@@ -59,6 +61,7 @@ impl Task {
             Self::Expand { path, .. } | Self::Inspect { path } | Self::Convert { path, .. } => {
                 size(path)
             }
+            Self::ToBreakpad { files, .. } => files.iter().map(|(path, _)| size(path)).sum(),
             Self::Download(download) => size(&download.file),
             Self::LookUp { .. } => 0,
         }
