@@ -13,8 +13,10 @@ pub enum Error {
     Damaged { member: String, kind: &'static str, cause: String },
     #[error("binary data that is neither a log nor a known kind of dump or archive")]
     Binary,
-    #[error("the extract cannot be read: {0}")]
-    Extract(String),
+    #[error(
+        "the extract has version {found}, and this release reads up to {known}: upgrade stackhasher"
+    )]
+    NewerExtract { found: u32, known: u32 },
     /// A fault of this machine, such as a full disk, and not of the input.
     #[error("cannot unpack: {0}")]
     Io(#[from] std::io::Error),

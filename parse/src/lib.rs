@@ -17,6 +17,7 @@ mod wrapper;
 
 pub use container::{Member, is_container, unpack};
 pub use error::Error;
+pub use format::write_extract;
 pub use limits::Limits;
 pub use log::read_log;
 pub use name::function_name;

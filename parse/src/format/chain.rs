@@ -1,6 +1,6 @@
 //! Turns a chain of exceptions into one crash.
 
-use crash::{Cause, Crash};
+use crash::{Cause, Crash, Frame};
 
 /// A message is a line or a few. Beyond this it is a document that a program quoted.
 const MESSAGE_BYTES: usize = 2000;
@@ -38,4 +38,11 @@ pub fn shorten(message: &mut Option<String>) {
         text.truncate(text.floor_char_boundary(MESSAGE_BYTES));
         text.push('…');
     }
+}
+
+/// Where a log prints a recursion once, three turns of it let an overflow be known by its cycle.
+pub fn repeat_cycle(frames: &mut Vec<Frame>, start: usize) {
+    let cycle = start.min(frames.len())..frames.len();
+    frames.extend_from_within(cycle.clone());
+    frames.extend_from_within(cycle);
 }

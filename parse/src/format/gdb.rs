@@ -129,7 +129,8 @@ impl Stop {
             && !self.is_interactive
             && self.label.is_none()
             && last.number.is_none();
-        at - self.end > SESSION_GAP || (is_bare && last.thread.frames.first() != Some(top))
+        at - self.end > SESSION_GAP
+            || (is_bare && !is_same_place(last.thread.frames.first(), Some(top)))
     }
 
     fn add(&mut self, depth: u32, frame: Frame, lines: std::ops::Range<usize>) {
@@ -176,7 +177,7 @@ impl Stop {
             let Stack { thread, number, .. } = self.stacks.remove(index);
             let is_copy = |other: &Stack| match (other.number, number.or(self.number)) {
                 (Some(other), Some(number)) => other == number,
-                _ => thread.frames.starts_with(&other.thread.frames),
+                _ => is_same_place(thread.frames.first(), other.thread.frames.first()),
             };
             self.stacks.retain(|other| !is_copy(other));
             self.crash.thread_name = self.crash.thread_name.or(thread.name);
@@ -184,11 +185,8 @@ impl Stop {
         }
         self.crash.threads = self.stacks.into_iter().map(|stack| stack.thread).collect();
         let ids = self.id.into_iter().collect();
-        (!self.crash.frames.is_empty()).then_some(Found {
-            crash: self.crash,
-            lines: self.start..self.end,
-            ids,
-        })
+        (!self.crash.frames.is_empty())
+            .then(|| Found { ids, ..Found::new(self.crash, self.start..self.end) })
     }
 
     /// The fullest stack of the thread that stopped.
@@ -200,7 +198,8 @@ impl Stop {
             let is_named = stack.number.is_some() && stack.number == self.number
                 || self.id.is_some() && stack.thread.id == self.id;
             let is_current = is_named
-                || frames.first() == top && (stack.number.is_none() || self.number.is_none());
+                || is_same_place(frames.first(), top)
+                    && (stack.number.is_none() || self.number.is_none());
             let guess = (!is_current).then(|| {
                 (
                     native::is_dying(frames),
@@ -217,6 +216,11 @@ impl Stop {
             .max_by_key(|(_, stack)| rank(stack))
             .map(|(index, _)| index)
     }
+}
+
+fn is_same_place(a: Option<&Frame>, b: Option<&Frame>) -> bool {
+    a.zip(b)
+        .is_some_and(|(a, b)| (a.address, &a.function, a.line) == (b.address, &b.function, b.line))
 }
 
 /// A frame's depth, the frame, and the number of lines that it takes.

@@ -154,7 +154,7 @@ impl Reader<'_> {
         crash.os = fatal.map(|_| Os::Android);
         crash.product = lines::first(pattern!(r"Process: ([\w.]+)\S*, PID"), context)
             .and_then(|process| process.string(1));
-        self.found.push(Found::new(crash, trace.start..trace.end));
+        self.found.push(Found { is_uncaught, ..Found::new(crash, trace.start..trace.end) });
     }
 }
 

@@ -1,9 +1,12 @@
 //! Ways of looking through lines that several formats share.
 
+use std::ops::Range;
+
+use crash::Frame;
 use regex::Regex;
 
 use crate::pattern::{Groups, groups};
-use crate::wrapper::Line;
+use crate::{time, wrapper::Line};
 
 /// The text of a line, or nothing past the end.
 pub fn text(lines: &[Line], at: usize) -> &str {
@@ -43,4 +46,83 @@ pub fn rejoin<T>(
         }
     }
     None
+}
+
+/// Lines that a message may take between a header and the first frame.
+const MESSAGE_LINES: usize = 60;
+
+/// The nearest line before `at` that `read` accepts, within the same record of the log and not
+/// before `floor`.
+pub fn header_before<T>(
+    lines: &[Line],
+    floor: usize,
+    at: usize,
+    read: impl Fn(&str) -> Option<T>,
+) -> Option<(usize, T)> {
+    let mut records = 0;
+    for index in (floor.max(at.saturating_sub(MESSAGE_LINES))..at).rev() {
+        if let Some(header) = read(text(lines, index)) {
+            return Some((index, header));
+        }
+        // Another thread may have logged a line in between.
+        records += usize::from(time::opens_record(text(lines, index)));
+        if records > 1 {
+            break;
+        }
+    }
+    None
+}
+
+/// From each line that `opens` to the next such line.
+pub fn sections(lines: &[Line], opens: impl Fn(&str) -> bool) -> Vec<Range<usize>> {
+    let starts: Vec<usize> = (0..lines.len()).filter(|at| opens(&lines[*at].text)).collect();
+    let ends = starts.iter().copied().skip(1).chain([lines.len()]);
+    starts.iter().zip(ends).map(|(start, end)| *start..end).collect()
+}
+
+/// Frames on consecutive lines, or nearly so.
+pub struct Run {
+    pub frames: Vec<Frame>,
+    pub lines: Range<usize>,
+}
+
+/// Lines of something else that may stand between two frames of a run.
+const STRAY_LINES: usize = 3;
+
+/// The stacks in `lines`. `read` gives a frame, and its depth if the format numbers them. A stack
+/// ends where the depth starts again, or without depths at a line that `interrupts`.
+pub fn runs(
+    lines: &[Line],
+    read: impl Fn(&str) -> Option<(Option<u32>, Frame)>,
+    interrupts: impl Fn(&str) -> bool,
+) -> Vec<Run> {
+    let mut runs: Vec<Run> = Vec::new();
+    let (mut last_depth, mut strays) = (None, 0);
+    for (at, line) in lines.iter().enumerate().filter(|(_, line)| !line.text.is_empty()) {
+        let Some((depth, frame)) = read(&line.text) else {
+            strays += if interrupts(&line.text) { STRAY_LINES + 1 } else { 1 };
+            continue;
+        };
+        let goes_on = match (last_depth, depth) {
+            (Some(last), Some(depth)) => {
+                depth > last && (depth - last == 1 || strays <= STRAY_LINES)
+                    || depth == last && strays == 0 && depth > 0
+            }
+            _ => strays <= STRAY_LINES,
+        };
+        match runs.last_mut().filter(|_| goes_on) {
+            Some(run) => {
+                run.frames.push(frame);
+                run.lines.end = at + 1;
+            }
+            None => runs.push(Run { frames: vec![frame], lines: at..at + 1 }),
+        }
+        (last_depth, strays) = (depth, 0);
+    }
+    runs
+}
+
+/// The stacks of a format that numbers its frames.
+pub fn numbered_runs(lines: &[Line], read: impl Fn(&str) -> Option<(u32, Frame)>) -> Vec<Run> {
+    runs(lines, |text| read(text).map(|(depth, frame)| (Some(depth), frame)), |_| false)
 }

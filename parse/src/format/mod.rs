@@ -1,12 +1,35 @@
 //! The text formats. To add one, write a module with a [`Format`] and list it in [`FORMATS`].
 
+mod addresses;
+mod apple;
 mod chain;
+mod coredump;
+mod dmesg;
+mod dotnet;
+mod event_log;
+mod extract;
+mod faulthandler;
 mod gdb;
+mod glibc;
+mod glog;
+mod go;
+mod hs_err;
+mod ips;
 mod java;
+mod kernel;
 mod lines;
+mod lldb;
 mod modules;
 mod native;
+mod node;
+mod python;
 mod repeats;
+mod rust;
+mod sanitizer;
+mod tombstone;
+mod wer;
+mod windbg;
+mod windows;
 
 use std::ops::Range;
 use std::sync::LazyLock;
@@ -16,10 +39,37 @@ use regex::Regex;
 
 use crate::wrapper::Line;
 use crate::{Error, pattern, time};
+pub use extract::write_extract;
 
 /// A format sees only the lines that those before it have left, so a report comes before the
 /// kinds of trace that it can contain.
-const FORMATS: &[Format] = &[gdb::FORMAT, java::FORMAT];
+const FORMATS: &[Format] = &[
+    extract::FORMAT,
+    ips::FORMAT,
+    hs_err::FORMAT,
+    tombstone::FORMAT,
+    apple::FORMAT,
+    sanitizer::FORMAT,
+    coredump::FORMAT,
+    lldb::FORMAT,
+    gdb::FORMAT,
+    faulthandler::FORMAT,
+    python::FORMAT,
+    java::FORMAT,
+    rust::FORMAT,
+    node::FORMAT,
+    dotnet::FORMAT,
+    go::FORMAT,
+    glog::FORMAT,
+    kernel::FORMAT,
+    dmesg::FORMAT,
+    event_log::FORMAT,
+    wer::FORMAT,
+    glibc::FORMAT,
+    sanitizer::BARE_STACKS,
+    windbg::FORMAT,
+    addresses::FORMAT,
+];
 
 struct Format {
     name: &'static str,
@@ -39,11 +89,15 @@ pub struct Found {
     pub lines: Range<usize>,
     /// Process and thread ids, by which another report of the same crash is known.
     ids: Vec<u64>,
+    /// The kinds of report that it was read from: the format's name, unless that has several.
+    kinds: Vec<&'static str>,
+    /// The runtime printed it as the program died.
+    is_uncaught: bool,
 }
 
 impl Found {
     fn new(crash: Crash, lines: Range<usize>) -> Self {
-        Self { crash, lines, ids: Vec::new() }
+        Self { crash, lines, ..Self::default() }
     }
 }
 
@@ -80,13 +134,19 @@ pub fn read(lines: &mut [Line]) -> Result<Vec<Found>, Error> {
     static CLUES: LazyLock<Vec<Regex>> =
         LazyLock::new(|| FORMATS.iter().map(|format| any_of(format.clues())).collect());
     let text = lines.iter().fold(String::new(), |text, line| text + &line.text + "\n");
+    extract::check_version(lines)?;
     let mut all = Vec::new();
     for (format, _) in FORMATS.iter().zip(&*CLUES).filter(|(_, clue)| clue.is_match(&text)) {
         let mut found = (format.read)(lines);
-        for Found { crash, lines: range, .. } in &mut found {
+        for Found { crash, lines: range, kinds, .. } in &mut found {
             crash.format = format.name.into();
             crash.crashed_at = crash.crashed_at.or_else(|| logged_at(lines, range.start));
+            chain::shorten(&mut crash.message);
+            crash.causes.iter_mut().for_each(|cause| chain::shorten(&mut cause.message));
             modules::link(crash);
+            if kinds.is_empty() {
+                kinds.push(format.name);
+            }
         }
         for found in &found {
             lines

@@ -5,6 +5,9 @@ use std::collections::BTreeMap;
 use crash::{Address, Crash, Frame, Module, Text, base_name};
 use rustc_hash::FxHashMap;
 
+use crate::pattern::{groups, pattern};
+use crate::wrapper::Line;
+
 /// A module that a log names by its path or file name.
 pub fn at_path(path: &str) -> Module {
     let name = base_name(path);
@@ -83,4 +86,36 @@ impl Modules {
             .get(*index)
             .filter(|module| module.size.is_some_and(|size| address.0 - base.0 < size))
     }
+}
+
+/// A module from its first address to the one after its last.
+pub fn between(path: &str, base: Option<Address>, end: Option<Address>) -> Module {
+    let size = base.zip(end).and_then(|(base, end)| end.0.checked_sub(base.0));
+    Module { base, size, ..at_path(path) }
+}
+
+/// The files with code in a copy of `/proc/PID/maps`.
+pub fn from_memory_map(lines: &[Line]) -> Vec<Module> {
+    let mapping =
+        pattern!(r"^(\h+)-(\h+) ([r-][w-][x-][ps]) \h+ \S+ \d+ +(/.*?)(?: \(deleted\))?$");
+    let mut files: Vec<(&str, Option<Address>, Option<Address>, bool)> = Vec::new();
+    for mapping in lines.iter().filter_map(|line| groups(mapping, &line.text)) {
+        let (path, is_code) = (mapping.str(4), mapping.str(3).contains('x'));
+        match files.last_mut() {
+            Some((last, _, end, has_code)) if *last == path => {
+                (*end, *has_code) = (mapping.hex(2), *has_code || is_code)
+            }
+            _ => files.push((path, mapping.hex(1), mapping.hex(2), is_code)),
+        }
+    }
+    files
+        .into_iter()
+        .filter(|file| file.3)
+        .map(|(path, base, end, _)| between(path, base, end))
+        .collect()
+}
+
+/// An ELF file with its build id.
+pub fn with_build_id(path: &str, build_id: &str) -> Module {
+    Module { code_id: Some(build_id.to_ascii_lowercase().into()), ..at_path(path) }
 }

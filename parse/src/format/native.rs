@@ -75,3 +75,37 @@ pub fn last_words(lines: &[Line]) -> Option<String> {
     );
     lines.iter().rev().find_map(|line| groups(words, &line.text)?.string(0))
 }
+
+/// The signal that a line of prose speaks of: `SIGSEGV`, `signal 11`, `Segmentation fault`.
+pub fn signal_in(text: &str) -> Option<String> {
+    let said = pattern!(
+        r"\b(SIG(?:SEGV|ABRT|BUS|ILL|FPE|TRAP|SYS))\b|(?i-u:signal)[:= (]+(\d+)\b|(?i-u:(segmentation fault|segfault))"
+    );
+    let said = groups(said, text)?;
+    said.string(1).or_else(|| signal_name(said.number(2).unwrap_or(11)))
+}
+
+/// The usual name of a processor, from any of those that logs use.
+pub fn cpu(name: &str) -> Option<String> {
+    let name = name.to_ascii_lowercase().replace(['-', '_'], "");
+    let known = [
+        ("x8664", "x86_64"),
+        ("amd64", "x86_64"),
+        ("arm64", "arm64"),
+        ("aarch64", "arm64"),
+        ("arm", "arm"),
+        ("x86", "x86"),
+        ("386", "x86"),
+    ];
+    known.into_iter().find(|(alias, _)| name.contains(alias)).map(|(_, cpu)| cpu.to_owned())
+}
+
+/// Marks as inlined each frame that has the address of the next, and so shares its code.
+pub fn mark_inlined(frames: &mut [Frame]) {
+    for at in 1..frames.len() {
+        let (inner, outer) = (&frames[at - 1], &frames[at]);
+        frames[at - 1].inline |= inner.address.is_some()
+            && inner.address == outer.address
+            && inner.function != outer.function;
+    }
+}

@@ -1,8 +1,8 @@
 //! Makes one crash of two reports of it.
 
-use crash::{Crash, Frame};
+use crash::Crash;
 
-use super::{Found, chain};
+use super::Found;
 use crate::wrapper::Line;
 
 /// How many crashes back an earlier report is looked for.
@@ -15,11 +15,11 @@ const SECONDS_APART: i64 = 120;
 /// `all` is in the order of `lines`.
 pub fn merge(all: Vec<Found>, lines: &[Line]) -> Vec<Found> {
     let mut merged: Vec<Found> = Vec::new();
-    for mut found in all {
-        chain::shorten(&mut found.crash.message);
-        found.crash.causes.iter_mut().for_each(|cause| chain::shorten(&mut cause.message));
-        match merged.iter_mut().rev().take(REACH).find(|earlier| is_repeat(earlier, &found, lines))
-        {
+    for found in all {
+        let is_repeat = |earlier: &&mut Found| {
+            is_printed_again(earlier, &found, lines) || is_other_report(earlier, &found)
+        };
+        match merged.iter_mut().rev().take(REACH).find(is_repeat) {
             Some(earlier) => absorb(earlier, found),
             None => merged.push(found),
         }
@@ -27,61 +27,92 @@ pub fn merge(all: Vec<Found>, lines: &[Line]) -> Vec<Found> {
     merged
 }
 
-fn is_repeat(earlier: &Found, later: &Found, lines: &[Line]) -> bool {
+fn seconds_apart(a: &Crash, b: &Crash) -> i64 {
+    a.crashed_at.zip(b.crashed_at).map_or(0, |(a, b)| (a.as_second() - b.as_second()).abs())
+}
+
+fn is_adjacent(earlier: &Found, later: &Found) -> bool {
+    later.lines.start <= earlier.lines.end + ADJACENT_LINES
+}
+
+/// A crash that recurs prints the same trace too, so equal text alone proves nothing.
+fn is_printed_again(earlier: &Found, later: &Found, lines: &[Line]) -> bool {
     let (a, b) = (&earlier.crash, &later.crash);
-    let seconds =
-        a.crashed_at.zip(b.crashed_at).map(|(a, b)| (a.as_second() - b.as_second()).abs());
-    let (Some(first), Some(second)) =
-        (lines.get(earlier.lines.start), lines.get(later.lines.start))
-    else {
+    let quoted = |found: &Found| lines.get(found.lines.start).map(|line| line.quoted);
+    let is_quoted = quoted(earlier) != quoted(later) && a.frames == b.frames;
+    // A program logs what it caught and throws it on, and the runtime prints it once more.
+    let is_rethrown = is_adjacent(earlier, later)
+        && later.is_uncaught
+        && !earlier.is_uncaught
+        && b.frames.first() == a.frames.first();
+    (a.format == b.format && a.reason == b.reason && a.message == b.message)
+        && seconds_apart(a, b) <= 1
+        && (is_quoted || is_rethrown)
+}
+
+/// The kernel, the runtime and the system's crash handler may each report a crash, once.
+fn is_other_report(earlier: &Found, later: &Found) -> bool {
+    let (a, b) = (&earlier.crash, &later.crash);
+    // A time may lack its zone, so whole half hours between two clocks mean nothing.
+    let seconds = seconds_apart(a, b);
+    let is_same_time = seconds < 24 * 3600 && (seconds + SECONDS_APART) % 1800 <= 2 * SECONDS_APART;
+    if !is_same_time || earlier.kinds.iter().any(|kind| later.kinds.contains(kind)) {
         return false;
-    };
-    let is_adjacent = later.lines.start <= earlier.lines.end + ADJACENT_LINES;
-    let shares_id = earlier.ids.iter().any(|id| later.ids.contains(id));
-    if a.format == b.format {
-        let is_same = a.reason == b.reason && a.frames == b.frames;
-        let is_quoted_again =
-            first.quoted != second.quoted && seconds.is_none_or(|seconds| seconds == 0);
-        // A program logs what it caught, throws it on, and the runtime prints it once more.
-        let is_rethrown = is_adjacent
-            && a.thread_name.is_none()
-            && b.thread_name.is_some()
-            && a.message == b.message
-            && seconds.is_none_or(|seconds| seconds <= 1);
-        return is_same
-            && (is_quoted_again
-                || is_rethrown
-                || first.number == second.number && a.format != "windows-event");
     }
-    let may_be_one_process = earlier.ids.is_empty() || later.ids.is_empty();
+    if !earlier.ids.is_empty() && !later.ids.is_empty() {
+        return earlier.ids.iter().any(|id| later.ids.contains(id));
+    }
+    let is_managed = |crash: &Crash| {
+        crash.format == "dotnet"
+            || crash.reason.as_ref().is_some_and(|reason| reason.starts_with("System."))
+    };
+    let is_same_program = a.product.is_some()
+        && a.product == b.product
+        && (a.frames == b.frames || is_managed(a) || is_managed(b));
     let is_same_signal = signal(a).is_some() && signal(a) == signal(b);
-    // Zones may be missing, so whole hours between two clocks mean nothing.
-    seconds.is_none_or(|seconds| (seconds + SECONDS_APART) % 1800 <= 2 * SECONDS_APART)
-        && (shares_id || is_adjacent && may_be_one_process && is_same_signal)
+    // A last message, and then the stack that a handler or a debugger printed.
+    let is_stack_of_it = detail(a) == 0
+        && detail(b) > 0
+        && b.reason.as_ref().is_none_or(|_| {
+            signal(b).is_some() || a.frames.is_empty() && a.format.starts_with(&b.format)
+        });
+    is_same_program || is_adjacent(earlier, later) && (is_same_signal || is_stack_of_it)
 }
 
 fn signal(crash: &Crash) -> Option<&'static str> {
     let reason = crash.reason.as_deref()?;
-    [
+    let signals = [
         ("SEGV", "Segmentation"),
         ("ABRT", "Aborted"),
         ("SIGBUS", "Bus error"),
         ("SIGILL", "Illegal"),
         ("FPE", "Floating"),
-    ]
-    .into_iter()
-    .find(|(name, words)| reason.contains(name) || reason.starts_with(words))
-    .map(|(name, _)| name)
+    ];
+    signals
+        .into_iter()
+        .find(|(name, words)| reason.contains(name) || reason.starts_with(words))
+        .map(|(name, _)| name)
 }
 
-/// The first report is kept, unless it has one frame at most and the other has a stack.
+/// How much a report shows of the stack: nothing, a place, a function, or several calls.
+fn detail(crash: &Crash) -> u8 {
+    match crash.frames.as_slice() {
+        [] => 0,
+        [only] if only.function.is_some() => 2,
+        [only] => u8::from(only.file.is_none()),
+        _ => 3,
+    }
+}
+
+/// The first report is kept, unless the other shows more.
 fn absorb(kept: &mut Found, mut other: Found) {
-    let is_bare = |frames: &[Frame]| frames.len() <= 1;
-    if is_bare(&kept.crash.frames) && other.crash.frames.len() > kept.crash.frames.len() {
+    if detail(&other.crash) > detail(&kept.crash) {
         std::mem::swap(&mut kept.crash, &mut other.crash);
     }
     kept.lines.end = kept.lines.end.max(other.lines.end);
     kept.ids.append(&mut other.ids);
+    kept.kinds.append(&mut other.kinds);
+    kept.is_uncaught |= other.is_uncaught;
     let (crash, other) = (&mut kept.crash, other.crash);
     for (known, more) in [
         (&mut crash.reason, other.reason),
@@ -93,6 +124,8 @@ fn absorb(kept: &mut Found, mut other: Found) {
         *known = known.take().or(more);
     }
     crash.os = crash.os.or(other.os);
-    crash.crashed_at = crash.crashed_at.or(other.crashed_at);
     crash.fault_address = crash.fault_address.or(other.fault_address);
+    // A time written for machines has fractions, and a zone that one written for people lacks.
+    let times = [other.crashed_at, crash.crashed_at].into_iter().flatten();
+    crash.crashed_at = times.max_by_key(|time| time.subsec_nanosecond() != 0);
 }

@@ -22,8 +22,17 @@ pub fn source_of(name: &impl Hash) -> u64 {
 }
 
 pub fn strip(mut lines: Vec<Line>) -> Vec<Line> {
-    let shapes: FxHashSet<u64> =
-        lines.iter().filter_map(|line| shape_before_trace(&line.text)).collect();
+    let learnt: Vec<Option<u64>> =
+        lines.iter().map(|line| shape_before_trace(&line.text)).collect();
+    // A shape that only ever opens a trace belongs to a record's first line, and is left there.
+    let has_shape = |line: &Line, shape: u64| shapes_of(&line.text).any(|fit| fit.shape == shape);
+    let is_repeated = |(at, shape): (usize, &Option<u64>)| {
+        shape.filter(|shape| {
+            lines.get(at + 1).is_none_or(|next| has_shape(next, *shape))
+                || learnt[at + 1..].iter().take(8).any(|next| *next == Some(*shape))
+        })
+    };
+    let shapes: FxHashSet<u64> = learnt.iter().enumerate().filter_map(is_repeated).collect();
     if !shapes.is_empty() {
         let fit =
             |line: &Line| shapes_of(&line.text).filter(|fit| shapes.contains(&fit.shape)).last();

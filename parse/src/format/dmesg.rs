@@ -1,0 +1,60 @@
+//! The line that the Linux kernel logs when a program faults.
+
+use crash::{Address, Crash, Frame, Os};
+
+use super::{Format, Found};
+use crate::pattern::{groups, pattern};
+use crate::wrapper::Line;
+
+pub const FORMAT: Format = Format {
+    name: "dmesg",
+    starts: &[],
+    phrases: &[r"segfault at \h", r" [re]?ip:\h+ [re]?sp:"],
+    read,
+};
+
+fn read(lines: &[Line]) -> Vec<Found> {
+    (0..lines.len()).filter_map(|at| fault(lines, at)).collect()
+}
+
+fn fault(lines: &[Line], at: usize) -> Option<Found> {
+    let fault = pattern!(
+        r"([^\]:]+(?::[^ \]:][^\]:]*)*)\[(\d+)\]:? (?:segfault at (\h+)|(?:trap )?([a-z][a-z3 ]+?)) ",
+        r"[re]?ip[ :](\h+|\(null\)) +[re]?sp[ :]\h+ error[ :]\h+(.*)"
+    );
+    let fault = groups(fault, &lines[at].text)?;
+    // The kernel writes the mapping apart, so it can land on the next line.
+    let rest = format!("{} {}", fault.str(6), super::lines::text(lines, at + 1));
+    let mapping = groups(
+        pattern!(
+            r"^(?:[^a-z]*|.{0,60}kernel: [^a-z]*)in (.+?)(?: \(deleted\))?\[(?:(\h+),)?(\h+)\+\h+\]"
+        ),
+        &rest,
+    );
+    let address = fault.hex(5).or(Some(Address(0)));
+    let frame = mapping.map_or(Frame { address, ..Frame::default() }, |mapping| {
+        let from_base = || Some(Address(address?.0.checked_sub(mapping.hex(3)?.0)?));
+        Frame {
+            module: mapping.text(1),
+            offset: mapping.hex(2).or_else(from_base),
+            ..Frame::default()
+        }
+    });
+    let trap = fault.get(4).unwrap_or("segfault");
+    let signal = match trap {
+        "invalid opcode" => "SIGILL",
+        "divide error" => "SIGFPE",
+        "int3" => "SIGTRAP",
+        "stack segment" | "alignment check" => "SIGBUS",
+        _ => "SIGSEGV",
+    };
+    let crash = Crash {
+        os: Some(Os::Linux),
+        reason: Some(format!("{signal} ({trap})")),
+        fault_address: fault.hex(3),
+        thread_name: fault.string(1),
+        frames: vec![frame],
+        ..Crash::default()
+    };
+    Some(Found { ids: Vec::from_iter(fault.number(2)), ..Found::new(crash, at..at + 1) })
+}

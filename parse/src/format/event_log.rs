@@ -1,0 +1,87 @@
+//! The Windows Event Log's "Application Error" (1000), as text in any language or as XML.
+
+use super::{Format, Found, lines, wer, windows};
+use crate::pattern::{all_groups, groups, pattern};
+use crate::{time, wrapper::Line};
+
+pub const FORMAT: Format = Format {
+    name: "windows-event",
+    starts: &[],
+    phrases: &[r"\.\d+ ?[,，、][^,\d\n]{2,40}0x\h{8}", r"<EventData>", r"[Ff]aulting application"],
+    read,
+};
+
+/// Lines that an event's description may be wrapped onto.
+const DESCRIPTION_LINES: usize = 10;
+/// Lines of an event before its description.
+const HEADER_LINES: usize = 16;
+
+fn read(lines: &[Line]) -> Vec<Found> {
+    let mut found = xml_events(lines);
+    let mut floor = 0;
+    for at in 0..lines.len() {
+        if at >= floor
+            && pattern!(r"\.\w+ ?[,，、]").is_match(&lines[at].text)
+            && let Some(event) = text_event(lines, floor, at)
+        {
+            floor = event.lines.end;
+            found.push(event);
+        }
+    }
+    found
+}
+
+/// The labels are translated, so the values are known by their shape and order.
+fn text_event(lines: &[Line], floor: usize, at: usize) -> Option<Found> {
+    let description = pattern!(
+        r#"(?:[:：]|[Ff]aulting application|^) *([^:：,，、"\n]+?) ?[,，、][^,\d]*(\d+(?:\.\d+)+) ?[,，、](?:[^,\d]*0x(\h+))?"#,
+        r"(?:[^:：\d]*[:：]|,?[ \n]faulting module)[ \n]*([^:：,，、\n]+?) ?[,，、][^,\d]*(\d+(?:\.\d+)+) ?[,，、]",
+        r"(?:[^\d]*0x(\h+)[^\d]+0x(\h{8}))?[^\d]+0x(\h+)(?:[^\d]+0x(\h{1,8})\b)?"
+    );
+    let window = &lines[at..lines.len().min(at + DESCRIPTION_LINES)];
+    let text = window.iter().fold(String::new(), |text, line| text + &line.text + "\n");
+    let values =
+        groups(description, &text).filter(|values| lines[at].text.contains(values.str(1)))?;
+    let mut crash = windows::fault([1, 2, 3, 4, 5, 6, 7, 8].map(|group| values.str(group)));
+    let header = &lines[floor.max(at.saturating_sub(HEADER_LINES))..=at];
+    crash.crashed_at = header.iter().rev().find_map(|line| time::find(&line.text));
+    let ids = Vec::from_iter(values.hex(9).map(|pid| pid.0));
+    Some(Found { ids, ..Found::new(crash, at..at + values.str(0).lines().count()) })
+}
+
+fn xml_events(lines: &[Line]) -> Vec<Found> {
+    let mut found = Vec::new();
+    let mut floor = 0;
+    for (at, _) in lines.iter().enumerate().filter(|(_, line)| line.text.contains("</EventData>")) {
+        let start = floor.max(at.saturating_sub(80));
+        let start = (start..=at)
+            .rfind(|at| pattern!(r"<Event[ >]").is_match(lines::text(lines, *at)))
+            .unwrap_or(start);
+        let xml: String = lines[start..=at].iter().map(|line| line.text.as_str()).collect();
+        found.extend(xml.split("</EventData>").filter_map(|event| xml_event(event, start..at + 1)));
+        floor = at + 1;
+    }
+    found
+}
+
+/// Before Windows 11 the values had no names.
+fn xml_event(xml: &str, lines: std::ops::Range<usize>) -> Option<Found> {
+    let data: Vec<&str> = all_groups(pattern!(r"<Data\b[^>]*?(?:/>|>([^<]*))"), xml)
+        .map(|data| data.str(1))
+        .collect();
+    let (mut crash, kind) = match data.as_slice() {
+        [_, _, event, _, _, signature @ ..] if wer::is_crash(event) => {
+            (wer::signature(event, signature)?, "wer xml")
+        }
+        [_, version, ..]
+            if pattern!(r"^\d+\.\d+\.").is_match(version)
+                && data.get(6).is_some_and(|code| pattern!(r"^(?:0x)?\h{8}$").is_match(code)) =>
+        {
+            (windows::fault(*data.first_chunk()?), "event xml")
+        }
+        _ => return None,
+    };
+    crash.crashed_at = groups(pattern!(r#"SystemTime=["']([^"']+)"#), xml)
+        .and_then(|time| time::find(time.str(1)));
+    Some(Found { kinds: vec![kind], ..Found::new(crash, lines) })
+}
