@@ -10,6 +10,7 @@ mod harness;
 mod monitoring;
 mod outage;
 mod pipeline;
+mod jobs;
 mod poison;
 mod probes;
 mod submit;

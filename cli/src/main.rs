@@ -2,6 +2,7 @@
 
 mod analyze;
 mod config;
+mod jobs;
 mod logging;
 mod remote;
 #[cfg(feature = "server")]
@@ -65,6 +66,8 @@ enum Command {
     #[cfg(feature = "server")]
     #[command(hide = true)]
     Worker,
+    #[command(flatten)]
+    Job(Box<jobs::JobCommand>),
     /// Print a completion script for a shell
     Completions { shell: clap_complete::Shell },
 }
@@ -100,6 +103,7 @@ fn run(cli: Cli, config: Config) -> Result<ExitCode> {
         Command::Symbols(args) => symbols::run(args, &config),
         #[cfg(feature = "server")]
         Command::Worker => symbolicate::service::run_worker().map(|()| ExitCode::SUCCESS),
+        Command::Job(command) => jobs::run(*command, &config),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Cli::command(), "stackhasher", &mut script);

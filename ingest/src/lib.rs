@@ -2,12 +2,16 @@
 
 mod client;
 #[cfg(feature = "server")]
+mod import;
+#[cfg(feature = "server")]
 mod intake;
 #[cfg(feature = "server")]
 mod parts;
 mod send;
 
 pub use client::{Client, Failure, Rejected};
+#[cfg(feature = "server")]
+pub use import::Import;
 #[cfg(feature = "server")]
 pub use intake::{Intake, IntakeSettings, TooLarge};
 #[cfg(feature = "server")]

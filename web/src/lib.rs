@@ -29,6 +29,7 @@ use symbolicate::service::Symbols;
 #[derive(Clone)]
 pub struct App {
     pub db: Db,
+    pub s3: store::S3,
     pub blobs: Blobs,
     pub streams: Streams,
     pub intake: Intake,
@@ -45,6 +46,11 @@ pub struct App {
 }
 
 impl App {
+    pub fn jobs(&self) -> archive::Jobs {
+        let Self { streams, s3, blobs, intake, symbols, buckets, .. } = self.clone();
+        archive::Jobs { streams, s3, blobs, intake, symbols, buckets }
+    }
+
     /// The large files that are still arriving.
     pub fn parts(&self) -> Parts {
         Parts { db: self.db.clone(), blobs: self.blobs.clone(), intake: self.intake.clone() }

@@ -48,6 +48,11 @@ fn describe() {
     describe_counter!("stream_losses_total", "Times that a stream was found to have lost data");
     describe_gauge!("stream_lag", "Events (bytes on Pravega) that the slowest reader is behind");
     describe_gauge!("stream_unread_sealed_shards", "Sealed shards that the lag leaves out");
+    describe_counter!("job_objects_total", "Objects that jobs have finished");
+    describe_counter!("job_bytes_total", "Bytes of the objects that jobs have finished");
+    describe_counter!("job_failures_total", "Objects that jobs have reported and passed over");
+    describe_counter!("job_retries_total", "Times that a job met an outage and will try again");
+    describe_gauge!("job_seconds_since_progress", "How long a running job has stood still");
     describe_gauge!("dependency_up", "Whether a dependency answered at this scrape");
     describe_counter!("worker_deaths_total", "Files that killed a worker or ran out of time");
     describe_counter!("symbol_cache_requests_total", "Requests for converted symbols");

@@ -118,6 +118,7 @@ async fn run(config: Config, prepare: impl AsyncFnOnce(&App) -> Result<()>) -> R
         runs_stages: has(Role::Symbolicate) || has(Role::Bucket) || has(Role::Archive),
         render_metrics,
         db,
+        s3,
         blobs,
         streams,
     };
@@ -144,6 +145,12 @@ async fn run(config: Config, prepare: impl AsyncFnOnce(&App) -> Result<()>) -> R
     if has(Role::Bucket) {
         tasks
             .spawn(async |app, stop| app.streams.run(&app.buckets, &Buckets::topics(), stop).await);
+    }
+    if has(Role::Archive) {
+        tasks.spawn(async |app, shutdown| {
+            app.jobs().run(shutdown).await;
+            Ok(())
+        });
     }
     let reporters = reporters::Reporters::open(&config.metrics)?;
     tasks.spawn(|app, shutdown| reporters.run(app, shutdown));

@@ -2,6 +2,7 @@
 
 mod buckets;
 mod crashes;
+mod jobs;
 mod partial_uploads;
 mod status;
 mod tokens;
@@ -29,6 +30,7 @@ pub fn routes() -> Routes {
         .api(Triage, routes!(triage::merge))
         .api(Triage, routes!(triage::unmerge))
         .api(Read, routes!(crashes::get))
+        .merge(jobs::routes())
         .api(Admin, routes!(tokens::list, tokens::create))
         .api(Admin, routes!(tokens::revoke))
         .merge(crate::symbols::routes())

@@ -1,0 +1,213 @@
+//! The import job: everything under an S3 prefix that has not been taken before.
+//!
+//! A position in the listing would miss keys that are added before it. So each pass lists the
+//! whole prefix, and what is known is skipped.
+
+mod object;
+mod pattern;
+
+use std::collections::HashMap;
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::{Result, ensure};
+use crash::Fields;
+use object::Taken;
+use pattern::KeyPattern;
+use serde::{Deserialize, Serialize};
+use store::jobs::{Note, Step, Transfers};
+use store::{Listed, S3Url, Value, row, sql};
+use symbolicate::service::Symbols;
+use tokio::task::JoinSet;
+
+use crate::Intake;
+
+const DEFAULT_CONCURRENCY: usize = 16;
+const MOST_CONCURRENCY: usize = 256;
+
+/// The parameters of an import.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Import {
+    pub url: S3Url,
+    /// Such as `{customer}/{product}/{version}/`, matched below the prefix.
+    pub pattern: Option<String>,
+    /// These four hold where neither the key nor the metadata says otherwise.
+    pub product: Option<String>,
+    pub version: Option<String>,
+    pub customer: Option<String>,
+    pub case: Option<String>,
+    /// Keeps watching the prefix, with this long between passes.
+    pub every_seconds: Option<u64>,
+    /// How many objects to download at once.
+    pub concurrency: Option<usize>,
+}
+
+struct Importer {
+    import: Import,
+    pattern: KeyPattern,
+    transfers: Transfers,
+    intake: Intake,
+    symbols: Symbols,
+}
+
+type Downloads = JoinSet<(Listed, Result<Taken>)>;
+
+impl Import {
+    pub fn check(&self) -> Result<()> {
+        let sensible = self.concurrency.is_none_or(|it| (1..=MOST_CONCURRENCY).contains(&it));
+        ensure!(sensible, "`concurrency` must be from 1 to {MOST_CONCURRENCY}");
+        ensure!(self.every_seconds != Some(0), "`every_seconds` must be at least 1");
+        self.key_pattern().map(drop)
+    }
+
+    pub async fn run(self, transfers: Transfers, intake: Intake, symbols: Symbols) -> Result<()> {
+        let (pattern, run) = (self.key_pattern()?, transfers.run.clone());
+        let importer = Arc::new(Importer { import: self, pattern, transfers, intake, symbols });
+        let Some(seconds) = importer.import.every_seconds else {
+            let prefix = importer.prefix().await?;
+            // In a task of its own, since both write to SQL and one must not wait on the other.
+            let count = tokio::spawn(importer.clone().count(prefix.clone()));
+            let count = tokio_util::task::AbortOnDropHandle::new(count);
+            importer.pass(&prefix).await?;
+            return count.await?;
+        };
+        loop {
+            importer.pass(&importer.import.url.join("")).await?;
+            run.rest(Duration::from_secs(seconds)).await?;
+        }
+    }
+
+    fn key_pattern(&self) -> Result<KeyPattern> {
+        KeyPattern::parse(self.pattern.as_deref().unwrap_or_default())
+    }
+
+    fn fields(&self, key: &str) -> Fields {
+        let Self { product, version, customer, case, .. } = self.clone();
+        Fields { product, version, customer, case, ..Fields::named(key) }
+    }
+}
+
+impl Importer {
+    /// `crashes` means the folder `crashes/` if there is one, and so leaves `crashes-old/` alone.
+    async fn prefix(&self) -> Result<S3Url> {
+        let (url, folder) = (&self.import.url, self.import.url.join(""));
+        let is_folder = folder != *url && self.transfers.s3.has_any(&folder).await?;
+        Ok(if is_folder { folder } else { url.clone() })
+    }
+
+    async fn list(
+        &self,
+        prefix: &S3Url,
+        token: Option<String>,
+    ) -> Result<(Vec<Listed>, Option<String>)> {
+        let (mut objects, next) = self.transfers.list(prefix, token).await?;
+        objects.retain(|object| !is_folder_marker(object));
+        Ok((objects, next))
+    }
+
+    /// Listing is far quicker than importing, so the totals are known early on.
+    async fn count(self: Arc<Self>, prefix: S3Url) -> Result<()> {
+        let (mut objects, mut bytes, mut token) = (0, 0, None);
+        loop {
+            let (page, next) = self.list(&prefix, token).await?;
+            objects += page.len() as u64;
+            bytes = page.iter().fold(bytes, |bytes: u64, object| bytes.saturating_add(object.size));
+            token = next;
+            if token.is_none() {
+                return self.transfers.run.set_totals(objects, bytes).await;
+            }
+        }
+    }
+
+    async fn pass(self: &Arc<Self>, prefix: &S3Url) -> Result<()> {
+        self.transfers.run.forget_skipped().await?;
+        let folder = prefix.key.trim_end_matches(|character| character != '/');
+        let (mut downloads, mut token) = (Downloads::new(), None);
+        loop {
+            let (page, next) = self.list(prefix, token).await?;
+            for object in self.skip_known(page).await? {
+                if downloads.len() >= self.import.concurrency.unwrap_or(DEFAULT_CONCURRENCY) {
+                    self.record_finished(&mut downloads).await?;
+                }
+                let (importer, folder) = (self.clone(), folder.to_owned());
+                downloads.spawn(async move {
+                    let taken = importer.take(&object, &folder).await;
+                    (object, taken)
+                });
+            }
+            token = next;
+            if token.is_none() {
+                break;
+            }
+        }
+        while !downloads.is_empty() {
+            self.record_finished(&mut downloads).await?;
+        }
+        Ok(())
+    }
+
+    /// What this job took before a restart is counted already.
+    async fn skip_known(&self, page: Vec<Listed>) -> Result<Vec<Listed>> {
+        let run = &self.transfers.run;
+        let known =
+            sql("SELECT fingerprint, job_id FROM imported_objects WHERE fingerprint IN {keys}");
+        let fingerprints = Value::all(page.iter().map(fingerprint));
+        let known: Vec<(String, String)> = known.all_in(fingerprints, run.db()).await?;
+        let known: HashMap<_, _> = known.into_iter().collect();
+        let (mut new, mut step) = (Vec::new(), Step::default());
+        for object in page {
+            match known.get(&fingerprint(&object)) {
+                None => new.push(object),
+                Some(job) if *job == run.job().id => {}
+                Some(_) => {
+                    step.skipped += 1;
+                    step.skipped_bytes += object.size;
+                }
+            }
+        }
+        run.report(step).await.map(|()| new)
+    }
+
+    /// Waits for one download, and commits it with all others that are finished.
+    async fn record_finished(&self, downloads: &mut Downloads) -> Result<()> {
+        let run = &self.transfers.run;
+        let first = downloads.join_next().await;
+        let mut tx = run.db().begin().await?;
+        let (mut uploads, mut imported, mut step) = (Vec::new(), Vec::new(), Step::default());
+        for finished in first.into_iter().chain(std::iter::from_fn(|| downloads.try_join_next())) {
+            let (object, taken) = finished?;
+            match taken? {
+                Taken::Upload(upload) => uploads.push(*upload),
+                Taken::Symbols => {}
+                Taken::Failed(cause) => {
+                    step.notes.push(Note::failure(&object.url, &cause));
+                    continue;
+                }
+            }
+            step.objects += 1;
+            step.bytes += object.size;
+            step.mended.push(object.url.to_string());
+            imported.push(fingerprint(&object));
+        }
+        run.save(&mut tx, step).await?;
+        // One order of locking for every import.
+        imported.sort();
+        let imported = imported.into_iter().map(|it| row![it, &run.job().id]).collect();
+        let insert = "INSERT INTO imported_objects (fingerprint, job_id) VALUES {rows}
+            ON CONFLICT (fingerprint) DO NOTHING";
+        tx.execute_rows(insert, imported).await?;
+        self.intake.record(&mut tx, &Vec::from_iter(&uploads)).await?;
+        tx.commit().await
+    }
+}
+
+/// Consoles make these to show an empty folder.
+fn is_folder_marker(object: &Listed) -> bool {
+    object.size == 0 && (object.url.key.ends_with('/') || object.url.key.ends_with("_$folder$"))
+}
+
+/// A hash, so that nothing here names a customer after their data is erased.
+fn fingerprint(Listed { url, size, etag }: &Listed) -> String {
+    blake3::hash(format!("{url}\0{etag}\0{size}").as_bytes()).to_hex()[..32].to_owned()
+}
