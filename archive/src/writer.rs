@@ -108,8 +108,7 @@ impl<'a> Writer<'a> {
 
         let mut tx = archive.db().begin().await?;
         let bytes = manifest.files.iter().map(|file| file.size).sum();
-        let summary = Some(format!("the archive ends with segment {}", manifest.segment));
-        let step = Step { objects: manifest.files.len() as u64, bytes, summary, ..Step::default() };
+        let step = Step { objects: manifest.files.len() as u64, bytes, ..Step::default() };
         archive.run().save(&mut tx, step).await?;
         for (file, _, stamps) in &self.files {
             add_records(archive, &mut tx, file, stamps).await?;

@@ -86,7 +86,7 @@ fn a_destination_that_is_down_delays_no_other() {
     };
     let (near, far) = (follow("near"), follow("far"));
     for id in [&near, &far] {
-        wait_for(&server, id, "it has written a segment", |job| job["summary"].is_string());
+        wait_for(&server, id, "it has written a segment", |job| job["objects"] == 4);
     }
 
     proxy.rule(|request| if request.contains("far") { Fate::Drop } else { Fate::Pass });

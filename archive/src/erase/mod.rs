@@ -65,8 +65,7 @@ impl Erase {
             archive.or_report("", erased).await?;
         }
         let Tally { uploads, crashes } = run.checkpoint().await?;
-        let summary = Some(format!("erased {uploads} uploads and {crashes} crashes"));
-        run.report(Step { summary, ..Step::default() }).await?;
+        run.summarize(format!("erased {uploads} uploads and {crashes} crashes")).await?;
         doomed.clear().await
     }
 
@@ -82,8 +81,7 @@ impl Erase {
             uploads += step.objects;
             run.report(step).await?;
         }
-        let summary = Some(format!("would erase {uploads} uploads"));
-        run.report(Step { summary, ..Step::default() }).await
+        run.summarize(format!("would erase {uploads} uploads")).await
     }
 
     /// Among the next page: the customer's uploads, and nameless ones that hold their crashes.

@@ -62,7 +62,8 @@ impl Export {
             Some(seconds) => exporter.follow(jobs, Duration::from_secs(seconds)).await,
             None => {
                 exporter.wait_for_pipeline().await?;
-                exporter.export_everything().await
+                exporter.export_everything().await?;
+                exporter.summarize().await
             }
         }
     }
@@ -150,6 +151,13 @@ impl Exporter {
         }
         Writer::open(&self.archive).await?.abort_unfinished_uploads().await?.finish().await?;
         run.clear_totals().await
+    }
+
+    async fn summarize(&self) -> Result<()> {
+        let count = sql("SELECT COUNT(*) FROM archived_records
+             WHERE archive_id = ? AND record LIKE 'crashes/%'");
+        let crashes: u64 = count.bind(&self.archive.id).one(self.archive.db()).await?;
+        self.archive.run().summarize(format!("the archive holds {crashes} crashes")).await
     }
 
     /// These have no events on the stream.

@@ -1,7 +1,7 @@
 //! Reading and writing JSON Lines under zstd, a little at a time. These calls block.
 
 use std::fs::File;
-use std::io::{BufRead, BufReader, Read, Write};
+use std::io::{BufRead, BufReader, Read, Seek, Write};
 
 use anyhow::{Context, Result, ensure};
 use serde::Serialize;
@@ -59,7 +59,8 @@ impl LineWriter {
 }
 
 impl LineReader {
-    pub fn new(file: File) -> Result<Self> {
+    pub fn new(mut file: File) -> Result<Self> {
+        file.rewind()?;
         Ok(Self { lines: BufReader::new(zstd::Decoder::new(file)?), number: 0 })
     }
 

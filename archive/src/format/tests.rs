@@ -1,6 +1,6 @@
 //! The archive in `fixtures/upgrade`, as it is and damaged.
 
-use std::io::{Seek, Write};
+use std::io::Write;
 use std::path::PathBuf;
 
 use proptest::prelude::*;
@@ -25,7 +25,6 @@ fn read_lines(file: &Object, packed: &[u8]) -> anyhow::Result<usize> {
     fn count<L: Line>(packed: &[u8]) -> anyhow::Result<usize> {
         let mut file = tempfile::tempfile()?;
         file.write_all(packed)?;
-        file.rewind()?;
         let (mut reader, mut count) = (LineReader::new(file)?, 0);
         while let Some(lines) = reader.chunk::<L>()? {
             assert!(lines.iter().all(|line| L::TABLE.partition(line.time()).contains("date=")));

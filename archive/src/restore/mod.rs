@@ -12,8 +12,8 @@ use anyhow::{Context, Result};
 use futures_util::stream::{StreamExt, TryStreamExt, iter};
 use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize};
-use store::S3Url;
 use store::jobs::{Permanent, Step, Transfers};
+use store::{S3Url, sql};
 
 use crate::destination::Archive;
 use crate::format::{HEAD, Link, Object, Table, digest};
@@ -77,7 +77,14 @@ impl Restore {
         if restorer.wants_originals() {
             restorer.restore_originals(&head).await?;
         }
-        Ok(())
+        let totals =
+            "SELECT CAST(COALESCE(SUM(count), 0) AS BIGINT), COUNT(*) FROM buckets WHERE count > 0";
+        let (crashes, buckets): (u64, u64) = sql(totals).one(jobs.db()).await?;
+        let summary = match restorer.restore.dry_run {
+            true => format!("checked {} segments", head.segment),
+            false => format!("the server has {crashes} crashes in {buckets} buckets"),
+        };
+        restorer.archive.run().summarize(summary).await
     }
 }
 

@@ -63,7 +63,7 @@ impl<'a> Sweep<'a> {
             self.tally.crashes += gone.len() as u64;
             self.record(tx, Kind::Crash, items, gone).await?;
         }
-        self.transfers.run.report(Step { summary: Some(self.summary()), ..Step::default() }).await
+        self.transfers.run.summarize(self.summary()).await
     }
 
     /// Gives the ids of those that went, or would go.

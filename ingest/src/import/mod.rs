@@ -115,9 +115,13 @@ impl Importer {
             bytes = page.iter().fold(bytes, |bytes: u64, object| bytes.saturating_add(object.size));
             token = next;
             if token.is_none() {
-                return self.transfers.run.set_totals(objects, bytes).await;
+                break;
             }
         }
+        if objects == 0 {
+            self.transfers.run.summarize(format!("there is nothing under {prefix}")).await?;
+        }
+        self.transfers.run.set_totals(objects, bytes).await
     }
 
     async fn pass(self: &Arc<Self>, prefix: &S3Url) -> Result<()> {

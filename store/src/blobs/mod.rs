@@ -15,7 +15,7 @@ pub use spool::Spool;
 use tempfile::NamedTempFile;
 use tokio::task::spawn_blocking;
 
-use crate::{DataFolder, Db, S3, S3Url, sql};
+use crate::{DataFolder, Db, S3, S3Error, S3Url, sql};
 
 /// A stored file.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -123,11 +123,15 @@ impl Blobs {
             return Ok(cached);
         }
         let archived = sql("SELECT url FROM archived_blobs WHERE blob = ?").bind(hash);
-        let mut failure = BlobMissing(hash.clone()).into();
+        let mut failure = anyhow::Error::from(BlobMissing(hash.clone()));
         for url in archived.all::<String>(&self.0.db).await? {
             match self.fetch(&url.parse()?, hash).await {
                 Ok(true) => return Ok(cached),
                 Ok(false) => {}
+                // Such as an object that has gone to Glacier. It must not hold up other work.
+                Err(error) if error.downcast_ref().is_some_and(S3Error::is_refusal) => {
+                    failure = failure.context(format!("{error:#}"));
+                }
                 Err(error) => failure = error,
             }
         }

@@ -18,6 +18,8 @@ use crate::{BlobMissing, Db, S3Error, now, random_id, sql};
 
 /// Signalled when a job is created or changes state.
 const CHANNEL: &str = "jobs";
+/// How long a job that has ended is remembered.
+const KEPT_MILLIS: i64 = 90 * 86_400_000;
 
 /// A mistake or a damaged input: trying again will not help.
 #[derive(Debug, thiserror::Error)]
@@ -42,6 +44,11 @@ pub async fn create(db: &Db, kind: &str, parameters: &serde_json::Value) -> Resu
          RETURNING id");
     if let Some(id) = same.bind(kind).bind(&parameters).optional(&mut tx).await? {
         return tx.commit().await.map(|()| id);
+    }
+    let old = "SELECT id FROM jobs WHERE active = 0 AND finished_at < ?";
+    for rows in ["job_notes WHERE job_id", "jobs WHERE id"] {
+        let forget = sql(format!("DELETE FROM {rows} IN ({old})")).bind(now() - KEPT_MILLIS);
+        forget.execute(&mut tx).await?;
     }
     let id = random_id()[..12].to_owned();
     sql("INSERT INTO jobs (id, kind, parameters, state, created_at, progressed_at)

@@ -115,6 +115,10 @@ impl Run {
         tx.commit().await
     }
 
+    pub async fn summarize(&self, summary: String) -> Result<()> {
+        self.report(Step { summary: Some(summary), ..Step::default() }).await
+    }
+
     pub async fn set_totals(&self, objects: u64, bytes: u64) -> Result<()> {
         let update = sql("UPDATE jobs SET total_objects = ?, total_bytes = ?");
         self.update(update.bind(objects).bind(bytes), self.db()).await

@@ -49,7 +49,7 @@ where
         (_, None, _) => code.clone(),
     };
     // The SDK's type for this is in a crate that it does not export.
-    if text.contains("no providers in chain provided credentials") {
+    if text.contains("no credentials found in chain") {
         text = "the server has no AWS credentials; set AWS_ACCESS_KEY_ID and \
             AWS_SECRET_ACCESS_KEY where it runs"
             .to_owned();
