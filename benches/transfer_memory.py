@@ -32,12 +32,16 @@ class S3(BaseHTTPRequestHandler):
 
     def target(self) -> tuple[Path, dict[str, str]]:
         url = urlsplit(self.path)
-        return self.root / unquote(url.path).lstrip("/"), dict(parse_qsl(url.query, keep_blank_values=True))
+        return self.root / unquote(url.path).lstrip("/"), dict(
+            parse_qsl(url.query, keep_blank_values=True)
+        )
 
     def answer(self, status: int, body: bytes | str = b"", **headers: str) -> None:
         body = body.encode() if isinstance(body, str) else body
         self.send_response(status)
-        for name, value in ({"content_length": str(len(body)), "etag": '"1"'} | headers).items():
+        for name, value in (
+            {"content_length": str(len(body)), "etag": '"1"'} | headers
+        ).items():
             self.send_header(name.replace("_", "-"), value)
         self.end_headers()
         self.wfile.write(body)
@@ -48,11 +52,20 @@ class S3(BaseHTTPRequestHandler):
     def do_GET(self) -> None:
         path, query = self.target()
         if "uploads" in query:
-            self.answer(200, "<ListMultipartUploadsResult></ListMultipartUploadsResult>")
+            self.answer(
+                200, "<ListMultipartUploadsResult></ListMultipartUploadsResult>"
+            )
         elif "list-type" in query:
-            sizes = {str(file.relative_to(path)): file.stat().st_size for file in path.rglob("*") if file.is_file()}
+            sizes = {
+                str(file.relative_to(path)): file.stat().st_size
+                for file in path.rglob("*")
+                if file.is_file()
+            }
             keys = (key for key in sizes if key.startswith(query["prefix"]))
-            listed = "".join(f"<Contents><Key>{key}</Key><Size>{sizes[key]}</Size></Contents>" for key in keys)
+            listed = "".join(
+                f"<Contents><Key>{key}</Key><Size>{sizes[key]}</Size></Contents>"
+                for key in keys
+            )
             self.answer(200, f"<ListBucketResult>{listed}</ListBucketResult>")
         elif not path.is_file():
             self.answer(404, "<Error><Code>NoSuchKey</Code></Error>")
@@ -60,7 +73,11 @@ class S3(BaseHTTPRequestHandler):
             first, last = map(int, re.findall(r"\d+", self.headers["range"]))
             with path.open("rb") as file:
                 file.seek(first)
-                self.answer(206, file.read(last + 1 - first), content_range=f"bytes {first}-{last}/*")
+                self.answer(
+                    206,
+                    file.read(last + 1 - first),
+                    content_range=f"bytes {first}-{last}/*",
+                )
         else:
             self.answer(200, path.read_bytes())
 
@@ -76,7 +93,10 @@ class S3(BaseHTTPRequestHandler):
     def do_POST(self) -> None:
         self.rfile.read(int(self.headers.get("content-length", 0)))
         step = "Initiate" if "uploads" in self.target()[1] else "Complete"
-        self.answer(200, f"<{step}MultipartUploadResult><UploadId>1</UploadId></{step}MultipartUploadResult>")
+        self.answer(
+            200,
+            f"<{step}MultipartUploadResult><UploadId>1</UploadId></{step}MultipartUploadResult>",
+        )
 
     def log_message(self, format: str, *args: object) -> None:
         pass
@@ -95,7 +115,9 @@ def serve(binary: str, data: Path, endpoint: str) -> Iterator[tuple[int, str]]:
     log = data.with_suffix(".log")
     with log.open("w") as output:
         command = [binary, "serve", "--data", str(data), "--listen", "127.0.0.1:0"]
-        server = subprocess.Popen(command, env=environment, stdout=output, stderr=output)
+        server = subprocess.Popen(
+            command, env=environment, stdout=output, stderr=output
+        )
     try:
         while not (listening := re.search(r"listening on (\S+)\n", log.read_text())):
             if server.poll() is not None:
@@ -110,7 +132,11 @@ def serve(binary: str, data: Path, endpoint: str) -> Iterator[tuple[int, str]]:
 
 def peak_after(binary: str, server: tuple[int, str], command: str, prefix: str) -> str:
     pid, url = server
-    subprocess.run([binary, command, f"s3://bench/{prefix}", "--server", url], check=True, stdout=sys.stderr)
+    subprocess.run(
+        [binary, command, f"s3://bench/{prefix}", "--server", url],
+        check=True,
+        stdout=sys.stderr,
+    )
     kib = re.findall(r"VmHWM:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())[0]
     return f"{command} {int(kib) / 1024:.0f} MiB"
 
@@ -123,7 +149,10 @@ def measure(binary: str, mib: int, endpoint: str) -> str:
         shutil.copy(DUMP, dump)
         os.truncate(dump, mib << 20)
         with serve(binary, S3.root / "first", endpoint) as server:
-            peaks = [peak_after(binary, server, "import", "in"), peak_after(binary, server, "export", "out")]
+            peaks = [
+                peak_after(binary, server, "import", "in"),
+                peak_after(binary, server, "export", "out"),
+            ]
         with serve(binary, S3.root / "second", endpoint) as server:
             peaks.append(peak_after(binary, server, "restore", "out"))
     return ", ".join(peaks)
@@ -135,7 +164,9 @@ def main() -> None:
     s3 = ThreadingHTTPServer(("127.0.0.1", 0), S3)
     threading.Thread(target=s3.serve_forever, daemon=True).start()
     for mib in map(int, sys.argv[2:] or ["100", "2048"]):
-        print(f"{mib} MiB object: peak after {measure(sys.argv[1], mib, f'http://127.0.0.1:{s3.server_port}')}")
+        print(
+            f"{mib} MiB object: peak after {measure(sys.argv[1], mib, f'http://127.0.0.1:{s3.server_port}')}"
+        )
 
 
 if __name__ == "__main__":
