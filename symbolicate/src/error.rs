@@ -25,9 +25,7 @@ impl From<parse::Error> for Error {
         match error {
             parse::Error::Io(cause) => Self::Io { path: "the scratch folder".into(), cause },
             parse::Error::Binary => Self::NoCrash(error.to_string()),
-            parse::Error::Damaged { .. } | parse::Error::Extract(_) => {
-                Self::Damaged(error.to_string())
-            }
+            parse::Error::Damaged { .. } => Self::Damaged(error.to_string()),
             _ => Self::Unsupported(error.to_string()),
         }
     }
