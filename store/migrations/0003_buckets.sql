@@ -16,8 +16,11 @@ CREATE TABLE buckets (
     ticket TEXT,
     merged_into TEXT,
     triaged_at BIGINT,
-    regressed_at BIGINT
+    regressed_at BIGINT,
+    -- The ledger's clock when its labels or triage last changed.
+    changed BIGINT
 );
+CREATE INDEX buckets_changed ON buckets (changed) WHERE changed IS NOT NULL;
 CREATE INDEX buckets_merged ON buckets (merged_into) WHERE merged_into IS NOT NULL;
 
 -- Each signature ever seen, and the bucket it was given. The similarity index is rebuilt from here.
@@ -31,7 +34,9 @@ CREATE TABLE signatures (
     bucket_id TEXT NOT NULL,
     -- The similarity that linked it to the bucket. NULL for the bucket's own signature.
     score DOUBLE PRECISION,
-    features TEXT NOT NULL
+    features TEXT NOT NULL,
+    -- The top of its first crash's stack, a frame a line, for searching.
+    frames TEXT NOT NULL DEFAULT ''
 );
 CREATE INDEX signatures_by_bucket ON signatures (bucket_id);
 
@@ -53,16 +58,17 @@ CREATE TABLE crashes (
     customer TEXT NOT NULL,
     case_id TEXT,
     reason TEXT,
-    message TEXT
+    message TEXT,
+    -- The ledger's clock when the row was written. Rows commit in this order.
+    number BIGINT NOT NULL UNIQUE
 );
 CREATE INDEX crashes_by_bucket ON crashes (bucket_id, occurred_at);
 
-CREATE TABLE daily_counts (
-    bucket_id TEXT NOT NULL,
-    -- Days since 1970, in UTC.
-    day BIGINT NOT NULL,
-    count BIGINT NOT NULL,
-    PRIMARY KEY (bucket_id, day)
+-- Rows of crashes that were moved or deleted, for the processes that keep a tally of them.
+CREATE TABLE crash_changes (
+    changed BIGINT NOT NULL,
+    number BIGINT NOT NULL,
+    PRIMARY KEY (changed, number)
 );
 
 -- Who did what to a bucket. Events without an actor are the pipeline's own.

@@ -15,3 +15,13 @@ CREATE TABLE sign_ins (
     token_id TEXT NOT NULL,
     expires_at BIGINT NOT NULL
 );
+
+-- The rows of bucket_events that the webhook has been told of, or is yet to be.
+CREATE TABLE notifications (
+    event_id TEXT PRIMARY KEY,
+    attempts BIGINT NOT NULL DEFAULT 0,
+    -- When to try next. NULL once delivered or given up.
+    due_at BIGINT
+);
+CREATE INDEX notifications_due ON notifications (due_at) WHERE due_at IS NOT NULL;
+CREATE INDEX bucket_events_by_age ON bucket_events (at);

@@ -15,6 +15,8 @@ pub const CREATED: &str = "created";
 pub const REGROUPED: &str = "regrouped";
 /// A resolved bucket was reopened. The detail is the version that crashed.
 pub const REGRESSED: &str = "regressed";
+/// A bucket crashed far more than usual. The detail is the count for the last 24 hours.
+pub const SPIKED: &str = "spiked";
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Entry {

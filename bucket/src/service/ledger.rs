@@ -1,29 +1,15 @@
 //! The only writer of `crashes`. Every count moves with the rows that it counts.
 
-use std::collections::BTreeMap;
-
 use anyhow::Result;
 use crash::{BucketId, CrashId};
-use store::{Row, Tx, Value, sql};
+use store::{Tx, Value, counters, row, sql};
 
 use super::{CrashRow, rollups};
 
 pub const DAY_MILLIS: i64 = 86_400_000;
 
-/// Everything that a count can be broken down by.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Cell {
-    pub bucket_id: BucketId,
-    /// Days since 1970, in UTC.
-    pub day: i64,
-    pub product: String,
-    pub version: String,
-    pub os: String,
-    pub customer: String,
-}
-
-/// How many crashes each cell gains or loses.
-pub(super) type Changes = BTreeMap<Cell, i64>;
+/// The counter that orders all changes to crashes and buckets, so that a reader can follow them.
+pub const CLOCK: &str = "ledger";
 
 /// Take this before reading anything that decides a change to buckets, signatures or crashes.
 /// It is what makes two workers that meet a new bug at once create one bucket.
@@ -44,19 +30,21 @@ pub async fn remove(tx: &mut Tx, ids: &[CrashId]) -> Result<()> {
 }
 
 pub(super) async fn replace(tx: &mut Tx, old: &[CrashRow], new: &[CrashRow]) -> Result<()> {
-    let old_ids = Value::all(old.iter().map(|row| &row.id));
-    sql("DELETE FROM crashes WHERE id IN {keys}").execute_in(old_ids, tx).await?;
-    let columns = CrashRow::COLUMNS.replace("crashes.", "");
-    let insert = format!("INSERT INTO crashes ({columns}) VALUES {{rows}}");
-    tx.execute_rows(&insert, new.iter().map(CrashRow::values).collect()).await?;
+    let now = counters::add(tx, CLOCK, new.len() as i64 + 1).await?;
+    let delete = sql("DELETE FROM crashes WHERE id IN {keys} RETURNING number");
+    let deleted: Vec<i64> = delete.all_in(Value::all(old.iter().map(|it| &it.id)), &mut *tx).await?;
+    let deleted = deleted.into_iter().map(|number| row![now, number]).collect();
+    tx.execute_rows("INSERT INTO crash_changes (changed, number) VALUES {rows}", deleted).await?;
 
-    let mut changes = Changes::new();
-    for (rows, change) in [(old, -1), (new, 1)] {
-        for row in rows {
-            *changes.entry(Cell::of(row)).or_default() += change;
-        }
-    }
-    rollups::apply(tx, changes).await
+    let columns = CrashRow::COLUMNS.replace("crashes.", "");
+    let insert = format!("INSERT INTO crashes ({columns}, number) VALUES {{rows}}");
+    let rows = new.iter().zip(now - new.len() as i64..).map(|(crash, number)| {
+        crash.values().into_iter().chain(row![number]).collect()
+    });
+    tx.execute_rows(&insert, rows.collect()).await?;
+
+    let lost = old.iter().map(|row| (&row.bucket_id, -1));
+    rollups::apply(tx, lost.chain(new.iter().map(|row| (&row.bucket_id, 1))).collect()).await
 }
 
 /// Moves the crashes whose signature belongs to `home`, or with `None` all, between two buckets.
@@ -75,31 +63,9 @@ pub(super) async fn transfer(
             None => query,
         }
     };
-    let cells = format!(
-        "SELECT occurred_at / {DAY_MILLIS}, product, version, os, customer, COUNT(*) FROM crashes"
-    );
-    let cells = chosen(sql(cells)).push(" GROUP BY 1, 2, 3, 4, 5");
-    let mut changes = Changes::new();
-    for mut row in cells.all::<Row>(&mut *tx).await? {
-        let (day, product, version) = (row.take()?, row.take()?, row.take()?);
-        let (os, customer, count) = (row.take()?, row.take()?, row.take::<i64>()?);
-        let cell = Cell { bucket_id: from.clone(), day, product, version, os, customer };
-        changes.insert(Cell { bucket_id: to.clone(), ..cell.clone() }, count);
-        changes.insert(cell, -count);
-    }
-    chosen(sql("UPDATE crashes SET bucket_id = ?").bind(to)).execute(&mut *tx).await?;
-    rollups::apply(tx, changes).await
-}
-
-impl Cell {
-    fn of(row: &CrashRow) -> Self {
-        Self {
-            bucket_id: row.bucket_id.clone(),
-            day: row.occurred_at.as_millisecond() / DAY_MILLIS,
-            product: row.product.clone(),
-            version: row.version.clone(),
-            os: row.os.clone(),
-            customer: row.customer.clone(),
-        }
-    }
+    let now = counters::add(tx, CLOCK, 1).await?;
+    let record = sql("INSERT INTO crash_changes (changed, number) SELECT ?, number FROM crashes");
+    chosen(record.bind(now)).execute(&mut *tx).await?;
+    let moved = chosen(sql("UPDATE crashes SET bucket_id = ?").bind(to)).execute(&mut *tx).await?;
+    rollups::apply(tx, vec![(from, -(moved as i64)), (to, moved as i64)]).await
 }

@@ -16,6 +16,7 @@ use crate::{Fingerprint, Link, Rules, fingerprint};
 /// A log can say anything, and these go into indexes and lists.
 const LABEL_CHARS: usize = 255;
 const MESSAGE_CHARS: usize = 1000;
+const SEARCHABLE_BYTES: usize = 1500;
 /// A crash dated further than this after its receipt had a wrong clock.
 const CLOCK_SLACK_MILLIS: i64 = ledger::DAY_MILLIS;
 
@@ -33,6 +34,7 @@ pub struct Analysis {
 pub struct Candidate {
     pub row: CrashRow,
     pub print: Fingerprint,
+    frames: String,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -72,7 +74,8 @@ impl Analysis {
         let print = fingerprint(&crash, rules);
         let row = CrashRow::unplaced(&crash, self.upload_id, self.revision, self.received_at);
         let (id, case_id) = (self.crash_id, self.case_id);
-        Ok(Candidate { row: CrashRow { id, signature_key: print.key(), case_id, ..row }, print })
+        let row = CrashRow { id, signature_key: print.key(), case_id, ..row };
+        Ok(Candidate { row, print, frames: searchable_frames(&crash) })
     }
 }
 
@@ -150,7 +153,7 @@ impl Buckets {
         let mut edits = Edits::new(lineage.await?, created);
         let mut placed = Placed::default();
         let (mut old_rows, mut new_rows) = (Vec::new(), Vec::new());
-        for Candidate { mut row, print } in candidates {
+        for Candidate { mut row, print, .. } in candidates {
             let old = known.remove(&row.id);
             if occasion == Occasion::Rules {
                 edits.relabel(&row.bucket_id, &print)?;
@@ -188,8 +191,8 @@ impl Buckets {
         let mut known = self.signatures.lock().await;
         known.catch_up((&mut *tx).into()).await?;
         let (mut new_signatures, mut created) = (Vec::new(), BTreeMap::new());
-        for Candidate { row, print } in candidates {
-            let (placement, new_signature) = known.place(print)?;
+        for Candidate { row, print, frames } in candidates {
+            let (placement, new_signature) = known.place(print, frames)?;
             new_signatures.extend(new_signature);
             if matches!(placement.link, Link::New) {
                 let Fingerprint { signature, component, owner, provisional, .. } = &*print;
@@ -211,6 +214,21 @@ impl Buckets {
         history::add(tx, ids.iter().map(|id| Entry::now(id, None, action, None)).collect()).await?;
         Ok(ids)
     }
+}
+
+/// The top of the stack, as `module!function` lines.
+fn searchable_frames(crash: &Crash) -> String {
+    let mut text = String::with_capacity(SEARCHABLE_BYTES);
+    for frame in &crash.frames {
+        let [module, function] = [&frame.module, &frame.function].map(|it| it.as_deref());
+        for part in [module.unwrap_or_default(), "!", function.unwrap_or_default(), "\n"] {
+            if text.len() + part.len() > SEARCHABLE_BYTES {
+                return text;
+            }
+            text.push_str(part);
+        }
+    }
+    text
 }
 
 /// The same dump may come again in a later upload. It is still as old as its first.

@@ -6,7 +6,9 @@ use anyhow::{Context, Result};
 use crash::{BucketId, CrashId, UploadId};
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
-use store::{FromRow, Row, Target, Tx, Value, row, sql};
+use store::{FromRow, Row, Target, Tx, Value, counters, row, sql};
+
+use super::ledger;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -72,8 +74,10 @@ impl Bucket {
 
     /// Writes the labels and the triage state. Counts are the ledger's.
     pub async fn save(&self, tx: &mut Tx) -> Result<()> {
+        let now = counters::add(tx, ledger::CLOCK, 1).await?;
         sql("UPDATE buckets SET component = ?, owner = ?, status = ?, fixed_in = ?, note = ?,
-             ticket = ?, merged_into = ?, triaged_at = ?, regressed_at = ? WHERE id = ?")
+             ticket = ?, merged_into = ?, triaged_at = ?, regressed_at = ?, changed = ?
+             WHERE id = ?")
         .bind(&self.component)
         .bind(self.owner.as_ref())
         .bind(self.status.as_str())
@@ -83,6 +87,7 @@ impl Bucket {
         .bind(self.merged_into.as_ref())
         .bind(self.triaged_at)
         .bind(self.regressed_at)
+        .bind(now)
         .bind(&self.id)
         .execute(tx)
         .await

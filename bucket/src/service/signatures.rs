@@ -11,7 +11,7 @@ use crate::{Features, Fingerprint, Index, Link, Placement, SIGNATURE_VERSION};
 const PAGE: usize = 4096;
 
 pub const INSERT: &str = "INSERT INTO signatures
-    (key, sequence, stamp, signature, version, bucket_id, score, features) VALUES {rows}";
+    (key, sequence, stamp, signature, version, bucket_id, score, features, frames) VALUES {rows}";
 
 #[derive(Default)]
 pub struct Signatures {
@@ -54,7 +54,7 @@ impl Signatures {
     }
 
     /// Gives the row for [`INSERT`] if the signature is new. The ledger's lock must be held.
-    pub fn place(&mut self, print: &Fingerprint) -> Result<(Placement, Option<Vec<Value>>)> {
+    pub fn place(&mut self, print: &Fingerprint, frames: &str) -> Result<(Placement, Option<Vec<Value>>)> {
         let placement = self.index.place(print);
         let score = match placement.link {
             Link::Same => return Ok((placement, None)),
@@ -65,8 +65,8 @@ impl Signatures {
         let (sequence, stamp) =
             (self.last.as_ref().map_or(1, |last| last.0 + 1), store::random_id());
         let (signature, bucket) = (&print.signature, &placement.bucket);
-        let row =
-            row![&key, sequence, &stamp, signature, SIGNATURE_VERSION, bucket, score, features];
+        let version = SIGNATURE_VERSION;
+        let row = row![&key, sequence, &stamp, signature, version, bucket, score, features, frames];
         self.index.insert(key, bucket.clone(), &print.features);
         self.last = Some((sequence, stamp));
         Ok((placement, Some(row)))

@@ -1,17 +1,17 @@
-//! Buckets and components.
+//! Buckets, listed and one at a time.
 
 use axum::Json;
 use axum::extract::{Path, Query, State};
-use bucket::service::{Bucket, Refused};
+use bucket::service::{Bucket, history};
 use crash::BucketId;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
-use store::sql;
 use utoipa::{IntoParams, ToSchema};
 
-use super::Items;
-use crate::App;
+use super::{Items, Page, Paging};
 use crate::error::ApiResult;
+use crate::tally::{Filter, Highlight, Sort};
+use crate::{App, lookup};
 
 #[derive(Serialize, ToSchema)]
 pub struct BucketView {
@@ -58,43 +58,48 @@ impl From<Bucket> for BucketView {
     }
 }
 
-#[derive(Deserialize, IntoParams)]
-pub struct Paging {
-    limit: Option<u32>,
-    cursor: Option<u32>,
+#[derive(Clone, Copy, Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+pub struct Order {
+    #[serde(default)]
+    #[param(inline)]
+    pub sort: Sort,
+    /// Only the buckets that are new, regressed or spiking.
+    #[param(inline)]
+    pub only: Option<Highlight>,
 }
 
 #[derive(Serialize, ToSchema)]
-pub struct BucketList {
-    items: Vec<BucketView>,
-    /// The `cursor` of the next page, if there is one.
-    next: Option<String>,
+pub struct Similar {
+    bucket: BucketView,
+    /// From 0 to 1.
+    score: f32,
 }
 
 #[derive(Serialize, ToSchema)]
-pub struct Component {
-    name: String,
-    count: i64,
+pub struct Event {
+    #[schema(value_type = String, format = DateTime)]
+    at: Timestamp,
+    /// The token's name, or null for the pipeline.
+    actor: Option<String>,
+    action: String,
+    detail: Option<String>,
 }
 
-/// Buckets that have crashes, largest first.
+/// Buckets that have crashes, largest first. Counts and dates are those within the filter.
 #[utoipa::path(
-    get, path = "/api/v1/buckets", operation_id = "buckets", params(Paging),
-    responses((status = OK, body = BucketList)),
+    get, path = "/api/v1/buckets", operation_id = "buckets", params(Paging, Order, Filter),
+    responses((status = OK, body = Page<BucketView>)),
 )]
 pub async fn list(
     State(app): State<App>,
     Query(paging): Query<Paging>,
-) -> ApiResult<Json<BucketList>> {
-    let (limit, offset) =
-        (paging.limit.unwrap_or(100) as usize, paging.cursor.unwrap_or(0) as usize);
-    let columns = Bucket::COLUMNS;
-    let query = format!(
-        "SELECT {columns} FROM buckets WHERE count > 0 ORDER BY count DESC, id LIMIT ? OFFSET ?"
-    );
-    let found: Vec<Bucket> = sql(query).bind(limit + 1).bind(offset).all(&app.db).await?;
-    let next = (found.len() > limit).then(|| (offset + limit).to_string());
-    Ok(Json(BucketList { items: found.into_iter().take(limit).map(Into::into).collect(), next }))
+    Query(Order { sort, only }): Query<Order>,
+    Query(filter): Query<Filter>,
+) -> ApiResult<Json<Page<BucketView>>> {
+    let (buckets, total) =
+        app.tally.select(&app.db, &filter, |it| it.buckets(only, sort, paging.range())).await?;
+    Ok(Json(paging.page(buckets.into_iter().map(|it| it.bucket.into()), total)))
 }
 
 /// One bucket.
@@ -103,17 +108,34 @@ pub async fn list(
     responses((status = OK, body = BucketView)),
 )]
 pub async fn get(State(app): State<App>, Path(id): Path<BucketId>) -> ApiResult<Json<BucketView>> {
-    let bucket = Bucket::get(&app.db, &id).await?;
-    Ok(Json(bucket.ok_or_else(|| anyhow::Error::from(Refused::NoSuchBucket(id)))?.into()))
+    Ok(Json(lookup::bucket(&app, &id).await?.into()))
 }
 
-/// Crashes by component, largest first.
-#[utoipa::path(get, path = "/api/v1/components", responses((status = OK, body = Items<Component>)))]
-pub async fn components(State(app): State<App>) -> ApiResult<Json<Items<Component>>> {
-    let query = sql("SELECT component, CAST(SUM(count) AS BIGINT) FROM buckets WHERE count > 0
-        GROUP BY 1 ORDER BY 2 DESC, 1");
-    let rows: Vec<(String, i64)> = query.all(&app.db).await?;
-    Ok(Json(Items {
-        items: rows.into_iter().map(|(name, count)| Component { name, count }).collect(),
-    }))
+/// Buckets that may be the same bug, the likeliest first.
+#[utoipa::path(
+    get, path = "/api/v1/buckets/{id}/similar", params(("id" = String, Path)),
+    responses((status = OK, body = Items<Similar>)),
+)]
+pub async fn similar(
+    State(app): State<App>,
+    Path(id): Path<BucketId>,
+) -> ApiResult<Json<Items<Similar>>> {
+    let similar = lookup::similar(&app, &lookup::bucket(&app, &id).await?).await?;
+    let items = similar.into_iter().map(|(bucket, score)| Similar { bucket: bucket.into(), score });
+    Ok(Json(Items { items: items.collect() }))
+}
+
+/// Who did what to a bucket, newest first.
+#[utoipa::path(
+    get, path = "/api/v1/buckets/{id}/history", params(("id" = String, Path)),
+    responses((status = OK, body = Items<Event>)),
+)]
+pub async fn events(
+    State(app): State<App>,
+    Path(id): Path<BucketId>,
+) -> ApiResult<Json<Items<Event>>> {
+    let entries = history::of_bucket(&app.db, &lookup::bucket(&app, &id).await?.id).await?;
+    let items = (entries.into_iter())
+        .map(|it| Event { at: it.at, actor: it.actor, action: it.action, detail: it.detail });
+    Ok(Json(Items { items: items.collect() }))
 }

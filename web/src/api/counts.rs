@@ -1,0 +1,69 @@
+//! What the charts show.
+
+use axum::Json;
+use axum::extract::{Query, State};
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use super::Items;
+use crate::App;
+use crate::error::ApiResult;
+use crate::tally::{Breakdown, Dimension, Filter, Timeline};
+
+const MOST_VALUES: usize = 100;
+
+#[derive(Serialize, ToSchema)]
+pub struct Component {
+    name: String,
+    count: i64,
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct Breakdowns {
+    product: Breakdown,
+    version: Breakdown,
+    os: Breakdown,
+    customer: Breakdown,
+}
+
+/// Crashes by component, largest first.
+#[utoipa::path(
+    get, path = "/api/v1/components", params(Filter),
+    responses((status = OK, body = Items<Component>)),
+)]
+pub async fn components(
+    State(app): State<App>,
+    Query(filter): Query<Filter>,
+) -> ApiResult<Json<Items<Component>>> {
+    let (components, _) = app.tally.select(&app.db, &filter, |it| it.components(usize::MAX, 0)).await?;
+    let items = components.into_iter().map(|it| Component { name: it.name, count: it.count });
+    Ok(Json(Items { items: items.collect() }))
+}
+
+/// Crashes over time.
+#[utoipa::path(
+    get, path = "/api/v1/timeline", params(Filter), responses((status = OK, body = Timeline)),
+)]
+pub async fn timeline(
+    State(app): State<App>,
+    Query(filter): Query<Filter>,
+) -> ApiResult<Json<Timeline>> {
+    Ok(Json(app.tally.select(&app.db, &filter, |it| it.timeline()).await?))
+}
+
+/// Crashes by product, version, system and customer, each against its share of all crashes.
+#[utoipa::path(
+    get, path = "/api/v1/breakdown", params(Filter), responses((status = OK, body = Breakdowns)),
+)]
+pub async fn breakdown(
+    State(app): State<App>,
+    Query(filter): Query<Filter>,
+) -> ApiResult<Json<Breakdowns>> {
+    let breakdowns = app.tally.select(&app.db, &filter, |selection| Breakdowns {
+        product: selection.breakdown(Dimension::Product, MOST_VALUES),
+        version: selection.breakdown(Dimension::Version, MOST_VALUES),
+        os: selection.breakdown(Dimension::Os, MOST_VALUES),
+        customer: selection.breakdown(Dimension::Customer, MOST_VALUES),
+    });
+    Ok(Json(breakdowns.await?))
+}

@@ -1,0 +1,39 @@
+//! What the webhook is sent.
+
+use bucket::service::Bucket;
+use bucket::service::history::{Entry, REGRESSED, SPIKED};
+use serde_json::{Value, json};
+
+use crate::api::BucketView;
+
+const FORMAT_VERSION: u32 = 1;
+
+/// `text` is for Slack, and the rest for programs.
+pub fn new(event: &Entry, bucket: Bucket, server: &str) -> Value {
+    let (component, detail) = (escape(&bucket.component), event.detail.as_deref().map(escape));
+    let (kind, headline) = match (event.action.as_str(), detail) {
+        (REGRESSED, Some(version)) => ("regressed", format!("Regression in {component}, version {version}")),
+        (REGRESSED, None) => ("regressed", format!("Regression in {component}")),
+        (SPIKED, count) => {
+            let count = count.unwrap_or_default();
+            ("spiking", format!("Spike in {component}, {count} crashes in 24 hours"))
+        }
+        _ if bucket.provisional => ("new", format!("New crash in {component}, without symbols")),
+        _ => ("new", format!("New crash in {component}")),
+    };
+    let url = format!("{server}/buckets/{}", bucket.id);
+    json!({
+        "text": format!("{headline}: <{url}|{}>", escape(&bucket.signature)),
+        "version": FORMAT_VERSION,
+        "id": event.id,
+        "event": kind,
+        "at": event.at,
+        "url": url,
+        "bucket": BucketView::from(bucket),
+    })
+}
+
+/// In Slack, angle brackets make links and mention whole channels.
+fn escape(text: &str) -> String {
+    text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;")
+}

@@ -1,0 +1,83 @@
+//! Tells a webhook of new, regressed and spiking buckets.
+//!
+//! Events wait in SQL, so they outlast a restart, and of several processes one sends each.
+
+mod message;
+mod queue;
+
+use std::time::Duration;
+
+use anyhow::{Context, Result, ensure};
+use bucket::service::history;
+use serde::Deserialize;
+use stream::Backoff;
+use url::Url;
+
+use crate::App;
+
+const LOOK_INTERVAL: Duration = Duration::from_secs(2);
+const ANSWER_LIMIT: Duration = Duration::from_secs(15);
+
+/// The `[notify]` section.
+#[derive(Clone, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct NotifySettings {
+    /// Slack, Mattermost and others take what is posted here.
+    pub webhook: Option<String>,
+    /// The address at which people reach this server, for links.
+    pub public_url: Option<String>,
+}
+
+pub struct Notifier {
+    http: reqwest::Client,
+    webhook: Url,
+    public_url: String,
+}
+
+impl Notifier {
+    /// `None` if there is no webhook. Events from before the first call are never sent.
+    pub async fn open(app: &App, settings: &NotifySettings, own_url: String) -> Result<Option<Self>> {
+        let Some(webhook) = settings.webhook.as_deref().filter(|it| !it.is_empty()) else {
+            return Ok(None);
+        };
+        let webhook = Url::parse(webhook).ok().filter(|it| matches!(it.scheme(), "http" | "https"));
+        let webhook = webhook.context("notify.webhook is not an http:// or https:// URL")?;
+        let http = reqwest::Client::builder().redirect(reqwest::redirect::Policy::none());
+        let public_url = settings.public_url.as_ref().unwrap_or(&own_url).trim_end_matches('/');
+        queue::begin(&app.db).await?;
+        let http = http.timeout(ANSWER_LIMIT).build()?;
+        Ok(Some(Self { http, webhook, public_url: public_url.to_owned() }))
+    }
+
+    pub async fn run(&self, app: &App) {
+        let mut backoff = Backoff::new("calling the webhook");
+        loop {
+            if backoff.check(self.send_what_is_due(app).await).await.is_some() {
+                tokio::time::sleep(LOOK_INTERVAL).await;
+            }
+        }
+    }
+
+    async fn send_what_is_due(&self, app: &App) -> Result<()> {
+        queue::record_spikes(app).await?;
+        queue::add_new_events(&app.db).await?;
+        while let Some(event) = queue::claim(&app.db).await? {
+            let outcome = self.send(app, &event).await;
+            queue::settle(&app.db, &event, outcome.is_ok()).await?;
+            outcome?;
+        }
+        Ok(())
+    }
+
+    async fn send(&self, app: &App, event: &history::Entry) -> Result<()> {
+        let Some(bucket) = bucket::service::Bucket::get(&app.db, &event.bucket_id).await? else {
+            return Ok(());
+        };
+        let body = message::new(event, bucket, &self.public_url);
+        let request = self.http.post(self.webhook.clone()).header("idempotency-key", &event.id);
+        // A webhook's address is its secret.
+        let status = request.json(&body).send().await.map_err(reqwest::Error::without_url)?.status();
+        ensure!(status.is_success(), "it answered {status}");
+        Ok(())
+    }
+}
