@@ -14,7 +14,7 @@ pub const DEFAULT_LISTEN: &str = "127.0.0.1:8080";
 
 /// The tables of [`Config`].
 const SECTIONS: &[&str] =
-    &["limits", "sources", "workers", "http", "intake", "submit", "s3", "pravega", "metrics"];
+    &["limits", "sources", "workers", "http", "intake", "submit", "s3", "pravega", "metrics", "notify"];
 
 #[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -53,6 +53,8 @@ pub struct Config {
     pub pravega: stream::PravegaSettings,
     #[cfg(feature = "server")]
     pub metrics: crate::server::MetricsSettings,
+    #[cfg(feature = "server")]
+    pub notify: web::NotifySettings,
 }
 
 impl Config {

@@ -1,15 +1,15 @@
 //! Errors as the API gives them: `{"error": "..."}` with a fitting status.
 
-use axum::Json;
 use axum::http::StatusCode;
 use axum::response::{IntoResponse, Response};
+use axum::{Extension, Json};
 use bucket::service::Refused;
 use ingest::TooLarge;
 use symbolicate::service::Unusable;
 
 use crate::server::Stalled;
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct ApiError {
     pub status: StatusCode,
     /// What is wrong and what to do.
@@ -63,6 +63,8 @@ impl From<anyhow::Error> for ApiError {
 
 impl IntoResponse for ApiError {
     fn into_response(self) -> Response {
-        (self.status, Json(serde_json::json!({ "error": self.message }))).into_response()
+        let body = Json(serde_json::json!({ "error": self.message }));
+        // The extension lets a browser be shown a page in its place.
+        (self.status, Extension(self), body).into_response()
     }
 }

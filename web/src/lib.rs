@@ -2,6 +2,7 @@
 
 mod access;
 mod api;
+mod background;
 mod error;
 mod multipart;
 mod probes;
@@ -10,6 +11,10 @@ mod routes;
 mod server;
 mod submit;
 mod symbols;
+mod lookup;
+mod notify;
+mod pages;
+mod tally;
 
 use std::net::SocketAddr;
 use std::sync::Arc;
@@ -17,6 +22,7 @@ use std::sync::Arc;
 pub use access::{Role, tokens};
 use axum::routing::get;
 use axum::{Extension, Json, Router};
+pub use background::Background;
 use bucket::service::Buckets;
 use ingest::{Intake, Parts};
 pub use server::{HttpSettings, serve};
@@ -24,6 +30,8 @@ use store::{Blobs, Db};
 use stream::Streams;
 pub use submit::SubmitSettings;
 use symbolicate::service::Symbols;
+pub use notify::NotifySettings;
+pub use tally::Tally;
 
 /// What the routes work with.
 #[derive(Clone)]
@@ -37,6 +45,7 @@ pub struct App {
     pub buckets: Buckets,
     pub http: HttpSettings,
     pub submit: SubmitSettings,
+    pub tally: Tally,
     /// Without the web role a process answers only the probes.
     pub serves_web: bool,
     /// Whether this process runs a stage, and so is of no use while the stream is down.
@@ -60,7 +69,7 @@ impl App {
 fn router(app: App, address: SocketAddr) -> Router {
     let mut router = probes::routes();
     if app.serves_web {
-        let (routes, document) = api::routes().finish();
+        let (routes, document) = api::routes().merge(pages::routes()).finish();
         router = router.merge(routes).route("/api/v1/openapi.json", get(Json(document)));
     }
     let gate = access::Gate { db: app.db.clone(), listens_on_loopback: address.ip().is_loopback() };

@@ -31,15 +31,21 @@ pub struct Link {
 }
 
 pub async fn bucket(app: &App, id: &BucketId) -> ApiResult<Bucket> {
-    Bucket::get(&app.db, id).await?.ok_or_else(|| ApiError::not_found(format!("there is no bucket {id}")))
+    Bucket::get(&app.db, id)
+        .await?
+        .ok_or_else(|| ApiError::not_found(format!("there is no bucket {id}")))
 }
 
 pub async fn crash(app: &App, id: &CrashId) -> ApiResult<CrashRow> {
-    CrashRow::get(&app.db, id).await?.ok_or_else(|| ApiError::not_found(format!("there is no crash {id}")))
+    CrashRow::get(&app.db, id)
+        .await?
+        .ok_or_else(|| ApiError::not_found(format!("there is no crash {id}")))
 }
 
 pub async fn upload(app: &App, id: &UploadId) -> ApiResult<UploadRecord> {
-    uploads::get(&app.db, id).await?.ok_or_else(|| ApiError::not_found(format!("there is no upload {id}")))
+    uploads::get(&app.db, id)
+        .await?
+        .ok_or_else(|| ApiError::not_found(format!("there is no upload {id}")))
 }
 
 pub async fn similar(app: &App, bucket: &Bucket) -> Result<Vec<(Bucket, f32)>> {
@@ -48,7 +54,8 @@ pub async fn similar(app: &App, bucket: &Bucket) -> Result<Vec<(Bucket, f32)>> {
 
 /// The rows for numbers that the tally gave, the latest first.
 pub async fn numbered_crashes(app: &App, numbers: Vec<i64>) -> Result<Vec<CrashRow>> {
-    let query = format!("SELECT number, {} FROM crashes WHERE number IN {{keys}}", CrashRow::COLUMNS);
+    let query =
+        format!("SELECT number, {} FROM crashes WHERE number IN {{keys}}", CrashRow::COLUMNS);
     let mut rows = Vec::new();
     for mut row in sql(query).all_in::<Row>(Value::all(numbers), &app.db).await? {
         rows.push((row.take::<i64>()?, CrashRow::from_row(row)?));
@@ -64,7 +71,8 @@ pub async fn failed_uploads(app: &App, part: Range<usize>) -> Result<(Vec<Upload
         uploads::COLUMNS
     ));
     let records = query.bind(part.len()).bind(part.start).all(&app.db).await?;
-    let total: u64 = sql("SELECT COUNT(*) FROM uploads WHERE state = 'failed'").one(&app.db).await?;
+    let total: u64 =
+        sql("SELECT COUNT(*) FROM uploads WHERE state = 'failed'").one(&app.db).await?;
     Ok((records, total as usize))
 }
 
@@ -84,7 +92,9 @@ pub async fn explain(app: &App, row: &CrashRow, crash: &Crash) -> Result<(Explan
     let merged = home != row.bucket_id;
     let reason = match (similarity, merged) {
         (None, false) => "It has the bucket's own signature.".to_owned(),
-        (_, true) => format!("Its signature is {signature}, whose bucket was merged into this one."),
+        (_, true) => {
+            format!("Its signature is {signature}, whose bucket was merged into this one.")
+        }
         (Some(score), false) => format!(
             "Its signature is {signature}, which was linked to the bucket because their stacks \
              are {:.0}% alike.",

@@ -21,9 +21,16 @@ const HEADERS: [(&str, &str); 4] = [
 ];
 
 pub async fn finish(request: Request, next: Next) -> Response {
+    let accepted = request.headers().get(header::ACCEPT).and_then(|kinds| kinds.to_str().ok());
+    let page = accepted.is_some_and(|it| it.contains("text/html")).then(|| request.uri().clone());
     let mut response = next.run(request).await;
     if is_bare_error(&response) {
         response = as_api_error(response).await;
+    }
+    if let Some(page) = page.filter(|page| !page.path().starts_with("/api/"))
+        && let Some(error) = response.extensions_mut().remove::<ApiError>()
+    {
+        response = crate::pages::error(&page, error);
     }
     if response.status() == StatusCode::UNAUTHORIZED {
         response.headers_mut().insert(header::WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"));

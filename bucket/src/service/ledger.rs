@@ -32,15 +32,17 @@ pub async fn remove(tx: &mut Tx, ids: &[CrashId]) -> Result<()> {
 pub(super) async fn replace(tx: &mut Tx, old: &[CrashRow], new: &[CrashRow]) -> Result<()> {
     let now = counters::add(tx, CLOCK, new.len() as i64 + 1).await?;
     let delete = sql("DELETE FROM crashes WHERE id IN {keys} RETURNING number");
-    let deleted: Vec<i64> = delete.all_in(Value::all(old.iter().map(|it| &it.id)), &mut *tx).await?;
+    let deleted: Vec<i64> =
+        delete.all_in(Value::all(old.iter().map(|it| &it.id)), &mut *tx).await?;
     let deleted = deleted.into_iter().map(|number| row![now, number]).collect();
     tx.execute_rows("INSERT INTO crash_changes (changed, number) VALUES {rows}", deleted).await?;
 
     let columns = CrashRow::COLUMNS.replace("crashes.", "");
     let insert = format!("INSERT INTO crashes ({columns}, number) VALUES {{rows}}");
-    let rows = new.iter().zip(now - new.len() as i64..).map(|(crash, number)| {
-        crash.values().into_iter().chain(row![number]).collect()
-    });
+    let rows = new
+        .iter()
+        .zip(now - new.len() as i64..)
+        .map(|(crash, number)| crash.values().into_iter().chain(row![number]).collect());
     tx.execute_rows(&insert, rows.collect()).await?;
 
     let lost = old.iter().map(|row| (&row.bucket_id, -1));

@@ -76,7 +76,7 @@ impl Buckets {
         let lineage = Lineage::load(self.db(), involved).await?;
 
         let mut moves = BTreeMap::new();
-        for (Candidate { row, print }, home) in page.candidates.iter().zip(&homes) {
+        for (Candidate { row, print, .. }, home) in page.candidates.iter().zip(&homes) {
             let Some(from) = now.get(&row.id).and_then(|id| lineage.root(id)) else { continue };
             let (to, to_signature, to_component) = match lineage.root(home) {
                 Some(to) if to.signature != print.signature => {

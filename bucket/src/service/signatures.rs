@@ -54,7 +54,11 @@ impl Signatures {
     }
 
     /// Gives the row for [`INSERT`] if the signature is new. The ledger's lock must be held.
-    pub fn place(&mut self, print: &Fingerprint, frames: &str) -> Result<(Placement, Option<Vec<Value>>)> {
+    pub fn place(
+        &mut self,
+        print: &Fingerprint,
+        frames: &str,
+    ) -> Result<(Placement, Option<Vec<Value>>)> {
         let placement = self.index.place(print);
         let score = match placement.link {
             Link::Same => return Ok((placement, None)),

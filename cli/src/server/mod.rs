@@ -114,6 +114,7 @@ async fn run(config: Config, prepare: impl AsyncFnOnce(&App) -> Result<()>) -> R
         buckets: Buckets::new(streams.clone()),
         http: config.http,
         submit: config.submit,
+        tally: web::Tally::default(),
         serves_web: has(Role::Web),
         runs_stages: has(Role::Symbolicate) || has(Role::Bucket) || has(Role::Archive),
         render_metrics,
@@ -151,6 +152,11 @@ async fn run(config: Config, prepare: impl AsyncFnOnce(&App) -> Result<()>) -> R
             app.jobs().run(shutdown).await;
             Ok(())
         });
+    }
+    if has(Role::Web) {
+        let background =
+            web::Background::open(&app, &config.notify, listener.local_addr()?).await?;
+        tasks.spawn(|app, shutdown| background.run(app, shutdown));
     }
     let reporters = reporters::Reporters::open(&config.metrics)?;
     tasks.spawn(|app, shutdown| reporters.run(app, shutdown));

@@ -135,7 +135,11 @@ pub async fn events(
     Path(id): Path<BucketId>,
 ) -> ApiResult<Json<Items<Event>>> {
     let entries = history::of_bucket(&app.db, &lookup::bucket(&app, &id).await?.id).await?;
-    let items = (entries.into_iter())
-        .map(|it| Event { at: it.at, actor: it.actor, action: it.action, detail: it.detail });
+    let items = (entries.into_iter()).map(|it| Event {
+        at: it.at,
+        actor: it.actor,
+        action: it.action,
+        detail: it.detail,
+    });
     Ok(Json(Items { items: items.collect() }))
 }

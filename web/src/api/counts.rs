@@ -35,7 +35,8 @@ pub async fn components(
     State(app): State<App>,
     Query(filter): Query<Filter>,
 ) -> ApiResult<Json<Items<Component>>> {
-    let (components, _) = app.tally.select(&app.db, &filter, |it| it.components(usize::MAX, 0)).await?;
+    let (components, _) =
+        app.tally.select(&app.db, &filter, |it| it.components(usize::MAX, 0)).await?;
     let items = components.into_iter().map(|it| Component { name: it.name, count: it.count });
     Ok(Json(Items { items: items.collect() }))
 }

@@ -11,10 +11,10 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::{Page, Paging};
+use crate::App;
 use crate::error::{ApiError, ApiResult};
 use crate::lookup::{self, Link};
 use crate::tally::Filter;
-use crate::App;
 
 /// A line of `stackhasher analyze --json`.
 #[derive(Serialize, ToSchema)]

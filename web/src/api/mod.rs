@@ -1,14 +1,22 @@
 //! The JSON API under `/api/v1`.
 
 mod buckets;
+mod counts;
 mod crashes;
 mod jobs;
 mod partial_uploads;
+mod originals;
+mod paging;
+mod pipeline;
+mod spreadsheet;
 mod status;
 mod tokens;
 mod triage;
 mod uploads;
 
+pub use buckets::{BucketView, Order};
+use paging::Page;
+pub use paging::Paging;
 use serde::Serialize;
 use utoipa::ToSchema;
 use utoipa_axum::routes;
@@ -23,14 +31,26 @@ pub fn routes() -> Routes {
         .api(Read, routes!(uploads::get))
         .api(Submit, routes!(partial_uploads::finish, partial_uploads::add))
         .merge(crate::submit::routes())
+        .api(Triage, routes!(originals::original))
+        .api(Triage, routes!(originals::attachment))
+        .api(Triage, routes!(originals::retry))
+        .api(Read, routes!(pipeline::stages))
+        .api(Read, routes!(pipeline::failures))
+        .api(Read, routes!(counts::components))
+        .api(Read, routes!(counts::timeline))
+        .api(Read, routes!(counts::breakdown))
+        .api(Read, routes!(spreadsheet::buckets))
         .api(Read, routes!(buckets::list))
         .api(Read, routes!(buckets::get))
-        .api(Read, routes!(buckets::components))
+        .api(Read, routes!(buckets::similar))
+        .api(Read, routes!(buckets::events))
         .api(Triage, routes!(triage::change))
         .api(Triage, routes!(triage::merge))
         .api(Triage, routes!(triage::unmerge))
+        .api(Read, routes!(crashes::list))
         .api(Read, routes!(crashes::get))
         .merge(jobs::routes())
+        .api(Read, routes!(crashes::explanation))
         .api(Admin, routes!(tokens::list, tokens::create))
         .api(Admin, routes!(tokens::revoke))
         .merge(crate::symbols::routes())

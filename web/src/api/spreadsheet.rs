@@ -13,7 +13,8 @@ use crate::tally::{Counted, Filter};
 
 /// Excel reads UTF-8 only after this.
 const BYTE_ORDER_MARK: &str = "\u{feff}";
-const COLUMNS: &str = "id,signature,component,owner,count,status,fixed_in,ticket,note,first_seen,last_seen";
+const COLUMNS: &str =
+    "id,signature,component,owner,count,status,fixed_in,ticket,note,first_seen,last_seen";
 
 /// Every bucket within the filter. A cell that a spreadsheet would run starts with an apostrophe.
 #[utoipa::path(
@@ -25,7 +26,8 @@ pub async fn buckets(
     Query(Order { sort, only }): Query<Order>,
     Query(filter): Query<Filter>,
 ) -> ApiResult<impl IntoResponse> {
-    let table = app.tally.select(&app.db, &filter, |it| write(it.buckets(only, sort, 0..usize::MAX).0));
+    let table =
+        app.tally.select(&app.db, &filter, |it| write(it.buckets(only, sort, 0..usize::MAX).0));
     let headers = [
         (header::CONTENT_TYPE, "text/csv; charset=utf-8"),
         (header::CONTENT_DISPOSITION, "attachment; filename=\"buckets.csv\""),

@@ -29,7 +29,7 @@ pub struct Change {
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Merge {
-    /// The id of the bucket that is to hold the crashes.
+    /// The id of the bucket that is to hold the crashes, or the address of its page.
     into: String,
 }
 
@@ -59,7 +59,8 @@ pub async fn merge(
     Path(id): Path<BucketId>,
     Json(merge): Json<Merge>,
 ) -> ApiResult<Json<BucketView>> {
-    let target = BucketId::from(merge.into.trim().to_owned());
+    let target = merge.into.trim().split(['?', '#']).next().and_then(|it| it.rsplit('/').next());
+    let target = BucketId::from(target.unwrap_or_default().to_owned());
     app.buckets.merge(&id, &target, &caller.name).await?;
     buckets::get(State(app), Path(target)).await
 }

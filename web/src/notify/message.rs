@@ -12,7 +12,9 @@ const FORMAT_VERSION: u32 = 1;
 pub fn new(event: &Entry, bucket: Bucket, server: &str) -> Value {
     let (component, detail) = (escape(&bucket.component), event.detail.as_deref().map(escape));
     let (kind, headline) = match (event.action.as_str(), detail) {
-        (REGRESSED, Some(version)) => ("regressed", format!("Regression in {component}, version {version}")),
+        (REGRESSED, Some(version)) => {
+            ("regressed", format!("Regression in {component}, version {version}"))
+        }
         (REGRESSED, None) => ("regressed", format!("Regression in {component}")),
         (SPIKED, count) => {
             let count = count.unwrap_or_default();

@@ -5,12 +5,14 @@
 mod message;
 mod queue;
 
+use std::net::SocketAddr;
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
 use bucket::service::history;
 use serde::Deserialize;
 use stream::Backoff;
+use tokio_util::sync::CancellationToken;
 use url::Url;
 
 use crate::App;
@@ -36,32 +38,44 @@ pub struct Notifier {
 
 impl Notifier {
     /// `None` if there is no webhook. Events from before the first call are never sent.
-    pub async fn open(app: &App, settings: &NotifySettings, own_url: String) -> Result<Option<Self>> {
+    pub async fn open(
+        app: &App,
+        settings: &NotifySettings,
+        address: SocketAddr,
+    ) -> Result<Option<Self>> {
         let Some(webhook) = settings.webhook.as_deref().filter(|it| !it.is_empty()) else {
             return Ok(None);
         };
         let webhook = Url::parse(webhook).ok().filter(|it| matches!(it.scheme(), "http" | "https"));
         let webhook = webhook.context("notify.webhook is not an http:// or https:// URL")?;
         let http = reqwest::Client::builder().redirect(reqwest::redirect::Policy::none());
+        let own_url = format!("http://{address}");
         let public_url = settings.public_url.as_ref().unwrap_or(&own_url).trim_end_matches('/');
         queue::begin(&app.db).await?;
         let http = http.timeout(ANSWER_LIMIT).build()?;
         Ok(Some(Self { http, webhook, public_url: public_url.to_owned() }))
     }
 
-    pub async fn run(&self, app: &App) {
+    /// A call that is under way at `shutdown` is finished, or it would be made twice.
+    pub async fn run(&self, app: &App, shutdown: &CancellationToken) {
         let mut backoff = Backoff::new("calling the webhook");
-        loop {
-            if backoff.check(self.send_what_is_due(app).await).await.is_some() {
-                tokio::time::sleep(LOOK_INTERVAL).await;
-            }
+        while !shutdown.is_cancelled() {
+            let outcome = self.send_what_is_due(app, shutdown).await;
+            let rest = async {
+                if backoff.check(outcome).await.is_some() {
+                    tokio::time::sleep(LOOK_INTERVAL).await;
+                }
+            };
+            shutdown.run_until_cancelled(rest).await;
         }
     }
 
-    async fn send_what_is_due(&self, app: &App) -> Result<()> {
+    async fn send_what_is_due(&self, app: &App, shutdown: &CancellationToken) -> Result<()> {
         queue::record_spikes(app).await?;
         queue::add_new_events(&app.db).await?;
-        while let Some(event) = queue::claim(&app.db).await? {
+        while !shutdown.is_cancelled()
+            && let Some(event) = queue::claim(&app.db).await?
+        {
             let outcome = self.send(app, &event).await;
             queue::settle(&app.db, &event, outcome.is_ok()).await?;
             outcome?;
@@ -76,7 +90,8 @@ impl Notifier {
         let body = message::new(event, bucket, &self.public_url);
         let request = self.http.post(self.webhook.clone()).header("idempotency-key", &event.id);
         // A webhook's address is its secret.
-        let status = request.json(&body).send().await.map_err(reqwest::Error::without_url)?.status();
+        let status =
+            request.json(&body).send().await.map_err(reqwest::Error::without_url)?.status();
         ensure!(status.is_success(), "it answered {status}");
         Ok(())
     }

@@ -28,7 +28,8 @@ pub async fn begin(db: &Db) -> Result<()> {
 /// Adds each spike to its bucket's history, once.
 pub async fn record_spikes(app: &App) -> Result<()> {
     let (today, only) = (Filter { days: Some(1), ..Filter::default() }, Some(Highlight::Spiking));
-    let spiking = app.tally.select(&app.db, &today, |it| it.buckets(only, Sort::Count, 0..usize::MAX));
+    let spiking =
+        app.tally.select(&app.db, &today, |it| it.buckets(only, Sort::Count, 0..usize::MAX));
     let (mut spiking, _) = spiking.await?;
     if spiking.is_empty() {
         return Ok(());
@@ -62,7 +63,8 @@ pub async fn add_new_events(db: &Db) -> Result<()> {
 pub async fn claim(db: &Db) -> Result<Option<Entry>> {
     loop {
         let now = store::now();
-        let due = sql("SELECT event_id FROM notifications WHERE due_at <= ? ORDER BY due_at LIMIT 1");
+        let due =
+            sql("SELECT event_id FROM notifications WHERE due_at <= ? ORDER BY due_at LIMIT 1");
         let Some(id) = due.bind(now).optional::<String>(db).await? else { return Ok(None) };
         let claim = sql("UPDATE notifications SET due_at = ?, attempts = attempts + 1
             WHERE event_id = ? AND due_at <= ?");

@@ -47,7 +47,8 @@ impl Selection<'_> {
                 count,
                 share: count as f64 / self.count() as f64,
                 overall_share,
-                over_represented: !value.is_empty() && stands_out(count, self.count(), overall_share),
+                over_represented: !value.is_empty()
+                    && stands_out(count, self.count(), overall_share),
             }
         });
         Breakdown { distinct, values: shares.collect() }

@@ -15,7 +15,7 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use anyhow::Result;
-pub use breakdown::{Breakdown, Share};
+pub use breakdown::Breakdown;
 use bucket::service::{Bucket, ledger};
 pub use filter::Filter;
 pub use labels::Dimension;

@@ -23,7 +23,8 @@ impl Words {
     pub fn set_bucket(&mut self, bucket: &Bucket) {
         let Bucket { id, signature, component, owner, note, ticket, .. } = bucket;
         let texts = [owner, note, ticket].map(|text| text.as_deref().unwrap_or_default());
-        self.bucket = format!("{id}\n{signature}\n{component}\n{}", texts.join("\n")).to_lowercase();
+        self.bucket =
+            format!("{id}\n{signature}\n{component}\n{}", texts.join("\n")).to_lowercase();
     }
 
     pub fn add_frames(&mut self, frames: &str) {

@@ -79,7 +79,12 @@ pub enum Sort {
 }
 
 impl<'a> Selection<'a> {
-    pub(super) fn new(records: &'a Records, filter: &Filter, by_message: &[String], now: i64) -> Self {
+    pub(super) fn new(
+        records: &'a Records,
+        filter: &Filter,
+        by_message: &[String],
+        now: i64,
+    ) -> Self {
         let (period, passes) = (filter.period(now), test(records, filter, by_message));
         let mut totals = vec![Totals::default(); records.buckets.len()];
         let (mut crashes, mut outside_period) = (Vec::new(), 0);
@@ -116,7 +121,12 @@ impl<'a> Selection<'a> {
     }
 
     /// Some of the buckets, and how many there are in all.
-    pub fn buckets(&self, only: Option<Highlight>, sort: Sort, part: Range<usize>) -> (Vec<Counted>, usize) {
+    pub fn buckets(
+        &self,
+        only: Option<Highlight>,
+        sort: Sort,
+        part: Range<usize>,
+    ) -> (Vec<Counted>, usize) {
         let mut all: Vec<_> = self.buckets.iter().collect();
         all.retain(|(bucket, totals)| only.is_none_or(|only| only.applies(bucket, totals)));
         match sort {
@@ -196,7 +206,10 @@ impl Counted {
         let (first_seen, last_seen) = (time(totals.first), time(totals.last));
         Self {
             bucket: Bucket { count: totals.count.into(), first_seen, last_seen, ..bucket.clone() },
-            highlights: Highlight::ALL.into_iter().filter(|it| it.applies(bucket, totals)).collect(),
+            highlights: Highlight::ALL
+                .into_iter()
+                .filter(|it| it.applies(bucket, totals))
+                .collect(),
             recent: totals.recent,
         }
     }

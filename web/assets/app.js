@@ -1,0 +1,152 @@
+// @ts-check
+// What the pages' controls do. Listeners are on the document, since parts of it get replaced.
+
+import { api, describe, find, refresh, toast } from "./page.js";
+import { processAgain, sendCrash, sendSymbols } from "./upload.js";
+
+/** How often parts marked `data-live` are rendered again, in milliseconds. */
+const LIVE_INTERVAL = 1500;
+
+/**
+ * Handles an event on the elements that match, and shows any failure.
+ * @template {Element} T
+ * @param {string} eventName
+ * @param {string} selector
+ * @param {new () => T} type
+ * @param {(element: T, event: Event) => unknown} handle
+ */
+function on(eventName, selector, type, handle) {
+  document.addEventListener(eventName, async (event) => {
+    const element = event.target instanceof Element && event.target.closest(selector);
+    if (!(element instanceof type)) return;
+    if (eventName === "submit") event.preventDefault();
+    if (element.ariaBusy) return;
+    element.ariaBusy = "true";
+    try {
+      await handle(element, event);
+    } catch (error) {
+      toast(describe(error), true);
+    }
+    element.ariaBusy = null;
+  });
+}
+
+/**
+ * A form's fields. With `data-only-changes` it leaves alone what a colleague changed meanwhile.
+ * @param {HTMLFormElement} form
+ * @returns {Record<string, FormDataEntryValue>}
+ */
+function fieldsOf(form) {
+  const original = /** @type {HTMLFormElement} */ (form.cloneNode(true));
+  original.reset();
+  const before = "onlyChanges" in form.dataset ? new FormData(original) : new FormData();
+  return Object.fromEntries([...new FormData(form)].filter(([name, value]) => value !== before.get(name)));
+}
+
+/**
+ * @param {HTMLInputElement} input
+ * @param {FileList | null | undefined} list
+ * @returns {Promise<void>}
+ */
+async function receive(input, list) {
+  const files = [...(list ?? [])];
+  input.value = "";
+  if ("symbols" in input.dataset) await sendSymbols(files, input);
+  else files.forEach(sendCrash);
+}
+
+/**
+ * @param {string} text
+ * @returns {Promise<void>}
+ */
+async function copy(text) {
+  if (window.isSecureContext) return navigator.clipboard.writeText(text);
+  // Over plain HTTP there is only the older way.
+  const fill = (/** @type {ClipboardEvent} */ event) => {
+    event.preventDefault();
+    event.clipboardData?.setData("text/plain", text);
+  };
+  document.addEventListener("copy", fill, { once: true });
+  if (!document.execCommand("copy")) throw new Error("the browser did not allow copying");
+}
+
+on("submit", "form[data-api]", HTMLFormElement, async (form) => {
+  if (form.dataset.confirm && !confirm(form.dataset.confirm)) return;
+  const [method, path] = String(form.dataset.api).split(" ");
+  await api(method, path, fieldsOf(form));
+  await refresh(form);
+  toast(form.dataset.done ?? "Done");
+});
+
+on("submit", "#new-token", HTMLFormElement, async (form) => {
+  const { token } = await api("POST", "/api/v1/tokens", fieldsOf(form));
+  find(document, "#secret-text", HTMLElement).textContent = token;
+  find(document, "#secret", HTMLElement).hidden = false;
+  form.reset();
+  const list = find(document, "#tokens", HTMLElement);
+  // The first token closes the server, to this browser too.
+  await refresh(list).catch(() => list.remove());
+});
+
+on("submit", "#upload", HTMLFormElement, (form) => {
+  const trace = find(form, "#trace", HTMLTextAreaElement);
+  sendCrash(new File([trace.value], "pasted-trace.txt"));
+  trace.value = "";
+});
+
+/**
+ * @param {HTMLFormElement} form
+ * @returns {Promise<void>}
+ */
+async function applyFilters(form) {
+  const fields = [...new FormData(form)].filter(([, value]) => value).map(([name, value]) => [name, String(value)]);
+  const address = new URL(form.action);
+  address.search = String(new URLSearchParams(fields));
+  await refresh(form, address.href);
+  history.pushState(null, "", address);
+}
+on("change", "form.filters", HTMLFormElement, applyFilters);
+on("submit", "form.filters", HTMLFormElement, applyFilters);
+window.addEventListener("popstate", () => location.hash || location.reload());
+
+on("change", ".drop input", HTMLInputElement, (input) => receive(input, input.files));
+
+// A file dropped anywhere goes to the nearest drop zone, and never replaces the page.
+document.addEventListener("dragover", (event) => event.dataTransfer?.types.includes("Files") && event.preventDefault());
+on("drop", "html", HTMLElement, (page, event) => {
+  const files = event instanceof DragEvent ? event.dataTransfer?.files : undefined;
+  if (!files?.length || !(event.target instanceof Element)) return;
+  event.preventDefault();
+  const input = (event.target.closest(".drop") ?? page).querySelector("input[type=file]");
+  if (input instanceof HTMLInputElement) receive(input, files).catch((error) => toast(describe(error), true));
+});
+for (const name of ["dragenter", "dragleave", "drop"]) {
+  on(name, ".drop", HTMLElement, (zone) => zone.classList.toggle("over", name === "dragenter"));
+}
+
+on("click", "[data-retry]", HTMLElement, async (button) => {
+  await processAgain(String(button.dataset.retry), button);
+  toast("Processed again");
+});
+
+on("click", "[data-copy]", HTMLElement, async ({ dataset }) => {
+  const text = document.getElementById(String(dataset.copy))?.textContent ?? "";
+  await copy(dataset.link ? `${text}\n${location.origin}${dataset.link}\n` : text);
+  toast("Copied");
+});
+
+document.addEventListener("keydown", (event) => {
+  if (event.key !== "/" || document.activeElement?.matches("input, textarea, select")) return;
+  event.preventDefault();
+  document.getElementById("search")?.focus();
+});
+
+document.querySelectorAll("[data-origin]").forEach((element) => (element.textContent = location.origin));
+
+/** @returns {Promise<void>} */
+async function keepLive() {
+  // A server that is restarting answers again soon.
+  if (!document.hidden) await Promise.allSettled([...document.querySelectorAll("[data-live]")].map((it) => refresh(it)));
+  setTimeout(keepLive, LIVE_INTERVAL);
+}
+setTimeout(keepLive, LIVE_INTERVAL);

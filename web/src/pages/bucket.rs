@@ -1,0 +1,163 @@
+//! One bucket: its stack, who it hits, and its triage.
+
+use anyhow::Result;
+use askama::Template;
+use axum::extract::{Path, Query, State};
+use bucket::service::history::{self, Entry};
+use bucket::service::{Bucket, CrashRow, Status};
+use crash::BucketId;
+use store::sql;
+
+use super::crash::Analysis;
+use super::parts::{Bars, Chips, Columns, Pager, similar};
+use super::text::{Moment, Quantity, Wording, percent};
+use super::{Address, Page, Visit, render};
+use crate::api::Paging;
+use crate::tally::{Dimension, Filter, Highlight, Selection, Sort};
+use crate::{App, lookup};
+
+const CRASHES: usize = 15;
+const VALUES: usize = 6;
+const MOST_EVENTS: usize = 100;
+
+#[derive(Template)]
+#[template(path = "bucket.html")]
+struct BucketPage {
+    visit: Visit,
+    bucket: Bucket,
+    counts: Counts,
+    sample: Option<Analysis>,
+    crashes: Vec<CrashRow>,
+    similar: Vec<(Bucket, String)>,
+    absorbed: Vec<(BucketId, String)>,
+    events: Vec<Event>,
+}
+
+/// What the tally says of the bucket's crashes, within the filter.
+struct Counts {
+    crashes: usize,
+    customers: usize,
+    highlights: Vec<Highlight>,
+    chips: Chips,
+    timeline: Columns,
+    charts: Vec<(&'static str, Bars)>,
+    /// A sentence for each value that is over-represented.
+    findings: Vec<String>,
+    pager: Pager,
+}
+
+struct Event {
+    entry: Entry,
+    /// Follows the actor's name, if there is one.
+    phrase: String,
+    other_bucket: Option<String>,
+}
+
+pub async fn show(
+    State(app): State<App>,
+    visit: Visit,
+    Path(id): Path<BucketId>,
+    Query(paging): Query<Paging>,
+    Query(filter): Query<Filter>,
+) -> Page {
+    let bucket = lookup::bucket(&app, &id).await?;
+    let filter = Filter { bucket: Some(id.to_string()), ..filter };
+    let count = |it: &Selection| {
+        (Counts::new(it, paging, &visit.here), it.latest(paging.range_of(CRASHES)))
+    };
+    let (counts, numbers) = app.tally.select(&app.db, &filter, count).await?;
+    let crashes = lookup::numbered_crashes(&app, numbers).await?;
+    let absorbed =
+        sql("SELECT id, signature FROM buckets WHERE merged_into = ? ORDER BY signature");
+    let events = history::of_bucket(&app.db, &id).await?;
+    render(BucketPage {
+        sample: sample(&app, &crashes).await?,
+        similar: similar(&app, &bucket).await?,
+        absorbed: absorbed.bind(&id).all(&app.db).await?,
+        events: events.into_iter().take(MOST_EVENTS).map(Event::new).collect(),
+        visit,
+        bucket,
+        counts,
+        crashes,
+    })
+}
+
+/// The latest crash that still has its details, with the bucket's own signature if possible.
+async fn sample(app: &App, crashes: &[CrashRow]) -> Result<Option<Analysis>> {
+    let mut crashes: Vec<_> = crashes.iter().collect();
+    crashes.sort_by_key(|row| row.signature_key != row.bucket_id);
+    for row in crashes {
+        if let Some(analysis) = Analysis::load(app, row).await? {
+            return Ok(Some(analysis));
+        }
+    }
+    Ok(None)
+}
+
+impl Counts {
+    fn new(selection: &Selection, paging: Paging, here: &Address) -> Self {
+        let (mut charts, mut findings) = (Vec::new(), Vec::new());
+        for (name, dimension) in [
+            ("Version", Dimension::Version),
+            ("System", Dimension::Os),
+            ("Customer", Dimension::Customer),
+        ] {
+            let breakdown = selection.breakdown(dimension, VALUES);
+            charts.push((name, Bars::of_shares(&breakdown, dimension, here)));
+            // A value that the filter asks for is over-represented by choice.
+            let chosen = !here.get(dimension.key()).is_empty();
+            for it in breakdown.values.iter().filter(|it| it.over_represented && !chosen) {
+                let value = match dimension {
+                    Dimension::Os => it.value.as_system(),
+                    _ => format!("{name} {}", it.value),
+                };
+                let (share, usual) = (percent(it.share), percent(it.overall_share));
+                findings
+                    .push(format!("{value} has {share} of these crashes, against {usual} of all."));
+            }
+        }
+        let (counted, _) = selection.buckets(None, Sort::Count, 0..1);
+        Self {
+            crashes: selection.count(),
+            customers: selection.breakdown(Dimension::Customer, 0).distinct,
+            highlights: counted.into_iter().flat_map(|it| it.highlights).collect(),
+            chips: Chips::new(selection, here),
+            timeline: Columns::new(&selection.timeline(), here),
+            charts,
+            findings,
+            pager: Pager::new(paging.range_of(CRASHES), selection.count(), here),
+        }
+    }
+}
+
+impl Event {
+    fn new(entry: Entry) -> Self {
+        let linking = match entry.action.as_str() {
+            "merged" if entry.actor.is_none() => Some("Merged, as its crashes had been, into"),
+            "merged" => Some("merged this into"),
+            "absorbed" => Some("merged in"),
+            "unmerged" => Some("split this from"),
+            "released" => Some("split off"),
+            "inherited" => Some("Took over the triage of"),
+            _ => None,
+        };
+        let other_bucket = linking.and(entry.detail.clone());
+        Self { phrase: linking.map_or_else(|| phrase(&entry), Into::into), other_bucket, entry }
+    }
+}
+
+fn phrase(entry: &Entry) -> String {
+    match (entry.action.as_str(), entry.detail.as_deref()) {
+        (history::CREATED, _) => "First crash received".to_owned(),
+        (history::REGROUPED, _) => "Made by a change of rules".to_owned(),
+        (history::REGRESSED, Some(version)) => format!("Reopened by a crash in {version}"),
+        (history::REGRESSED, None) => "Reopened by a new crash".to_owned(),
+        (history::SPIKED, Some(count)) => format!("Spiked to {count} crashes in 24 hours"),
+        ("status", Some(status)) => format!("marked this {status}"),
+        ("fixed_in", Some(version)) => format!("set the fixed version to {version}"),
+        ("fixed_in", None) => "removed the fixed version".to_owned(),
+        ("note", Some(note)) => format!("wrote “{}”", note.cut_to(200)),
+        (field, Some(value)) => format!("set the {field} to {}", value.cut_to(200)),
+        (field, None) => format!("removed the {field}"),
+    }
+}

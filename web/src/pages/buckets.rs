@@ -1,0 +1,54 @@
+//! The list of buckets: sorted, searched and paged.
+
+use askama::Template;
+use axum::extract::{Query, State};
+
+use super::parts::{Filters, Pager, Sparkline};
+use super::text::{Moment, Quantity, Wording};
+use super::{Page, Visit, render};
+use crate::App;
+use crate::api::{Order, Paging};
+use crate::tally::{Counted, Filter, Selection};
+
+const ROWS: usize = 50;
+
+#[derive(Template)]
+#[template(path = "buckets.html")]
+struct BucketsPage<'a> {
+    visit: &'a Visit,
+    filter: &'a Filter,
+    filters: Filters,
+    server_is_empty: bool,
+    total: usize,
+    rows: Vec<(Sparkline, Counted)>,
+    pager: Pager,
+}
+
+impl BucketsPage<'_> {
+    fn is_sorted_by(&self, key: &str) -> bool {
+        let sort = self.visit.here.get("sort");
+        sort == key || (sort.is_empty() && key == "count")
+    }
+}
+
+pub async fn show(
+    State(app): State<App>,
+    visit: Visit,
+    Query(paging): Query<Paging>,
+    Query(order): Query<Order>,
+    Query(filter): Query<Filter>,
+) -> Page {
+    let page = |selection: &Selection| {
+        let (buckets, total) = selection.buckets(order.only, order.sort, paging.range_of(ROWS));
+        render(BucketsPage {
+            visit: &visit,
+            filter: &filter,
+            filters: Filters::new(selection, &visit.here),
+            server_is_empty: selection.server_is_empty(),
+            total,
+            rows: buckets.into_iter().map(|it| (Sparkline::new(&it.recent), it)).collect(),
+            pager: Pager::new(paging.range_of(ROWS), total, &visit.here),
+        })
+    };
+    app.tally.select(&app.db, &filter, page).await?
+}

@@ -1,0 +1,94 @@
+//! One crash, with everything that is known of it.
+
+use anyhow::Result;
+use askama::Template;
+use axum::extract::{Path, State};
+use bucket::service::CrashRow;
+use crash::{Crash, CrashId, MissingSymbols, Module, SymbolStatus};
+use store::uploads::{self, UploadRecord};
+
+use super::parts::{Stack, Verdict};
+use super::text::{Moment, Quantity, Wording};
+use super::{Page, Visit, render};
+use crate::{App, lookup};
+
+/// Further threads are only in the API.
+const MOST_THREADS: usize = 500;
+
+/// A crash's details, and why it is where it is.
+pub struct Analysis {
+    pub crash: Crash,
+    pub stack: Stack,
+    pub reasons: Vec<String>,
+}
+
+impl Analysis {
+    /// `None` if the details are only in the archive.
+    pub async fn load(app: &App, row: &CrashRow) -> Result<Option<Self>> {
+        let Some(crash) = store::document::load(&app.db, &row.id).await? else { return Ok(None) };
+        let (explanation, link) = lookup::explain(app, row, &crash).await?;
+        let reasons = [link.reason, explanation.component].into_iter().chain(explanation.notes);
+        let stack = Stack::new(&crash.frames, &explanation.frames);
+        Ok(Some(Self { crash, stack, reasons: reasons.collect() }))
+    }
+
+    /// The missing symbols that would change the crashing thread.
+    pub fn wanted(&self) -> Vec<&MissingSymbols> {
+        self.crash.missing_symbols.iter().filter(|it| it.crashing_thread).collect()
+    }
+
+    fn causes(&self) -> Vec<(String, Stack)> {
+        let causes = self.crash.causes.iter().map(|cause| {
+            let title: Vec<_> =
+                [&cause.reason, &cause.message].into_iter().flatten().cloned().collect();
+            (title.join(": "), Stack::new(&cause.frames, &[]))
+        });
+        causes.collect()
+    }
+
+    /// Each with its name and its top function.
+    fn threads(&self) -> Vec<(String, &str, Stack)> {
+        let threads =
+            self.crash.threads.iter().take(MOST_THREADS).zip(1..).map(|(thread, number)| {
+                let unnamed = || format!("Thread {}", thread.id.unwrap_or(number));
+                let top = thread.frames.iter().find_map(|frame| frame.function.as_deref());
+                let name = thread.name.clone().filter(|it| !it.is_empty()).unwrap_or_else(unnamed);
+                (name, top.unwrap_or_default(), Stack::new(&thread.frames, &[]))
+            });
+        threads.collect()
+    }
+
+    /// Those that a frame is in come first. Each has its symbols' status and a class for it.
+    fn modules(&self) -> Vec<(&Module, &'static str, &'static str)> {
+        let mut modules: Vec<_> = self.crash.modules.iter().collect();
+        modules.sort_by_key(|module| module.symbols.is_none());
+        let modules = modules.into_iter().map(|module| match module.symbols {
+            Some(SymbolStatus::Found) => (module, "Found", "good"),
+            Some(SymbolStatus::Partial) => (module, "Partial", "warn"),
+            Some(SymbolStatus::MatchedByName) => (module, "Matched by name", "warn"),
+            Some(SymbolStatus::Ambiguous) => (module, "Ambiguous", "bad"),
+            Some(SymbolStatus::Missing) => (module, "Missing", "bad"),
+            None => (module, "Not needed", ""),
+        });
+        modules.collect()
+    }
+}
+
+#[derive(Template)]
+#[template(path = "crash.html")]
+struct CrashPage {
+    visit: Visit,
+    row: CrashRow,
+    verdict: Verdict,
+    analysis: Option<Analysis>,
+    upload: Option<UploadRecord>,
+}
+
+pub async fn show(State(app): State<App>, visit: Visit, Path(id): Path<CrashId>) -> Page {
+    let row = lookup::crash(&app, &id).await?;
+    let bucket = lookup::bucket(&app, &row.bucket_id).await?;
+    let analysis = Analysis::load(&app, &row).await?;
+    let verdict = Verdict::new(bucket, &row, 1, analysis.as_ref().map(|it| &it.stack));
+    let upload = uploads::get(&app.db, &row.upload_id).await?;
+    render(CrashPage { visit, row, verdict, analysis, upload })
+}

@@ -1,0 +1,177 @@
+//! Horizontal bar charts. Widths are percentages, so that text keeps its size on any screen.
+
+use askama::Template;
+use bucket::service::{Bucket, Status};
+
+use crate::pages::Address;
+use crate::pages::text::{Quantity, Wording, percent};
+use crate::tally::{Breakdown, Component, Counted, Dimension};
+
+/// Narrower buckets join the rest of their component.
+const NARROWEST_PERCENT: f64 = 0.8;
+/// How many characters fit across a chart on a laptop.
+const CHARS_ACROSS: f64 = 112.0;
+
+#[derive(Template)]
+#[template(path = "parts/bars.html")]
+pub struct Bars {
+    title: String,
+    row_height: usize,
+    bar_height: usize,
+    bars: Vec<Bar>,
+}
+
+struct Bar {
+    label: String,
+    link: Option<String>,
+    value: String,
+    /// Said after the value, in a quieter voice.
+    aside: String,
+    segments: Vec<Segment>,
+    /// Where the bar would end if it were like all crashes.
+    usual: Option<f64>,
+}
+
+struct Segment {
+    start: f64,
+    width: f64,
+    class: &'static str,
+    link: Option<String>,
+    title: String,
+    label: String,
+}
+
+impl Bars {
+    pub fn of_components(components: &[Component], here: &Address) -> Self {
+        let scale = 100.0 / components.first().map_or(1, |it| it.count) as f64;
+        let bars = components.iter().map(|component| {
+            let link = here.with("component", &component.name).to_string();
+            Bar {
+                label: component.name.clone(),
+                segments: divide(component, scale, &link),
+                link: Some(link),
+                value: component.count.grouped(),
+                aside: format!("in {}", component.buckets.of("bucket")),
+                usual: None,
+            }
+        });
+        let title = "Crashes by component, each divided into its largest buckets".to_owned();
+        Self { title, row_height: 56, bar_height: 24, bars: bars.collect() }
+    }
+
+    pub fn of_buckets(buckets: &[Counted]) -> Self {
+        let scale = 100.0 / buckets.first().map_or(1, |it| it.bucket.count) as f64;
+        let bars = buckets.iter().map(|Counted { bucket, .. }| {
+            let segment = Segment { label: String::new(), ..Segment::of(bucket, 0.0, scale) };
+            Bar {
+                label: bucket.signature.cut_to(80),
+                link: segment.link.clone(),
+                value: bucket.count.grouped(),
+                aside: bucket.status.as_str().to_owned(),
+                segments: vec![segment],
+                usual: None,
+            }
+        });
+        let title = "Crashes by bucket".to_owned();
+        Self { title, row_height: 46, bar_height: 14, bars: bars.collect() }
+    }
+
+    pub fn of_shares(breakdown: &Breakdown, dimension: Dimension, here: &Address) -> Self {
+        let bars = breakdown.values.iter().map(|it| {
+            let label = match dimension {
+                _ if it.value.is_empty() => "Unknown".to_owned(),
+                Dimension::Os => it.value.as_system(),
+                _ => it.value.cut_to(60),
+            };
+            let (share, usual) = (percent(it.share), percent(it.overall_share));
+            let link = Some(&it.value).filter(|value| !value.is_empty());
+            let link = link.map(|value| here.with(dimension.key(), value).to_string());
+            let segment = Segment {
+                start: 0.0,
+                width: (it.share * 100.0).max(NARROWEST_PERCENT),
+                class: if it.over_represented { "excess" } else { "open" },
+                link: link.clone(),
+                title: format!("{label}: {share} of this bucket, {usual} of all crashes"),
+                label: String::new(),
+            };
+            Bar {
+                label: if it.over_represented { format!("▲ {label}") } else { label },
+                link,
+                value: it.count.grouped(),
+                aside: share,
+                segments: vec![segment],
+                usual: Some(it.overall_share * 100.0),
+            }
+        });
+        let title = format!("Crashes by {}", dimension.key());
+        Self { title, row_height: 40, bar_height: 8, bars: bars.collect() }
+    }
+}
+
+fn divide(component: &Component, scale: f64, link: &str) -> Vec<Segment> {
+    let (mut segments, mut drawn) = (Vec::new(), 0);
+    for Counted { bucket, .. } in &component.largest {
+        if drawn > 0 && (bucket.count as f64) * scale < NARROWEST_PERCENT {
+            break;
+        }
+        segments.push(Segment::of(bucket, drawn as f64 * scale, scale));
+        drawn += bucket.count;
+    }
+    let (crashes, buckets) = (component.count - drawn, component.buckets - segments.len());
+    if buckets > 0 {
+        let (start, width) = (segments.iter().map(|it| it.width).sum(), crashes as f64 * scale);
+        let label = fitting(&format!("{} more", buckets.grouped()), width);
+        let title = format!("{} in {}", crashes.of("crash"), buckets.of("smaller bucket"));
+        let link = Some(link.to_owned());
+        segments.push(Segment { start, width, class: "rest", link, title, label });
+    }
+    segments
+}
+
+impl Segment {
+    fn of(bucket: &Bucket, start: f64, scale: f64) -> Self {
+        let width = (bucket.count as f64 * scale).max(NARROWEST_PERCENT / 2.0);
+        let (status, crashes) = (bucket.status.as_str(), bucket.count.of("crash"));
+        let sign = match bucket.status {
+            Status::Open => "",
+            Status::Resolved => "✓ ",
+            Status::Ignored => "⊘ ",
+        };
+        let label = fitting(&format!("{sign}{}", short_name(&bucket.signature)), width);
+        Self {
+            start,
+            width,
+            class: status,
+            link: Some(format!("/buckets/{}", bucket.id)),
+            title: format!("{}\n{crashes}, {status}", bucket.signature),
+            label: if label.is_empty() && width > 3.0 { sign.to_owned() } else { label },
+        }
+    }
+}
+
+/// As much of the text as fits, or none if that is too little to read.
+fn fitting(text: &str, width: f64) -> String {
+    let room = ((width / 100.0 * CHARS_ACROSS) as usize).saturating_sub(2);
+    if room < text.chars().count().min(8) { String::new() } else { text.cut_to(room) }
+}
+
+/// The class and method of a signature's first frame.
+fn short_name(signature: &str) -> &str {
+    let is_frame = |part: &&str| !part.ends_with("Exception") && !part.ends_with("Error");
+    let frame = signature.split(" | ").find(is_frame).unwrap_or(signature);
+    let separator = if frame.contains("::") { "::" } else { "." };
+    let qualifier = frame.rmatch_indices(separator).nth(1).filter(|_| !frame.contains("+0x"));
+    qualifier.and_then(|(at, _)| frame.get(at + separator.len()..)).unwrap_or(frame)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::short_name;
+
+    #[test]
+    fn a_segment_is_named_by_class_and_method() {
+        assert_eq!(short_name("shop::Cart::add | shop::Till::scan"), "Cart::add");
+        assert_eq!(short_name("java.io.IOException | com.example.Stock.take"), "Stock.take");
+        assert_eq!(short_name("libfoo.so.6+0x1149"), "libfoo.so.6+0x1149");
+    }
+}

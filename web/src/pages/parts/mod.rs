@@ -1,0 +1,15 @@
+//! What several pages share. Each part is a template of its own.
+
+mod bars;
+mod columns;
+mod filters;
+mod pager;
+mod stack;
+mod verdict;
+
+pub use bars::Bars;
+pub use columns::{Columns, Sparkline};
+pub use filters::{Chips, Filters};
+pub use pager::Pager;
+pub use stack::Stack;
+pub use verdict::{Verdict, similar};

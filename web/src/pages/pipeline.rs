@@ -1,0 +1,64 @@
+//! The pipeline: each stage's lag, failed uploads, and jobs.
+
+use askama::Template;
+use axum::extract::{Path, Query, State};
+use store::jobs::{self, Job, Note};
+use store::uploads::{self, Backlog, UploadRecord};
+use store::{counters, sql};
+
+use super::parts::Pager;
+use super::text::{Moment, Quantity, Wording};
+use super::{Page, Visit, render};
+use crate::api::Paging;
+use crate::error::ApiError;
+use crate::{App, lookup};
+
+const FAILURES: usize = 20;
+const JOBS: usize = 20;
+const NOTES: usize = 200;
+
+#[derive(Template)]
+#[template(path = "pipeline.html")]
+struct PipelinePage {
+    visit: Visit,
+    received: i64,
+    stages: [Backlog; 2],
+    /// Sets of crashes that new symbols have yet to be applied to.
+    repairs: i64,
+    jobs: Vec<Job>,
+    failed: usize,
+    failures: Vec<UploadRecord>,
+    pager: Pager,
+}
+
+#[derive(Template)]
+#[template(path = "job.html")]
+struct JobPage {
+    visit: Visit,
+    job: Job,
+    notes: [(&'static str, Vec<Note>); 2],
+}
+
+pub async fn show(State(app): State<App>, visit: Visit, Query(paging): Query<Paging>) -> Page {
+    let (failures, failed) = lookup::failed_uploads(&app, paging.range_of(FAILURES)).await?;
+    render(PipelinePage {
+        received: counters::get(&app.db, counters::UPLOADS).await?,
+        stages: uploads::backlog(&app.db).await?,
+        repairs: sql("SELECT COUNT(*) FROM repairs").one(&app.db).await?,
+        jobs: jobs::list(&app.db, JOBS).await?,
+        pager: Pager::new(paging.range_of(FAILURES), failed, &visit.here),
+        failed,
+        failures,
+        visit,
+    })
+}
+
+pub async fn job(State(app): State<App>, visit: Visit, Path(id): Path<String>) -> Page {
+    let job = jobs::get(&app.db, &id).await?;
+    let job = job.ok_or_else(|| ApiError::not_found(format!("there is no job {id}")))?;
+    let notes = [
+        ("Failures", jobs::notes(&app.db, &id, true, "", NOTES).await?),
+        ("Findings", jobs::notes(&app.db, &id, false, "", NOTES).await?),
+    ];
+    render(JobPage { visit, job, notes })
+}

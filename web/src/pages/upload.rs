@@ -1,0 +1,80 @@
+//! Sending a file, and what became of it.
+
+use std::cmp::Reverse;
+use std::collections::{BTreeMap, HashMap};
+
+use askama::Template;
+use axum::extract::{Path, State};
+use bucket::service::{Bucket, CrashRow};
+use crash::{UploadId, UploadState};
+use store::Value;
+use store::uploads::{self, UploadRecord};
+
+use super::crash::Analysis;
+use super::parts::{Verdict, similar};
+use super::text::{Quantity, Wording};
+use super::{Page, Visit, render};
+use crate::error::ApiResult;
+use crate::{App, lookup};
+
+const MOST_FINDINGS: usize = 25;
+
+#[derive(Template)]
+#[template(path = "upload.html")]
+struct Form {
+    visit: Visit,
+}
+
+#[derive(Template)]
+#[template(path = "result.html")]
+struct ResultPage {
+    visit: Visit,
+    record: UploadRecord,
+    crashes: usize,
+    buckets: usize,
+    findings: Vec<Finding>,
+}
+
+/// An upload's crashes in one bucket, shown by the first of them.
+struct Finding {
+    row: CrashRow,
+    count: usize,
+    verdict: Verdict,
+    analysis: Option<Analysis>,
+    similar: Vec<(Bucket, String)>,
+}
+
+pub async fn form(visit: Visit) -> Page {
+    render(Form { visit })
+}
+
+pub async fn result(State(app): State<App>, visit: Visit, Path(id): Path<UploadId>) -> Page {
+    let record = lookup::upload(&app, &id).await?;
+    let ids = uploads::crashes(&app.db, &id).await?;
+    let positions: HashMap<_, _> = ids.iter().zip(0..).collect();
+    let mut rows = CrashRow::load(&app.db, Value::all(&ids)).await?;
+    rows.sort_by_key(|row| positions.get(&row.id));
+    let crashes = rows.len();
+    let mut groups = BTreeMap::new();
+    for row in rows {
+        groups.entry(row.bucket_id.clone()).or_insert((row, 0)).1 += 1;
+    }
+    let mut groups: Vec<_> = groups.into_values().collect();
+    groups.sort_by_key(|(row, count)| (Reverse(*count), positions.get(&row.id)));
+    let (buckets, mut findings) = (groups.len(), Vec::new());
+    for (row, count) in groups.into_iter().take(MOST_FINDINGS) {
+        findings.push(Finding::load(&app, row, count).await?);
+    }
+    render(ResultPage { visit, record, crashes, buckets, findings })
+}
+
+impl Finding {
+    async fn load(app: &App, row: CrashRow, count: usize) -> ApiResult<Self> {
+        let bucket = lookup::bucket(app, &row.bucket_id).await?;
+        let analysis = Analysis::load(app, &row).await?;
+        let verdict =
+            Verdict::new(bucket.clone(), &row, count, analysis.as_ref().map(|it| &it.stack));
+        let similar = if verdict.is_new { similar(app, &bucket).await? } else { Vec::new() };
+        Ok(Self { row, count, verdict, analysis, similar })
+    }
+}
