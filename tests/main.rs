@@ -18,3 +18,4 @@ mod symbols;
 mod triage;
 mod upkeep;
 mod upload;
+mod web;

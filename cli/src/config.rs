@@ -13,8 +13,10 @@ use crate::logging;
 pub const DEFAULT_LISTEN: &str = "127.0.0.1:8080";
 
 /// The tables of [`Config`].
-const SECTIONS: &[&str] =
-    &["limits", "sources", "workers", "http", "intake", "submit", "s3", "pravega", "metrics", "notify"];
+const SECTIONS: &[&str] = &[
+    "limits", "sources", "workers", "http", "intake", "submit", "s3", "pravega", "metrics",
+    "notify",
+];
 
 #[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]

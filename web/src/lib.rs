@@ -4,16 +4,16 @@ mod access;
 mod api;
 mod background;
 mod error;
+mod lookup;
 mod multipart;
+mod notify;
+mod pages;
 mod probes;
 mod responses;
 mod routes;
 mod server;
 mod submit;
 mod symbols;
-mod lookup;
-mod notify;
-mod pages;
 mod tally;
 
 use std::net::SocketAddr;
@@ -25,12 +25,12 @@ use axum::{Extension, Json, Router};
 pub use background::Background;
 use bucket::service::Buckets;
 use ingest::{Intake, Parts};
+pub use notify::NotifySettings;
 pub use server::{HttpSettings, serve};
 use store::{Blobs, Db};
 use stream::Streams;
 pub use submit::SubmitSettings;
 use symbolicate::service::Symbols;
-pub use notify::NotifySettings;
 pub use tally::Tally;
 
 /// What the routes work with.

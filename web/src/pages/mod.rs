@@ -53,13 +53,13 @@ fn render(page: impl Template) -> Page {
 
 /// Who is looking, and at which address. Every page has one.
 struct Visit {
-    caller: Option<Caller>,
+    person: Option<Caller>,
     here: Address,
 }
 
 impl Visit {
     fn may(&self, role: Role) -> bool {
-        self.caller.as_ref().is_some_and(|caller| caller.role.includes(role))
+        self.person.as_ref().is_some_and(|caller| caller.role.includes(role))
     }
 
     fn may_triage(&self) -> bool {
@@ -71,7 +71,7 @@ impl Visit {
     }
 
     fn server_is_open(&self) -> bool {
-        self.caller.as_ref().is_some_and(|caller| caller.token_id.is_none())
+        self.person.as_ref().is_some_and(|caller| caller.token_id.is_none())
     }
 
     /// Whether the path starts with `/section`.
@@ -84,7 +84,7 @@ impl<S: Sync> FromRequestParts<S> for Visit {
     type Rejection = std::convert::Infallible;
 
     async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self, Self::Rejection> {
-        Ok(Self { caller: parts.extensions.get().cloned(), here: Address::of(&parts.uri) })
+        Ok(Self { person: parts.extensions.get().cloned(), here: Address::of(&parts.uri) })
     }
 }
 
@@ -97,7 +97,7 @@ struct ErrorPage {
 
 /// An error as a browser shows it. Where a token is lacking, that is the form that asks for one.
 pub fn error(uri: &Uri, error: ApiError) -> Response {
-    let (visit, status) = (Visit { caller: None, here: Address::of(uri) }, error.status);
+    let (visit, status) = (Visit { person: None, here: Address::of(uri) }, error.status);
     let page = match status {
         StatusCode::UNAUTHORIZED => sign_in::page(visit.here.to_string(), visit, None),
         _ => render(ErrorPage { visit, error }),
