@@ -15,6 +15,8 @@ pub(crate) struct Call<'a> {
     pub runtime: Runtime,
     pub function: Option<Cow<'a, str>>,
     pub module: Option<Cow<'a, str>>,
+    /// The module's file name in lower case.
+    pub module_file: Option<Cow<'a, str>>,
     /// The source file, with forward slashes.
     pub path: Option<Cow<'a, str>>,
 }
@@ -44,6 +46,7 @@ impl<'a> Call<'a> {
             runtime,
             function: name::function(frame, runtime),
             module: frame.module.as_deref().map(name::module).filter(|name| !name.is_empty()),
+            module_file: frame.module.as_deref().map(name::lower_case),
             path: frame.file.as_deref().map(with_slashes),
         }
     }

@@ -24,7 +24,7 @@ impl<'a> Component<'a> {
         let cycle = || cycle.iter().copied();
 
         let by_rule = cycle().chain(stack.inside()).find_map(|(at, call)| {
-            let rule = rules.component(call).filter(|_| !rules.excuses(call))?;
+            let rule = rules.component(call)?;
             Some(Self { name: rule.name.clone(), frame: Some(at), rule: Some(rule) })
         });
         let by_name = |(at, call)| {

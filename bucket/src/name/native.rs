@@ -51,8 +51,9 @@ pub(super) fn function(mut name: &str) -> Cow<'_, str> {
     while let Some(rest) = PREFIXES.iter().find_map(|prefix| name.strip_prefix(prefix)) {
         name = rest;
     }
-    let is_plain = name.bytes().all(|b| b.is_ascii_alphanumeric() || b"_:~".contains(&b));
-    if is_plain && !name.contains("::_") && !name.contains("::h") && !name.contains("::lts_") {
+    let is_plain =
+        name.bytes().all(|b| b.is_ascii_alphanumeric() || matches!(b, b'_' | b':' | b'~'));
+    if is_plain && !name.split(':').any(|scope| !scope.is_empty() && is_unnamed_scope(scope)) {
         return name.into();
     }
     if let Some(method) = objective_c_method(name) {

@@ -2,8 +2,8 @@
 
 use serde::Deserialize;
 
-use super::pattern::Patterns;
-use super::{ComponentRule, ForceRule, FrameRule, Matcher, Role, Rules};
+use super::table::{Conditions, Key, Table};
+use super::{ComponentRule, ForceRule, FrameRule, Role, Rules};
 
 const FORMAT: i64 = 1;
 
@@ -69,7 +69,7 @@ pub(super) fn parse(text: &str) -> Result<Rules, RulesError> {
         return Err(RulesError::Version(other));
     }
     let file = file?;
-    let mut frames = Vec::new();
+    let mut rules = Rules::default();
     for (table, role, entries) in [
         ("keep", Role::Keep, file.keep),
         ("handler", Role::Handler, file.handler),
@@ -79,73 +79,56 @@ pub(super) fn parse(text: &str) -> Result<Rules, RulesError> {
         ("ignore", Role::Ignore, file.ignore),
         ("wrapper", Role::Wrapper, file.wrapper),
     ] {
-        frames.extend(read_table(table, entries, |entry, name| entry.frame_rule(role, name))?);
+        read_table(table, entries, &mut rules.frames, |entry, name| {
+            Ok(FrameRule { name: entry.name.take().unwrap_or(name), role })
+        })?;
     }
-    Ok(Rules {
-        frames,
-        forced: read_table("force", file.force, Entry::force_rule)?,
-        components: read_table("component", file.component, |entry, _| entry.component_rule())?,
-    })
+    read_table("force", file.force, &mut rules.forced, |entry, name| {
+        let signature = required("signature", entry.signature.take())?;
+        Ok(ForceRule { name: entry.name.take().unwrap_or(name), signature })
+    })?;
+    read_table("component", file.component, &mut rules.components, |entry, _| {
+        Ok(ComponentRule { name: required("name", entry.name.take())?, owner: entry.owner.take() })
+    })?;
+    Ok(rules)
 }
 
 /// `read` takes from an entry the keys that its table has, and is given a name to fall back on.
-fn read_table<T>(
+fn read_table<R>(
     table: &'static str,
     entries: Vec<Entry>,
-    read: impl Fn(&mut Entry, String) -> Result<T, String>,
-) -> Result<Vec<T>, RulesError> {
-    let read_entry = |(mut entry, number): (Entry, usize)| {
-        read(&mut entry, format!("{table} {number}"))
-            .and_then(|rule| match entry.key_left() {
-                Some(key) => Err(format!("has `{key}`, which this kind of rule does not take")),
-                None => Ok(rule),
-            })
-            .map_err(|fault| RulesError::Rule { table, number, fault })
-    };
-    entries.into_iter().zip(1..).map(read_entry).collect()
+    rules: &mut Table<R>,
+    read: impl Fn(&mut Entry, String) -> Result<R, String>,
+) -> Result<(), RulesError> {
+    for (mut entry, number) in entries.into_iter().zip(1..) {
+        let refuse = |fault| RulesError::Rule { table, number, fault };
+        let rule = read(&mut entry, format!("{table} {number}")).map_err(refuse)?;
+        let conditions = entry.take_conditions(table == "force").map_err(refuse)?;
+        if let Some(key) = entry.key_left() {
+            return Err(refuse(format!("has `{key}`, which this kind of rule does not take")));
+        }
+        rules.push(rule, &conditions);
+    }
+    Ok(())
 }
 
 impl Entry {
-    fn frame_rule(&mut self, role: Role, name: String) -> Result<FrameRule, String> {
-        let name = self.name.take().unwrap_or(name);
-        Ok(FrameRule { name, role, matcher: self.required_matcher()? })
-    }
-
-    fn force_rule(&mut self, name: String) -> Result<ForceRule, String> {
-        let rule = ForceRule {
-            name: self.name.take().unwrap_or(name),
-            signature: required("signature", self.signature.take())?,
-            matcher: self.matcher()?,
-            reason: patterns("reason", self.reason.take(), |text| vec![text])?,
-            message: patterns("message", self.message.take(), |text| vec![text])?,
-        };
-        if rule.matcher.is_empty() && rule.reason.is_empty() && rule.message.is_empty() {
-            return Err("needs `function`, `module`, `path`, `reason` or `message`".to_owned());
+    fn take_conditions(&mut self, is_about_crash: bool) -> Result<Conditions, String> {
+        let mut keys = vec![
+            ("function", Key::Function, self.function.take()),
+            ("module", Key::Module, self.module.take()),
+            ("path", Key::Path, self.path.take()),
+        ];
+        if is_about_crash {
+            keys.push(("reason", Key::Reason, self.reason.take()));
+            keys.push(("message", Key::Message, self.message.take()));
         }
-        Ok(rule)
-    }
-
-    fn component_rule(&mut self) -> Result<ComponentRule, String> {
-        let name = required("name", self.name.take())?;
-        Ok(ComponentRule { name, owner: self.owner.take(), matcher: self.required_matcher()? })
-    }
-
-    fn required_matcher(&mut self) -> Result<Matcher, String> {
-        Some(self.matcher()?)
-            .filter(|matcher| !matcher.is_empty())
-            .ok_or_else(|| "needs `function`, `module` or `path`".to_owned())
-    }
-
-    fn matcher(&mut self) -> Result<Matcher, String> {
-        let from_any_folder = |text: String| {
-            let text = text.replace('\\', "/");
-            if text.starts_with(['/', '*']) { vec![text] } else { vec![format!("*/{text}"), text] }
-        };
-        Ok(Matcher {
-            function: patterns("function", self.function.take(), |text| vec![text])?,
-            module: patterns("module", self.module.take(), |text| vec![text.to_ascii_lowercase()])?,
-            path: patterns("path", self.path.take(), from_any_folder)?,
-        })
+        if keys.iter().all(|(.., value)| value.is_none()) {
+            let names: Vec<_> = keys.iter().map(|(name, ..)| *name).collect();
+            return Err(format!("needs `{}`", names.join("` or `")));
+        }
+        let given = keys.into_iter().filter_map(|(name, key, value)| Some((name, key, value?)));
+        given.map(|(name, key, value)| Ok((key, patterns(name, key, value)?))).collect()
     }
 
     fn key_left(&self) -> Option<&'static str> {
@@ -163,18 +146,23 @@ fn required(key: &str, value: Option<String>) -> Result<String, String> {
     value.filter(|text| !text.trim().is_empty()).ok_or_else(|| format!("needs `{key}`"))
 }
 
-fn patterns(
-    key: &str,
-    value: Option<OneOrMany>,
-    expand: impl Fn(String) -> Vec<String>,
-) -> Result<Patterns, String> {
+fn patterns(name: &str, key: Key, value: OneOrMany) -> Result<Vec<String>, String> {
     let texts = match value {
-        None => return Ok(Patterns::default()),
-        Some(OneOrMany::One(text)) => vec![text],
-        Some(OneOrMany::Many(texts)) => texts,
+        OneOrMany::One(text) => vec![text],
+        OneOrMany::Many(texts) => texts,
     };
     if texts.is_empty() || texts.iter().any(String::is_empty) {
-        return Err(format!("has an empty `{key}`"));
+        return Err(format!("has an empty `{name}`"));
     }
-    Ok(texts.into_iter().flat_map(expand).collect())
+    let spellings = |text: String| match key {
+        Key::Module => vec![text.to_ascii_lowercase()],
+        Key::Path => from_any_folder(text.replace('\\', "/")),
+        _ => vec![text],
+    };
+    Ok(texts.into_iter().flat_map(spellings).collect())
+}
+
+fn from_any_folder(path: String) -> Vec<String> {
+    let is_anchored = path.starts_with(['/', '*']) || path.starts_with("./");
+    if is_anchored { vec![path] } else { vec![format!("*/{path}"), path] }
 }

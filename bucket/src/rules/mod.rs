@@ -2,23 +2,23 @@
 
 mod file;
 mod pattern;
+mod table;
 
 use std::sync::OnceLock;
 
 use crash::Crash;
 
 pub use self::file::RulesError;
-use self::pattern::Patterns;
+use self::table::{Key, Table};
 use crate::call::Call;
-use crate::name;
 use crate::runtime::Runtime;
 
 /// The user's rules. The built-in rules always apply after them, so the default is empty.
 #[derive(Clone, Debug, Default)]
 pub struct Rules {
-    frames: Vec<FrameRule>,
-    forced: Vec<ForceRule>,
-    components: Vec<ComponentRule>,
+    frames: Table<FrameRule>,
+    forced: Table<ForceRule>,
+    components: Table<ComponentRule>,
 }
 
 /// What a rule says of a frame.
@@ -43,23 +43,18 @@ pub(crate) enum Role {
 pub(crate) struct FrameRule {
     pub name: String,
     pub role: Role,
-    matcher: Matcher,
 }
 
 #[derive(Clone, Debug)]
 pub(crate) struct ForceRule {
     pub name: String,
     pub signature: String,
-    matcher: Matcher,
-    reason: Patterns,
-    message: Patterns,
 }
 
 #[derive(Clone, Debug)]
 pub(crate) struct ComponentRule {
     pub name: String,
     pub owner: Option<String>,
-    matcher: Matcher,
 }
 
 impl Rules {
@@ -69,26 +64,31 @@ impl Rules {
     }
 
     pub(crate) fn for_frame(&self, call: &Call) -> Option<&FrameRule> {
-        let mut rules = self.frames.iter().chain(&built_in(call.runtime).frames);
-        rules.find(|rule| rule.matcher.matches(call))
+        let tables = [&self.frames, &built_in(call.runtime).frames];
+        tables.into_iter().find_map(|table| Some(table.first(texts(call))?.1))
     }
 
-    /// Whether the user, rather than a built-in rule, said that the frame is not at fault.
-    pub(crate) fn excuses(&self, call: &Call) -> bool {
-        let rule = self.frames.iter().find(|rule| rule.matcher.matches(call));
-        rule.is_some_and(|rule| matches!(rule.role, Role::Ignore | Role::Wrapper))
-    }
-
+    /// The earliest rule that any of the calls matches.
     pub(crate) fn forcing(&self, crash: &Crash, calls: &[Call]) -> Option<&ForceRule> {
-        self.forced.iter().find(|rule| {
-            allows(&rule.reason, || [crash.reason.as_deref()])
-                && allows(&rule.message, || [crash.message.as_deref()])
-                && (rule.matcher.is_empty() || calls.iter().any(|call| rule.matcher.matches(call)))
-        })
+        if self.forced.is_empty() {
+            return None;
+        }
+        let of_crash = || {
+            present([
+                (Key::Reason, crash.reason.as_deref()),
+                (Key::Message, crash.message.as_deref()),
+            ])
+        };
+        let matches =
+            calls.iter().filter_map(|call| self.forced.first(texts(call).chain(of_crash())));
+        matches.chain(self.forced.first(of_crash())).min_by_key(|&(at, _)| at).map(|(_, rule)| rule)
     }
 
+    /// A frame that the user's own rules excuse has no component.
     pub(crate) fn component(&self, call: &Call) -> Option<&ComponentRule> {
-        self.components.iter().find(|rule| rule.matcher.matches(call))
+        let (_, rule) = self.components.first(texts(call))?;
+        let role = self.frames.first(texts(call)).map(|(_, rule)| rule.role);
+        (!matches!(role, Some(Role::Ignore | Role::Wrapper))).then_some(rule)
     }
 }
 
@@ -107,34 +107,18 @@ fn built_in(runtime: Runtime) -> &'static Rules {
     PARSED[runtime as usize].get_or_init(|| Rules::parse(text).expect("built-in rules are valid"))
 }
 
-/// Matches a frame that fits every key given.
-#[derive(Clone, Debug)]
-struct Matcher {
-    function: Patterns,
-    module: Patterns,
-    path: Patterns,
+/// Names match both as they were normalized and as they were printed.
+fn texts<'a>(call: &'a Call) -> impl Iterator<Item = (Key, &'a str)> {
+    let (function, module) = (call.function.as_deref(), call.module.as_deref());
+    present([
+        (Key::Function, function),
+        (Key::Function, call.frame.function.as_deref().filter(|&name| Some(name) != function)),
+        (Key::Module, module),
+        (Key::Module, call.module_file.as_deref().filter(|&name| Some(name) != module)),
+        (Key::Path, call.path.as_deref()),
+    ])
 }
 
-impl Matcher {
-    fn is_empty(&self) -> bool {
-        self.function.is_empty() && self.module.is_empty() && self.path.is_empty()
-    }
-
-    /// Names match both as they were printed and as they were normalized.
-    fn matches(&self, call: &Call) -> bool {
-        let function = call.function.as_deref();
-        let printed = || call.frame.function.as_deref().filter(|&name| Some(name) != function);
-        let module_file = || call.frame.module.as_deref().map(name::lower_case);
-        allows(&self.function, || [function, printed()])
-            && allows(&self.module, || [call.module.as_deref().map(Into::into), module_file()])
-            && allows(&self.path, || [call.path.as_deref()])
-    }
-}
-
-/// A key that was not given allows anything.
-fn allows<T: AsRef<str>, const N: usize>(
-    patterns: &Patterns,
-    texts: impl FnOnce() -> [Option<T>; N],
-) -> bool {
-    patterns.is_empty() || texts().iter().flatten().any(|text| patterns.matches(text.as_ref()))
+fn present<const N: usize>(texts: [(Key, Option<&str>); N]) -> impl Iterator<Item = (Key, &str)> {
+    texts.into_iter().filter_map(|(key, text)| Some((key, text?)))
 }
