@@ -1,0 +1,91 @@
+//! One bug is one bucket across builds, systems and formats, and two bugs are two.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use serde_json::Value;
+
+use crate::harness::{Run, fixture, fixture_bytes, stackhasher};
+
+/// An entry of `fixtures/expected.json`, and the bucket that its first crash was given.
+struct Placed {
+    input: Value,
+    bucket: Value,
+}
+
+/// Analyzes the chosen fixtures in one run, so that similarity has its chance to merge them.
+fn analyze(symbols: &[&str], chosen: impl Fn(&Value) -> bool) -> Vec<Placed> {
+    let mut inputs: Vec<Value> = serde_json::from_slice(&fixture_bytes("expected.json")).unwrap();
+    inputs.retain(chosen);
+    let path = |input: &Value| fixture(text(&input["input"]));
+    let mut command = stackhasher();
+    command.args(["analyze", "--json"]).args(inputs.iter().map(path));
+    for folder in symbols {
+        command.arg("--symbols").arg(fixture(folder));
+    }
+    for module in inputs.iter().filter_map(|input| input["module"].as_str()) {
+        command.args(["--module", module]);
+    }
+    let crashes: Vec<Value> =
+        command.succeeds().lines().map(|line| serde_json::from_str(line).unwrap()).collect();
+    let place = |input: Value| {
+        let crash =
+            crashes.iter().find(|crash| text(&crash["source"]).contains(text(&input["input"])));
+        let bucket =
+            crash.unwrap_or_else(|| panic!("no crash in {}", input["input"]))["bucket"].clone();
+        Placed { input, bucket }
+    };
+    inputs.into_iter().map(place).collect()
+}
+
+fn text(value: &Value) -> &str {
+    value.as_str().unwrap()
+}
+
+/// Checks that inputs have the same `field` in their buckets exactly when `identity` is the same.
+#[track_caller]
+fn assert_one_to_one(placed: &[Placed], field: &str, identity: impl Fn(&Value) -> String) {
+    for a in placed {
+        for b in placed {
+            let [left, right] = [a, b].map(|it| format!("{}: {}", it.input["input"], it.bucket));
+            let is_same = identity(&a.input) == identity(&b.input);
+            assert_eq!(a.bucket[field] == b.bucket[field], is_same, "\n{left}\n{right}");
+        }
+    }
+}
+
+fn bug(input: &Value) -> String {
+    text(&input["bug"]).to_owned()
+}
+
+/// These logs name no build, so their symbols are found only when a single build has the name.
+fn names_no_build(input: &Value) -> bool {
+    matches!(text(&input["format"]), "backtrace" | "addresses")
+}
+
+#[test]
+fn with_symbols_each_bug_has_one_signature_and_one_component() {
+    let mut placed = analyze(&["symbols"], |input| !names_no_build(input));
+    placed.extend(analyze(&["symbols/linux-4.2.0"], names_no_build));
+    assert_one_to_one(&placed, "id", bug);
+    assert_one_to_one(&placed, "signature", bug);
+
+    let mut components = BTreeMap::<_, BTreeSet<_>>::new();
+    for Placed { input, bucket } in &placed {
+        components.entry(bug(input)).or_default().insert(text(&bucket["component"]));
+    }
+    for (bug, component) in [
+        ("null-write", "shop"),
+        ("bad-read", "storage"),
+        ("assert", "payment"),
+        ("overflow", "printer"),
+        ("billing", "com.example.billing"),
+    ] {
+        assert_eq!(components[bug], BTreeSet::from([component]), "{bug}");
+    }
+}
+
+#[test]
+fn without_symbols_each_bug_has_one_bucket_in_each_build() {
+    let placed = analyze(&[], |input| !names_no_build(input) && input["format"] != "gdb");
+    assert_one_to_one(&placed, "id", |input| format!("{} {}", input["bug"], input["build"]));
+}
