@@ -1,0 +1,23 @@
+//! Reads logs through the crate's public interface.
+
+mod cases;
+mod extract;
+mod large;
+mod samples;
+mod wrappers;
+
+use std::path::PathBuf;
+
+use crash::Crash;
+
+fn read(log: impl AsRef<[u8]>) -> Vec<Crash> {
+    parse::read_log(log.as_ref(), &parse::Limits::default()).unwrap()
+}
+
+/// The entries of a folder in `fixtures/logs`, in name order.
+fn fixtures(folder: &str) -> Vec<PathBuf> {
+    let folder = PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("../fixtures/logs").join(folder);
+    let mut paths: Vec<_> = folder.read_dir().unwrap().map(|entry| entry.unwrap().path()).collect();
+    paths.sort();
+    paths
+}
