@@ -81,7 +81,13 @@ impl std::str::FromStr for Address {
 
 impl Serialize for Address {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.collect_str(self)
+        // Every frame has one, and the formatting machinery would take longer than the rest of it.
+        let digits = self.0.max(1).ilog2() as usize / 4 + 1;
+        let mut text = *b"0x0000000000000000";
+        for (place, digit) in text[2..][..digits].iter_mut().rev().enumerate() {
+            *digit = b"0123456789abcdef"[(self.0 >> (4 * place)) as usize & 15];
+        }
+        serializer.serialize_str(str::from_utf8(&text[..2 + digits]).unwrap_or_default())
     }
 }
 
@@ -94,6 +100,13 @@ impl<'de> Deserialize<'de> for Address {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn an_address_is_serialized_as_it_is_displayed() {
+        for address in [0, 15, 16, 0xabc0, u64::MAX].map(Address) {
+            assert_eq!(serde_json::to_value(address).unwrap(), address.to_string());
+        }
+    }
 
     #[test]
     fn json_has_hex_offsets_and_no_unknown_values() {

@@ -18,7 +18,7 @@ use crate::Error;
 use crate::bytes::{u32_at, u64_at};
 
 /// Raise this with any change to the layout or to what a conversion yields.
-pub const CACHE_VERSION: u32 = 1;
+pub const CACHE_VERSION: u32 = 2;
 const _: () = assert!(SYMCACHE_VERSION == 9, "a new SymCache format needs a new CACHE_VERSION");
 
 const MAGIC: &[u8; 4] = b"SHSC";
@@ -34,6 +34,7 @@ pub(super) enum Section {
     BreakpadFunctions,
     BreakpadFiles,
     BreakpadOrigins,
+    RulePages,
     RuleRows,
     RuleOps,
     Calls,
@@ -77,7 +78,11 @@ impl Cache {
     }
 
     pub(crate) fn rules(&self) -> Rules<'_> {
-        Rules::new(self.section(Section::RuleRows), self.section(Section::RuleOps))
+        Rules::new(
+            self.section(Section::RulePages),
+            self.section(Section::RuleRows),
+            self.section(Section::RuleOps),
+        )
     }
 
     /// The calls at an offset, from the innermost inlined one to the function that holds them.

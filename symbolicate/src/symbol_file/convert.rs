@@ -41,6 +41,7 @@ fn convert_breakpad(text: &[u8], info: &SymbolInfo, out: &Path) -> Result<(), Er
         (Section::BreakpadFunctions, cast_slice(&index.functions)),
         (Section::BreakpadFiles, cast_slice(&index.files)),
         (Section::BreakpadOrigins, cast_slice(&index.origins)),
+        (Section::RulePages, rules.pages()),
         (Section::RuleRows, rules.rows()),
         (Section::RuleOps, rules.ops()),
     ];
@@ -69,6 +70,7 @@ fn convert_object(bytes: &[u8], info: &SymbolInfo, out: &Path) -> Result<(), Err
     };
     let sections = [
         (Section::SymCache, &names.bytes[..]),
+        (Section::RulePages, rules.pages()),
         (Section::RuleRows, rules.rows()),
         (Section::RuleOps, rules.ops()),
         (Section::Calls, &calls),

@@ -10,6 +10,7 @@ use symbolic::cfi::AsciiCfiWriter;
 use symbolic::common::{ByteView, join_path};
 use symbolic::debuginfo::{Archive, Function, Object, ObjectError};
 
+use super::dwarf::Sections;
 use super::scopes::Scopes;
 use super::{Kind, SymbolInfo};
 use crate::{Error, demangle};
@@ -71,7 +72,7 @@ struct Records {
 
 impl Records {
     fn of(object: &Object) -> Result<Self, ObjectError> {
-        let (mut records, scopes) = (Self::default(), Scopes::of(object));
+        let (mut records, scopes) = (Self::default(), Sections::of(object).map(|sections| Scopes::read(&sections)).unwrap_or_default());
         for mut function in object.debug_session()?.functions().map_while(Result::ok) {
             scopes.qualify(&mut function);
             records.add_function(&function);

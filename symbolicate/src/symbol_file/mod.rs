@@ -6,9 +6,11 @@ mod calls;
 mod convert;
 #[cfg(feature = "server")]
 pub(crate) mod export;
+mod dwarf;
 mod inspect;
 pub(crate) mod rules;
 mod scopes;
+mod skeleton;
 mod symcache;
 
 use crash::Os;

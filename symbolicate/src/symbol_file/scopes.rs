@@ -7,13 +7,12 @@ use std::borrow::Cow;
 use std::collections::HashMap;
 use std::rc::Rc;
 
-use gimli::{AttributeValue, DebuggingInformationEntry, EndianSlice, RunTimeEndian, UnitRef};
+use gimli::{AttributeValue, DebuggingInformationEntry};
 use symbolic::common::{Name, NameMangling};
 use symbolic::debuginfo::Function;
-use symbolic::debuginfo::dwarf::Dwarf;
 
-type Reader<'a> = EndianSlice<'a, RunTimeEndian>;
-type Unit<'a, 'b> = UnitRef<'b, Reader<'a>>;
+use super::dwarf::{Reader, Sections, Unit};
+
 type Entry<'a> = DebuggingInformationEntry<Reader<'a>>;
 
 const MAX_REFERENCES: usize = 4;
@@ -34,31 +33,9 @@ enum Declaration {
 
 impl Scopes {
     /// What cannot be read leaves names as they are.
-    pub fn of(object: &symbolic::debuginfo::Object) -> Self {
-        use symbolic::debuginfo::Object::{Elf, Pe};
-        match object {
-            Elf(elf) => Self::read(elf, elf.load_address()),
-            Pe(pe) => Self::read(pe, pe.load_address()),
-            _ => Self::default(),
-        }
-    }
-
-    fn read<'a>(object: &impl Dwarf<'a>, load_address: u64) -> Self {
-        let load = |id: gimli::SectionId| {
-            use gimli::SectionId::{DebugLoc, DebugLocLists, DebugMacinfo, DebugMacro};
-            let is_unused = matches!(id, DebugLoc | DebugLocLists | DebugMacinfo | DebugMacro);
-            let section = (!is_unused).then(|| object.section(&id.name()[1..])).flatten();
-            Ok::<_, std::convert::Infallible>(section.map_or(Cow::default(), |found| found.data))
-        };
-        let Ok(sections) = gimli::DwarfSections::load(load);
-        let dwarf = sections.borrow(|bytes| EndianSlice::new(bytes, object.endianity()));
-        let units = || {
-            let mut headers = dwarf.units();
-            let units = std::iter::from_fn(move || headers.next().ok()?);
-            units
-                .filter_map(|header| dwarf.unit(header).ok())
-                .filter(|unit| is_gcc(unit.unit_ref(&dwarf)))
-        };
+    pub fn read(sections: &Sections) -> Self {
+        let dwarf = sections.dwarf();
+        let units = || Sections::units(&dwarf).filter(|unit| is_gcc(unit.unit_ref(&dwarf)));
         // After link-time optimisation, a declaration can be in a later unit than its use.
         let mut declarations = HashMap::new();
         for unit in units() {
@@ -66,7 +43,7 @@ impl Scopes {
         }
         let mut scopes = Self::default();
         for unit in units().take_while(|_| !declarations.is_empty()) {
-            scopes.place(unit.unit_ref(&dwarf), &declarations, load_address);
+            scopes.place(unit.unit_ref(&dwarf), &declarations, sections.load_address);
         }
         scopes
     }

@@ -4,8 +4,9 @@ use symbolic::common::CpuFamily;
 use symbolic::debuginfo::{Object, Symbol};
 use symbolic::symcache::{SymCache, SymCacheConverter};
 
+use super::dwarf::Sections;
 use super::scopes::Scopes;
-use super::{Call, Function};
+use super::{Call, Function, skeleton};
 
 /// An export has no size, and most code in a DLL is not exported. Without a function table, an
 /// address further than this from an export is left unnamed rather than named wrongly.
@@ -25,8 +26,15 @@ pub fn build(object: &Object) -> std::io::Result<Names> {
         // This route also removes the decoration from x86 names.
         Object::Pdb(_) => converter.process_object(object).err().map(|error| error.to_string()),
         _ => {
-            let damage = add_functions(&mut converter, object).err();
-            symbols(object).iter().for_each(|symbol| converter.process_symbolic_symbol(symbol));
+            let symbols = symbols(object);
+            let scopes = Sections::of(object).map(|sections| {
+                skeleton::functions(&sections, &symbols, |found| {
+                    converter.process_symbolic_function(found)
+                });
+                Scopes::read(&sections)
+            });
+            let damage = add_functions(&mut converter, object, &scopes.unwrap_or_default()).err();
+            symbols.iter().for_each(|symbol| converter.process_symbolic_symbol(symbol));
             damage
         }
     };
@@ -38,8 +46,11 @@ pub fn build(object: &Object) -> std::io::Result<Names> {
 }
 
 /// Goes on past a compilation unit that cannot be read, and reports the first such.
-fn add_functions(converter: &mut SymCacheConverter, object: &Object) -> Result<(), String> {
-    let scopes = Scopes::of(object);
+fn add_functions(
+    converter: &mut SymCacheConverter,
+    object: &Object,
+    scopes: &Scopes,
+) -> Result<(), String> {
     let session = object.debug_session().map_err(|error| error.to_string())?;
     let mut errors = Vec::new();
     for function in session.functions() {
@@ -76,10 +87,10 @@ fn symbols<'a>(object: &Object<'a>) -> Vec<Symbol<'a>> {
             };
         }
     }
-    // The converter keeps the first name at an address, and marks the end of a symbol even inside
-    // the next one unless that is known by then. Of aliases, the plainest is the one people know.
+    // Of aliases, the plainest is the one that people know.
     let underscores = |name: &str| name.bytes().take_while(|&byte| byte == b'_').count();
     symbols.sort_by_key(|symbol| (symbol.address, symbol.name.as_deref().map(underscores)));
+    symbols.dedup_by_key(|symbol| symbol.address);
     let nexts: Vec<u64> = symbols.iter().skip(1).map(|symbol| symbol.address).collect();
     for (symbol, next) in symbols.iter_mut().zip(nexts) {
         symbol.size = symbol.size.min(next - symbol.address);

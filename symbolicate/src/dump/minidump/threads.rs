@@ -1,11 +1,16 @@
 //! The threads of a minidump, their registers, and which one crashed.
 
-use minidump::format::{MINIDUMP_STREAM_TYPE as Type, MINIDUMP_THREAD as Thread};
-use minidump::{Minidump, MinidumpBreakpadInfo, MinidumpException, MinidumpThreadNames};
+use minidump::format::{
+    MINIDUMP_STREAM_TYPE as Type, MINIDUMP_THREAD as Thread, MINIDUMP_THREAD_NAME as ThreadName,
+};
+use minidump::{Minidump, MinidumpBreakpadInfo, MinidumpException};
+use rustc_hash::FxHashMap;
 
 use super::Streams;
 use crate::dump::{MAX_THREADS, ThreadState};
 use crate::unwind::{Cpu, Registers};
+
+const MAX_NAME_LENGTH: usize = 256;
 
 /// The crashing thread comes first. Without an exception, that is the one that asked for the dump.
 pub fn read(
@@ -14,10 +19,12 @@ pub fn read(
     cpu: Option<Cpu>,
     exception: Option<&MinidumpException>,
 ) -> Vec<ThreadState> {
-    let names = dump.get_stream::<MinidumpThreadNames>().unwrap_or_default();
+    let names = streams.list::<ThreadName>(Type::ThreadNamesStream).take(MAX_THREADS);
+    let names: FxHashMap<u32, u64> =
+        names.map(|name| (name.thread_id, name.thread_name_rva)).collect();
     let state = |id: u32, context| ThreadState {
         id: id.into(),
-        name: names.get_name(id).filter(|name| !name.is_empty()).map(Into::into),
+        name: names.get(&id).and_then(|&at| name(streams, at)),
         registers: cpu.and_then(|cpu| registers(cpu, streams.at(&context))),
     };
     let listed = streams.list::<Thread>(Type::ThreadListStream).take(MAX_THREADS + 1);
@@ -44,6 +51,13 @@ pub fn read(
     };
     threads.splice(..0, first);
     threads
+}
+
+fn name(streams: &Streams, at: u64) -> Option<String> {
+    let text = streams.file.get(usize::try_from(at).ok()?..)?;
+    let length = streams.records::<u32>(text, 0).next()? as usize / 2;
+    let units: Vec<u16> = streams.records(text, 4).take(length.min(MAX_NAME_LENGTH)).collect();
+    (!units.is_empty()).then(|| String::from_utf16_lossy(&units))
 }
 
 /// For a dump that has lost its system information.

@@ -8,6 +8,9 @@ use rustc_hash::FxHashMap;
 
 use crate::unwind::{Op, Rule, RuleKind};
 
+/// A search of the whole table would miss the processor's cache at most of its steps.
+const PAGE_BITS: u32 = 9;
+
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 struct Row {
@@ -67,17 +70,26 @@ impl Table {
             done = until;
             open.extend(next);
         }
-        Compiled { rows: flat, ops: self.ops }
+        let last_page = flat.last().map_or(0, |row| row.end >> PAGE_BITS);
+        let rows_before = |page| flat.partition_point(|row| row.start >> PAGE_BITS < page) as u32;
+        let pages = (0..=last_page + 1).map(rows_before).collect();
+        Compiled { pages, rows: flat, ops: self.ops }
     }
 }
 
 /// A finished table.
 pub struct Compiled {
+    /// For each page of code, how many rows start before it.
+    pages: Vec<u32>,
     rows: Vec<Row>,
     ops: Vec<Op>,
 }
 
 impl Compiled {
+    pub fn pages(&self) -> &[u8] {
+        bytemuck::cast_slice(&self.pages)
+    }
+
     pub fn rows(&self) -> &[u8] {
         bytemuck::cast_slice(&self.rows)
     }
@@ -87,20 +99,22 @@ impl Compiled {
     }
 
     pub fn rules(&self) -> Rules<'_> {
-        Rules { rows: &self.rows, ops: self.ops() }
+        Rules { pages: &self.pages, rows: &self.rows, ops: self.ops() }
     }
 }
 
 /// A view of a finished table.
 #[derive(Clone, Copy, Default)]
 pub struct Rules<'a> {
+    pages: &'a [u32],
     rows: &'a [Row],
     ops: &'a [u8],
 }
 
 impl<'a> Rules<'a> {
-    pub fn new(rows: &'a [u8], ops: &'a [u8]) -> Self {
-        Self { rows: bytemuck::try_cast_slice(rows).unwrap_or_default(), ops }
+    pub fn new(pages: &'a [u8], rows: &'a [u8], ops: &'a [u8]) -> Self {
+        let pages = bytemuck::try_cast_slice(pages).unwrap_or_default();
+        Self { pages, rows: bytemuck::try_cast_slice(rows).unwrap_or_default(), ops }
     }
 
     pub fn len(&self) -> usize {
@@ -112,7 +126,9 @@ impl<'a> Rules<'a> {
     }
 
     pub fn at(&self, offset: u32) -> Option<Rule<'a>> {
-        let after = self.rows.partition_point(|row| row.start <= offset);
+        let &[first, end] = self.pages.get((offset >> PAGE_BITS) as usize..)?.first_chunk()?;
+        let in_page = self.rows.get(first as usize..end as usize)?;
+        let after = first as usize + in_page.partition_point(|row| row.start <= offset);
         let row = self.rows.get(after.checked_sub(1)?).filter(|row| offset < row.end)?;
         let ops = self.ops.get(row.first_op as usize * size_of::<Op>()..)?;
         let ops = ops.get(..usize::from(row.op_count) * size_of::<Op>())?;

@@ -1,0 +1,51 @@
+//! An object's DWARF through gimli, for what symbolic does not read.
+
+use std::borrow::Cow;
+use std::convert::Infallible;
+
+use gimli::{DwarfSections, EndianSlice, RunTimeEndian, SectionId};
+use symbolic::debuginfo::Object;
+use symbolic::debuginfo::dwarf::Dwarf;
+
+pub type Reader<'a> = EndianSlice<'a, RunTimeEndian>;
+pub type Unit<'a, 'b> = gimli::UnitRef<'b, Reader<'a>>;
+
+pub struct Sections<'a> {
+    bytes: DwarfSections<Cow<'a, [u8]>>,
+    endian: RunTimeEndian,
+    pub load_address: u64,
+}
+
+impl<'a> Sections<'a> {
+    /// None for the kinds of file that neither GCC nor split DWARF is found in.
+    pub fn of(object: &Object<'a>) -> Option<Self> {
+        match object {
+            Object::Elf(elf) => Some(Self::load(elf, elf.load_address())),
+            Object::Pe(pe) => Some(Self::load(pe, pe.load_address())),
+            _ => None,
+        }
+    }
+
+    fn load(object: &impl Dwarf<'a>, load_address: u64) -> Self {
+        use SectionId::{DebugLoc, DebugLocLists, DebugMacinfo, DebugMacro};
+        let Ok(bytes) = DwarfSections::load(|id| {
+            let is_unused = matches!(id, DebugLoc | DebugLocLists | DebugMacinfo | DebugMacro);
+            let section = (!is_unused).then(|| object.section(&id.name()[1..])).flatten();
+            Ok::<_, Infallible>(section.map_or(Cow::default(), |found| found.data))
+        });
+        Self { bytes, endian: object.endianity(), load_address }
+    }
+
+    pub fn dwarf(&self) -> gimli::Dwarf<Reader<'_>> {
+        self.bytes.borrow(|bytes| EndianSlice::new(bytes, self.endian))
+    }
+
+    /// The units that can be read.
+    pub fn units<'b>(
+        dwarf: &gimli::Dwarf<Reader<'b>>,
+    ) -> impl Iterator<Item = gimli::Unit<Reader<'b>>> {
+        let mut headers = dwarf.units();
+        std::iter::from_fn(move || headers.next().ok()?)
+            .filter_map(|header| dwarf.unit(header).ok())
+    }
+}
