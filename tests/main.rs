@@ -1,10 +1,12 @@
 //! End-to-end tests of the real binary. Run them with `scripts/test`, which starts the servers that
 //! they need and runs them on the default back ends and on Pravega, PostgreSQL and S3.
 
+mod agent;
 mod analyze;
 mod cluster;
 mod connections;
 mod deploy;
+mod extract;
 mod faults;
 mod harness;
 mod jobs;

@@ -1,12 +1,15 @@
 //! The `stackhasher` binary: flags, configuration and wiring.
 
+mod agent;
 mod analyze;
 mod config;
+mod extract;
 mod jobs;
 mod logging;
 mod remote;
 #[cfg(feature = "server")]
 mod server;
+#[cfg(feature = "server")]
 mod symbols;
 mod upload;
 
@@ -49,10 +52,15 @@ enum Command {
     Demo(server::demo::DemoArgs),
     /// Print the crashes in dumps, logs and bundles, without a server
     Analyze(analyze::AnalyzeArgs),
+    /// Print a dump's stacks as a small text that holds no memory
+    Extract(extract::ExtractArgs),
+    /// Watch crash folders, and send each crash to a server
+    Agent(agent::AgentArgs),
     /// Run the server
     #[cfg(feature = "server")]
     Serve(Box<server::ServeArgs>),
     /// Send symbols to a server, and list those that it lacks
+    #[cfg(feature = "server")]
     Symbols(symbols::SymbolsArgs),
     /// Create, list and revoke access tokens
     #[cfg(feature = "server")]
@@ -99,7 +107,10 @@ fn run(cli: Cli, config: Config) -> Result<ExitCode> {
         Command::Serve(args) => server::serve(*args, config),
         #[cfg(feature = "server")]
         Command::Token(args) => server::token::run(args, config),
+        Command::Extract(args) => extract::run(args, &config),
+        Command::Agent(args) => agent::run(args, &config),
         Command::Upload(args) => upload::run(args, &config),
+        #[cfg(feature = "server")]
         Command::Symbols(args) => symbols::run(args, &config),
         #[cfg(feature = "server")]
         Command::Worker => symbolicate::service::run_worker().map(|()| ExitCode::SUCCESS),

@@ -1,5 +1,6 @@
 //! Accepting uploads, importing from S3, and calling home.
 
+mod agent;
 mod client;
 #[cfg(feature = "server")]
 mod import;
@@ -9,6 +10,7 @@ mod intake;
 mod parts;
 mod send;
 
+pub use agent::{Agent, Formats};
 pub use client::{Client, Failure, Rejected};
 #[cfg(feature = "server")]
 pub use import::Import;

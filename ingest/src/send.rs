@@ -34,13 +34,21 @@ pub struct Outgoing<'a> {
 }
 
 impl<'a> Outgoing<'a> {
-    /// Reads a large file once through, since the server knows its parts by its hash.
-    pub fn new(file: File, fields: &'a Fields, channel: Channel) -> Result<Self> {
+    /// The server knows a large file's parts by its hash. Without `hash` this reads it through.
+    pub fn new(
+        file: File,
+        hash: Option<BlobHash>,
+        fields: &'a Fields,
+        channel: Channel,
+    ) -> Result<Self> {
         let size = file.metadata()?.len();
-        let mut hash = None;
-        if size > PART_BYTES {
-            hash = Some(blake3::Hasher::new().update_reader((&file).take(size))?.finalize().into());
-        }
+        let hash = match hash {
+            _ if size <= PART_BYTES => None,
+            None => {
+                Some(blake3::Hasher::new().update_reader((&file).take(size))?.finalize().into())
+            }
+            known => known,
+        };
         Ok(Self { file, size, hash, fields, channel })
     }
 

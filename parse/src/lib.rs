@@ -15,7 +15,7 @@ mod text;
 mod time;
 mod wrapper;
 
-pub use container::{Member, is_container, unpack};
+pub use container::{Member, decompressed, is_container, unpack};
 pub use error::Error;
 pub use format::write_extract;
 pub use limits::Limits;

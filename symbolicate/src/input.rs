@@ -38,8 +38,19 @@ pub fn open(path: &Path) -> Result<ByteView<'static>, Error> {
     read().map_err(Error::io(path))
 }
 
+/// Whether these are the first bytes of a minidump or a core.
+pub fn is_dump(head: &[u8]) -> bool {
+    dump::is_minidump(head) || dump::is_core(head)
+}
+
+/// Whether a dump lacks part of what it announces, as one does while it is being written.
+pub fn is_cut_off(path: &Path) -> bool {
+    let read = open(path).and_then(|bytes| Ok(dump::read(&bytes)?.is_cut_off));
+    read.unwrap_or_else(|error| matches!(error, Error::Damaged(_)))
+}
+
 pub fn recognise(bytes: &[u8]) -> Content {
-    if dump::is_minidump(bytes) || dump::is_core(bytes) {
+    if is_dump(bytes) {
         return Content::Dump;
     }
     if bytes.is_empty() {

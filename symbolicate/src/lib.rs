@@ -24,4 +24,5 @@ mod unwind;
 pub use analyzer::{Analysis, Analyzer};
 pub use error::Error;
 pub use finder::{Chain, Finder, Found, Wanted};
+pub use input::{is_cut_off, is_dump};
 pub use local::LocalSymbols;

@@ -1,6 +1,6 @@
 //! `stackhasher analyze`: the whole pipeline on local files, with no server and no state.
 
-mod inputs;
+pub mod inputs;
 mod output;
 
 use std::collections::{HashMap, VecDeque};

@@ -8,13 +8,13 @@ use std::process::ExitCode;
 use std::sync::OnceLock;
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Error, Result, ensure};
 use crash::{Channel, Fields, ModuleBase, UploadId};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use ingest::{Client, Failure, Outgoing};
 use rayon::prelude::*;
-use walkdir::WalkDir;
 
+use crate::analyze::{inputs, printable};
 use crate::config::Config;
 use crate::remote::Remote;
 
@@ -29,7 +29,7 @@ const OUTAGE_LIMIT: Duration = Duration::from_secs(60);
 
 If a large upload is interrupted, run the same command again: it continues where it stopped.")]
 pub struct UploadArgs {
-    /// Dumps, logs, bundles, or folders of them
+    /// Dumps, logs, bundles, or folders of them; - reads standard input
     #[arg(required = true, value_name = "PATH")]
     paths: Vec<PathBuf>,
     #[command(flatten)]
@@ -69,6 +69,8 @@ impl From<Origin> for Fields {
 
 struct Input {
     path: PathBuf,
+    /// What the user calls it.
+    shown: String,
     /// What the server calls it: its path from the file or folder that was given.
     name: String,
     size: u64,
@@ -78,51 +80,37 @@ pub fn run(args: UploadArgs, config: &Config) -> Result<ExitCode> {
     let client = args.remote.client(config)?;
     let fields = Fields { case: args.case, modules: args.module, ..args.origin.into() };
     let mut has_failed = false;
-    let mut fail = |path: &Path, error: anyhow::Error| {
-        eprintln!("{}: {}", path.display(), verdict::printable(&format!("{error:#}")));
+    let mut fail = |file: &str, error: Error| {
+        eprintln!("{}", printable(&format!("{file}: {error:#}")));
         has_failed = true;
     };
-    let inputs = list(&args.paths, &mut fail);
+    let scratch = tempfile::tempdir().context("cannot make a temporary folder")?;
+    let inputs = list(&args.paths, scratch.path(), &mut fail);
+    ensure!(!inputs.is_empty(), "there is no file to send");
     let mut stored = Vec::new();
     for (input, outcome) in inputs.iter().zip(send_all(&client, &inputs, &fields)?) {
         match outcome {
-            Ok(id) => stored.push((input.path.as_path(), id)),
-            Err(error) => fail(&input.path, error),
+            Ok(id) => stored.push((input.shown.as_str(), id)),
+            Err(error) => fail(&input.shown, error),
         }
     }
     verdict::print_all(&client, &stored, !args.no_wait, &mut fail)?;
     Ok(if has_failed { ExitCode::FAILURE } else { ExitCode::SUCCESS })
 }
 
-fn list(paths: &[PathBuf], fail: &mut impl FnMut(&Path, anyhow::Error)) -> Vec<Input> {
-    let mut inputs = Vec::new();
-    for root in paths {
-        let mut is_empty = true;
-        let walk = WalkDir::new(root).follow_links(true).sort_by_file_name().into_iter();
-        for entry in walk.filter(|entry| !entry.as_ref().is_ok_and(|it| it.file_type().is_dir())) {
-            is_empty = false;
-            let path = match &entry {
-                Ok(entry) => entry.path(),
-                Err(error) => error.path().unwrap_or(root),
-            };
-            match input(root, path) {
-                Ok(input) => inputs.push(input),
-                Err(error) => fail(path, error),
-            }
-        }
-        if is_empty {
-            fail(root, anyhow::anyhow!("the folder holds no files"));
+fn list(paths: &[PathBuf], scratch: &Path, fail: &mut impl FnMut(&str, Error)) -> Vec<Input> {
+    let mut all = Vec::new();
+    for found in inputs::list(paths, scratch) {
+        let shown = Path::new(&found.name);
+        let root = paths.iter().find(|root| shown.starts_with(root)).and_then(|root| root.parent());
+        let name = root.and_then(|parent| shown.strip_prefix(parent).ok()).unwrap_or(shown);
+        let name = name.to_string_lossy().replace(std::path::MAIN_SEPARATOR, "/");
+        match found.path.map_err(Error::msg).and_then(|path| Ok((path.metadata()?.len(), path))) {
+            Ok((size, path)) => all.push(Input { path, shown: found.name, name, size }),
+            Err(error) => fail(&found.name, error),
         }
     }
-    inputs
-}
-
-fn input(root: &Path, path: &Path) -> Result<Input> {
-    let metadata = path.metadata()?;
-    ensure!(metadata.is_file(), "not a regular file, nor a folder that can be read");
-    let name = path.strip_prefix(root.parent().unwrap_or(Path::new(""))).unwrap_or(path);
-    let name = name.to_string_lossy().replace(std::path::MAIN_SEPARATOR, "/");
-    Ok(Input { path: path.to_owned(), name, size: metadata.len() })
+    all
 }
 
 /// Gives each file's outcome. A failure that every file would meet stops them all.
@@ -155,11 +143,11 @@ fn send_all(client: &Client, inputs: &[Input], fields: &Fields) -> Result<Vec<Re
 
 fn send(client: &Client, input: &Input, fields: &Fields, bar: &ProgressBar) -> Result<UploadId> {
     let fields = Fields { name: input.name.clone(), ..fields.clone() };
-    let outgoing = Outgoing::new(File::open(&input.path)?, &fields, Channel::Upload)?;
+    let outgoing = Outgoing::new(File::open(&input.path)?, None, &fields, Channel::Upload)?;
     let mut shown = None;
     let mut show = |received: u64| {
         if shown.is_none() && (1..input.size).contains(&received) {
-            let (path, done) = (input.path.display(), bytesize::ByteSize(received));
+            let (path, done) = (&input.shown, bytesize::ByteSize(received));
             bar.suspend(|| eprintln!("{path}: continuing after {done}"));
         }
         bar.inc(received.saturating_sub(shown.unwrap_or_default()));

@@ -2,7 +2,6 @@
 
 use std::collections::{BTreeSet, HashMap, HashSet};
 use std::io::{self, Write};
-use std::path::Path;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, anyhow};
@@ -12,6 +11,7 @@ use ingest::{Client, Failure};
 use serde::Deserialize;
 
 use super::patiently;
+use crate::analyze::printable;
 
 /// Of a file with more crashes, the rest are left to the upload's page.
 const MOST_CRASHES: usize = 200;
@@ -51,7 +51,7 @@ struct Bucket {
 
 /// What became of one file.
 struct Analysed<'a> {
-    path: &'a Path,
+    path: &'a str,
     id: &'a UploadId,
     upload: Upload,
     crashes: Vec<Crash>,
@@ -59,9 +59,9 @@ struct Analysed<'a> {
 
 pub fn print_all(
     client: &Client,
-    stored: &[(&Path, UploadId)],
+    stored: &[(&str, UploadId)],
     waits: bool,
-    fail: &mut impl FnMut(&Path, anyhow::Error),
+    fail: &mut impl FnMut(&str, anyhow::Error),
 ) -> Result<()> {
     let mut out = io::stdout();
     let may_read = |id| match client.get::<Upload>(&format!("/api/v1/uploads/{id}")) {
@@ -76,7 +76,7 @@ pub fn print_all(
             writeln!(
                 out,
                 "{}: stored as {}",
-                path.display(),
+                printable(path),
                 client.url(&format!("/uploads/{id}"))
             )?;
         }
@@ -99,7 +99,7 @@ pub fn print_all(
             let (standing, bucket) = &buckets[&crash.bucket.id];
             let alike = file.crashes.iter().filter(|it| it.bucket.id == crash.bucket.id).count();
             let times = if alike > 1 { format!(" ({alike} times)") } else { String::new() };
-            writeln!(out, "{}: {}{times}", file.path.display(), printable(standing))?;
+            writeln!(out, "{}: {}{times}", printable(file.path), printable(standing))?;
             for (label, text) in details(client, crash, bucket) {
                 writeln!(out, "  {label:<16} {}", printable(&text))?;
             }
@@ -111,14 +111,14 @@ pub fn print_all(
 
 fn wait_for_all<'a>(
     client: &Client,
-    stored: &'a [(&Path, UploadId)],
-    fail: &mut impl FnMut(&Path, anyhow::Error),
+    stored: &'a [(&str, UploadId)],
+    fail: &mut impl FnMut(&str, anyhow::Error),
 ) -> Result<Vec<Analysed<'a>>> {
     let spinner = ProgressBar::new_spinner().with_finish(ProgressFinish::AndClear);
     spinner.enable_steady_tick(Duration::from_millis(200));
     let mut files = Vec::new();
     for (path, id) in stored {
-        spinner.set_message(format!("stored; waiting for the analysis of {}", path.display()));
+        spinner.set_message(format!("stored; waiting for the analysis of {}", printable(path)));
         let upload = wait(client, id)?;
         if upload.state == UploadState::Failed {
             spinner.suspend(|| fail(path, anyhow!(upload.error.unwrap_or_default())));
@@ -183,7 +183,7 @@ fn details(client: &Client, crash: &Crash, bucket: &Bucket) -> Vec<(&'static str
 }
 
 fn print_remarks(out: &mut impl Write, client: &Client, file: &Analysed) -> io::Result<()> {
-    let path = file.path.display();
+    let path = printable(file.path);
     if let Some(error) = &file.upload.error {
         eprintln!("{path}: {}", printable(error));
     }
@@ -193,9 +193,4 @@ fn print_remarks(out: &mut impl Write, client: &Client, file: &Analysed) -> io::
         (all, shown) if all > shown => writeln!(out, "{path}: {} more at {page}", all - shown),
         _ => Ok(()),
     }
-}
-
-/// Text from a dump must not drive the terminal.
-pub fn printable(text: &str) -> String {
-    text.replace(char::is_control, " ")
 }

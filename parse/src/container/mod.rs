@@ -56,6 +56,17 @@ pub fn is_container(head: &[u8]) -> bool {
     Kind::of(head.get(..HEAD_BYTES).unwrap_or(head)).is_some()
 }
 
+/// The bytes of a file, after one layer of compression if it has any.
+pub fn decompressed(path: &Path) -> io::Result<Box<dyn Read>> {
+    let mut file = File::open(path)?;
+    let kind = Kind::of(&read_head(&mut file).0);
+    file.rewind()?;
+    match kind {
+        Some(Kind::Compressed(codec)) => codec.decoder(file),
+        _ => Ok(Box::new(file)),
+    }
+}
+
 /// Every file inside `path`, in archive order, each in a temporary file in `scratch_dir`.
 /// Damage is an error only when nothing at all could be saved.
 pub fn unpack(path: &Path, limits: &Limits, scratch_dir: &Path) -> Result<Vec<Member>, Error> {

@@ -41,7 +41,8 @@ fn listing(bytes: &[u8], limits: &Limits) -> Result<Vec<String>, String> {
         let mark = if member.damage.is_some() { "!" } else { "" };
         format!("{}={}{mark}", member.name, String::from_utf8_lossy(&content).trim_end())
     };
-    let members = unpack(&input, limits, folder.path()).map(|all| all.into_iter().map(show).collect());
+    let members =
+        unpack(&input, limits, folder.path()).map(|all| all.into_iter().map(show).collect());
     assert_eq!(folder.path().read_dir().unwrap().count(), 1, "only the input is left");
     members.map_err(|error| error.to_string())
 }
@@ -57,7 +58,9 @@ fn reads_concatenated_streams_of_every_codec() {
     let mut bzip2 = bzip2::write::BzEncoder::new(Vec::new(), bzip2::Compression::fast());
     bzip2.write_all(b"ab").unwrap();
     let (zstd, xz) = (zstd::encode_all(&b"ab"[..], 1), liblzma::encode_all(&b"ab"[..], 1));
-    for packed in [gzip(b"ab"), zstd.unwrap(), xz.unwrap(), bzip2.finish().unwrap(), lz4.finish().unwrap()] {
+    for packed in
+        [gzip(b"ab"), zstd.unwrap(), xz.unwrap(), bzip2.finish().unwrap(), lz4.finish().unwrap()]
+    {
         assert!(is_container(&packed));
         assert_eq!(list(&packed.repeat(2)), ["=abab"]);
     }
@@ -82,7 +85,11 @@ fn saves_what_it_can_of_a_cut_archive() {
     assert_eq!(list(&tar(&files)[..1539])[..2], ["a=first", "b=sec!"]);
     let whole = zip(&files);
     assert_eq!(list(&whole[..whole.len() - 30]), ["a=first", "b=second", "=!"]);
-    assert!(listing(&gzip(b"text")[..11], &Limits::default()).unwrap_err().contains("gzip data is damaged"));
+    assert!(
+        listing(&gzip(b"text")[..11], &Limits::default())
+            .unwrap_err()
+            .contains("gzip data is damaged")
+    );
 }
 
 #[test]
@@ -119,5 +126,8 @@ fn opens_a_mail_and_its_attachments() {
     );
     assert_eq!(list(mail.as_bytes()), ["=x = 1", "a.gz=a"]);
     let (text, body) = ("some text".repeat(9), base64("some text".repeat(9).as_bytes()));
-    assert_eq!(list(format!("{}\r\n{}\r\n", &body[..76], &body[76..]).as_bytes()), [format!("={text}")]);
+    assert_eq!(
+        list(format!("{}\r\n{}\r\n", &body[..76], &body[76..]).as_bytes()),
+        [format!("={text}")]
+    );
 }

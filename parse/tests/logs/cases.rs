@@ -13,7 +13,8 @@ pub struct Case {
 
 pub fn all() -> Vec<Case> {
     let mut cases: Vec<Case> = Vec::new();
-    for path in fixtures("").iter().filter(|path| path.extension().is_some_and(|end| end == "txt")) {
+    for path in fixtures("").iter().filter(|path| path.extension().is_some_and(|end| end == "txt"))
+    {
         for line in std::fs::read_to_string(path).unwrap().lines() {
             if let Some(name) = line.strip_prefix("=== ") {
                 cases.push(Case { name: name.into(), log: String::new(), crashes: Vec::new() });
@@ -39,7 +40,9 @@ fn describe(frame: &Frame) -> String {
 
 fn is_as_expected(crash: &Crash, expected: &str) -> bool {
     let parts: Vec<&str> = expected.split('|').map(str::trim).collect();
-    let is_frame = |(frame, wanted): (&Frame, &&str)| describe(frame) == *wanted || describe(frame).starts_with(&format!("{wanted}@"));
+    let is_frame = |(frame, wanted): (&Frame, &&str)| {
+        describe(frame) == *wanted || describe(frame).starts_with(&format!("{wanted}@"))
+    };
     crash.format == parts[0]
         && crash.reason.as_deref().unwrap_or_default().contains(parts[1])
         && crash.frames.len() >= parts.len() - 2
@@ -53,9 +56,21 @@ fn every_case_gives_its_crashes() {
     let mut faults = Vec::new();
     for Case { name, log, crashes: expected } in cases {
         let crashes = read(&log);
-        if crashes.len() != expected.len() || !crashes.iter().zip(&expected).all(|(crash, line)| is_as_expected(crash, line)) {
-            let show = |crash: &Crash| format!("{} {:?} {:?}", crash.format, crash.reason, Vec::from_iter(crash.frames.iter().map(describe)));
-            faults.push(format!("{name}: {}", Vec::from_iter(crashes.iter().map(show)).join("\n    ")));
+        if crashes.len() != expected.len()
+            || !crashes.iter().zip(&expected).all(|(crash, line)| is_as_expected(crash, line))
+        {
+            let show = |crash: &Crash| {
+                format!(
+                    "{} {:?} {:?}",
+                    crash.format,
+                    crash.reason,
+                    Vec::from_iter(crash.frames.iter().map(describe))
+                )
+            };
+            faults.push(format!(
+                "{name}: {}",
+                Vec::from_iter(crashes.iter().map(show)).join("\n    ")
+            ));
         }
     }
     assert!(faults.is_empty(), "{}", faults.join("\n"));

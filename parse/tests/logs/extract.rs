@@ -6,7 +6,12 @@ use crate::read;
 use crate::wrappers::{WRAPPERS, encode, wrap};
 
 fn crash() -> Crash {
-    let frame = |offset, trust| Frame { module: Some("Käse, till;.exe".into()), offset: Some(Address(offset)), trust: Some(trust), ..Frame::default() };
+    let frame = |offset, trust| Frame {
+        module: Some("Käse, till;.exe".into()),
+        offset: Some(Address(offset)),
+        trust: Some(trust),
+        ..Frame::default()
+    };
     let outside = Frame { address: Some(Address(0x10)), ..Frame::default() };
     Crash {
         format: "extract".into(),
@@ -14,9 +19,21 @@ fn crash() -> Crash {
         cpu: Some("x86_64".into()),
         reason: Some("SIGSEGV / SEGV_MAPERR".into()),
         crashed_at: "2026-03-01T10:00:00Z".parse().ok(),
-        frames: vec![frame(0x1149, Trust::Context), Frame { signal: true, ..frame(0x20, Trust::FramePointer) }, outside],
-        threads: vec![Thread { id: Some(7), name: Some("io = 1".into()), frames: vec![frame(0x30, Trust::Scan)] }],
-        modules: vec![Module { name: "Käse, till;.exe".into(), code_id: Some("6B2918036000".into()), ..Module::default() }],
+        frames: vec![
+            frame(0x1149, Trust::Context),
+            Frame { signal: true, ..frame(0x20, Trust::FramePointer) },
+            outside,
+        ],
+        threads: vec![Thread {
+            id: Some(7),
+            name: Some("io = 1".into()),
+            frames: vec![frame(0x30, Trust::Scan)],
+        }],
+        modules: vec![Module {
+            name: "Käse, till;.exe".into(),
+            code_id: Some("6B2918036000".into()),
+            ..Module::default()
+        }],
         ..Crash::default()
     }
 }
@@ -34,7 +51,8 @@ fn survives_being_filled_as_a_paragraph() {
     let extract = parse::write_extract(&crash());
     let words: Vec<&str> = extract.split_whitespace().collect();
     for width in 3..12 {
-        let filled: String = words.chunks(width).map(|words| format!("> {}\n", words.join(" "))).collect();
+        let filled: String =
+            words.chunks(width).map(|words| format!("> {}\n", words.join(" "))).collect();
         assert_eq!(read(filled), [crash()], "{width}");
     }
 }

@@ -4,7 +4,8 @@ use parse::{Error, Limits, read_log};
 
 use crate::{cases, read, samples};
 
-const TRACE: &str = "java.lang.Error: x\n\tat a.Cart.add(Cart.java:3)\n\tat a.Till.main(Till.java:9)\n";
+const TRACE: &str =
+    "java.lang.Error: x\n\tat a.Cart.add(Cart.java:3)\n\tat a.Till.main(Till.java:9)\n";
 
 fn noise(bytes: usize) -> String {
     let line = format!("2026-03-01 09:00:00 ERROR nothing came of it{}\n", ", again".repeat(30));
@@ -14,7 +15,10 @@ fn noise(bytes: usize) -> String {
 #[test]
 fn skimming_finds_every_format() {
     // A list that nothing announces is a stack only when it is the whole file.
-    let cases = cases::all().into_iter().filter(|case| case.name != "addresses").map(|case| (case.name, case.log));
+    let cases = cases::all()
+        .into_iter()
+        .filter(|case| case.name != "addresses")
+        .map(|case| (case.name, case.log));
     let (mut log, mut expected) = (noise(300_000), Vec::new());
     for (name, text) in samples::texts().into_iter().chain(cases) {
         expected.extend(read(&text).into_iter().map(|crash| (name.clone(), crash.frames)));
@@ -29,7 +33,11 @@ fn skimming_finds_every_format() {
 
 #[test]
 fn no_trace_is_split_where_a_passage_is_cut() {
-    let crashes = read(format!("{TRACE}{}", "\n".repeat(37)).replace("\tat a.Till", &format!("{}\tat a.Till", "\tat a.B.c(B.java:1)\n".repeat(2))).repeat(2600));
+    let crashes = read(
+        format!("{TRACE}{}", "\n".repeat(37))
+            .replace("\tat a.Till", &format!("{}\tat a.Till", "\tat a.B.c(B.java:1)\n".repeat(2)))
+            .repeat(2600),
+    );
     assert_eq!(crashes.len(), 2600);
     assert!(crashes.iter().all(|crash| crash.frames.len() == 4 && crash.reason.is_some()));
 }
@@ -37,8 +45,13 @@ fn no_trace_is_split_where_a_passage_is_cut() {
 #[test]
 fn a_limit_is_named() {
     let fails = |log: String, limits| read_log(log.as_bytes(), &limits).unwrap_err().to_string();
-    assert!(fails(TRACE.repeat(3), Limits { crashes: 2, ..Limits::default() }).contains("`crashes`"));
-    assert!(fails("x".repeat(101), Limits { line_bytes: 100, ..Limits::default() }).contains("`line_bytes`"));
+    assert!(
+        fails(TRACE.repeat(3), Limits { crashes: 2, ..Limits::default() }).contains("`crashes`")
+    );
+    assert!(
+        fails("x".repeat(101), Limits { line_bytes: 100, ..Limits::default() })
+            .contains("`line_bytes`")
+    );
 }
 
 #[test]

@@ -8,13 +8,16 @@ use serde_json::Value;
 use crate::{fixtures, read};
 
 fn open(folder: &Path) -> (Vec<u8>, Value) {
-    let expected: Value = serde_json::from_slice(&std::fs::read(folder.join("expected.json")).unwrap()).unwrap();
+    let expected: Value =
+        serde_json::from_slice(&std::fs::read(folder.join("expected.json")).unwrap()).unwrap();
     (std::fs::read(folder.join(expected["input"].as_str().unwrap())).unwrap(), expected)
 }
 
 /// The name and text of each sample that is UTF-8.
 pub fn texts() -> Vec<(String, String)> {
-    let text = |folder: &std::path::PathBuf| Some((folder.file_name()?.to_str()?.to_owned(), String::from_utf8(open(folder).0).ok()?));
+    let text = |folder: &std::path::PathBuf| {
+        Some((folder.file_name()?.to_str()?.to_owned(), String::from_utf8(open(folder).0).ok()?))
+    };
     fixtures("samples").iter().filter_map(text).collect()
 }
 
@@ -31,16 +34,27 @@ fn every_sample_gives_its_expected_frames() {
         assert_eq!(crashes.len(), expected["crashes"], "{folder:?}");
         let Some(crash) = crashes.first() else { continue };
         let reason = crash.reason.as_deref().unwrap_or_default();
-        assert!(reason.contains(expected["reason"].as_str().unwrap_or_default()), "{folder:?}: {reason}");
+        assert!(
+            reason.contains(expected["reason"].as_str().unwrap_or_default()),
+            "{folder:?}: {reason}"
+        );
         for (index, wanted) in expected["frames"].as_array().into_iter().flatten().enumerate() {
             let frame = serde_json::to_value(&crash.frames[index]).unwrap();
             for (key, wanted) in wanted.as_object().unwrap() {
                 match frame[key].as_str() {
                     // Demangling is left to symbolication, but the name must be the right one.
                     Some(name) if name.starts_with("_Z") => {
-                        assert!(wanted.as_str().unwrap().split("::").all(|part| name.contains(part.trim_start_matches('~'))));
+                        assert!(
+                            wanted
+                                .as_str()
+                                .unwrap()
+                                .split("::")
+                                .all(|part| name.contains(part.trim_start_matches('~')))
+                        );
                     }
-                    Some(path) if key == "file" => assert_eq!(base_name(path), wanted, "{folder:?}"),
+                    Some(path) if key == "file" => {
+                        assert_eq!(base_name(path), wanted, "{folder:?}")
+                    }
                     _ => assert_eq!(&frame[key], wanted, "{folder:?}"),
                 }
             }

@@ -9,11 +9,29 @@ use crate::{read, samples};
 
 /// Samples that are a trace as its runtime printed it, with no wrapper of their own.
 const BARE: &[&str] = &[
-    "apple-crash-other-thread", "coredump-info", "dotnet-inner-async", "dotnet-chinese-bom", "gdb-all-threads", "gdb-bt-full",
-    "glibc-double-free", "glog-check-failure", "glog-signal-pc-line", "go-all-goroutines", "hserr-linux-jni", "java-suppressed-own-cause",
-    "kernel-oops-question-marks", "kotlin-coroutine-boundary", "lldb-backtrace-all", "node-error-cause", "python-chained-carets",
-    "python-exception-group", "python-faulthandler-threads", "rust-short-backtrace", "sanitizer-asan-use-after-free",
-    "windbg-analyze-failfast", "windbg-k-inline-x86",
+    "apple-crash-other-thread",
+    "coredump-info",
+    "dotnet-inner-async",
+    "dotnet-chinese-bom",
+    "gdb-all-threads",
+    "gdb-bt-full",
+    "glibc-double-free",
+    "glog-check-failure",
+    "glog-signal-pc-line",
+    "go-all-goroutines",
+    "hserr-linux-jni",
+    "java-suppressed-own-cause",
+    "kernel-oops-question-marks",
+    "kotlin-coroutine-boundary",
+    "lldb-backtrace-all",
+    "node-error-cause",
+    "python-chained-carets",
+    "python-exception-group",
+    "python-faulthandler-threads",
+    "rust-short-backtrace",
+    "sanitizer-asan-use-after-free",
+    "windbg-analyze-failfast",
+    "windbg-k-inline-x86",
 ];
 
 #[derive(Clone, Copy, Debug)]
@@ -35,12 +53,31 @@ pub enum Wrapper {
 }
 
 use Wrapper::*;
-pub const WRAPPERS: [Wrapper; 14] = [Journald, RsyslogOneLine, Logcat, Cri, Docker, Compose, TimeStamp, JsonField, JsonLines, Quoted, QuotedPrintable, Markdown, Colours, NoBreakSpaces];
+pub const WRAPPERS: [Wrapper; 14] = [
+    Journald,
+    RsyslogOneLine,
+    Logcat,
+    Cri,
+    Docker,
+    Compose,
+    TimeStamp,
+    JsonField,
+    JsonLines,
+    Quoted,
+    QuotedPrintable,
+    Markdown,
+    Colours,
+    NoBreakSpaces,
+];
 
 /// Every `period` lines, the wrapper splits a record or lets another process speak.
 pub fn wrap(wrapper: Wrapper, trace: &str, period: usize) -> String {
     let each = |record: &dyn Fn(usize, &str, bool) -> String| {
-        trace.lines().enumerate().map(|(n, line)| record(n % 60, line, n % period == period - 1) + "\n").collect()
+        trace
+            .lines()
+            .enumerate()
+            .map(|(n, line)| record(n % 60, line, n % period == period - 1) + "\n")
+            .collect()
     };
     let other = |speaks: bool, line: &str| if speaks { format!("\n{line}") } else { String::new() };
     let time = "2026-03-01T10:00:00.5Z";
@@ -50,23 +87,50 @@ pub fn wrap(wrapper: Wrapper, trace: &str, period: usize) -> String {
         (start.to_owned(), end.to_owned())
     };
     match wrapper {
-        Journald => each(&|n, line, odd| format!("Mar 01 10:00:{n:02} host till[71]: {}{}", line.replace('\t', "#011"), other(odd, "Mar 01 10:00:00 host cron[8]: job done"))),
-        RsyslogOneLine => format!("Mar  1 10:00:00 host till[71]: {}\n", trace.replace('\t', "#011").replace('\n', "#012")),
-        Logcat => each(&|n, line, odd| format!("03-01 10:00:{n:02}.120  71  72 E Till    : {line}{}", other(odd, "03-01 10:00:00.120  81  82 I Wifi: on"))),
+        Journald => each(&|n, line, odd| {
+            format!(
+                "Mar 01 10:00:{n:02} host till[71]: {}{}",
+                line.replace('\t', "#011"),
+                other(odd, "Mar 01 10:00:00 host cron[8]: job done")
+            )
+        }),
+        RsyslogOneLine => format!(
+            "Mar  1 10:00:00 host till[71]: {}\n",
+            trace.replace('\t', "#011").replace('\n', "#012")
+        ),
+        Logcat => each(&|n, line, odd| {
+            format!(
+                "03-01 10:00:{n:02}.120  71  72 E Till    : {line}{}",
+                other(odd, "03-01 10:00:00.120  81  82 I Wifi: on")
+            )
+        }),
         Cri => each(&|_, line, odd| match halves(line) {
-            (start, end) if odd => format!("{time} stderr P {start}\n{time} stdout F ready\n{time} stderr F {end}"),
+            (start, end) if odd => {
+                format!("{time} stderr P {start}\n{time} stdout F ready\n{time} stderr F {end}")
+            }
             _ => format!("{time} stderr F {line}"),
         }),
         Docker => each(&|_, line, odd| match halves(line) {
             (start, end) if odd => format!("{}\n{}", docker(&start), docker(&(end + "\n"))),
             _ => docker(&format!("{line}\n")),
         }),
-        Compose => each(&|_, line, odd| format!("till-1  | {line}{}", other(odd, "db-1    | checkpoint done"))),
-        TimeStamp => each(&|n, line, _| format!("[2026-03-01 10:00:{n:02},{period:03}] [ERROR] {line}")),
-        JsonField => json!({"time": time, "message": "it failed", "error": {"stack": trace}}).to_string(),
+        Compose => each(&|_, line, odd| {
+            format!("till-1  | {line}{}", other(odd, "db-1    | checkpoint done"))
+        }),
+        TimeStamp => {
+            each(&|n, line, _| format!("[2026-03-01 10:00:{n:02},{period:03}] [ERROR] {line}"))
+        }
+        JsonField => {
+            json!({"time": time, "message": "it failed", "error": {"stack": trace}}).to_string()
+        }
         JsonLines => each(&|_, line, _| json!({"time": time, "message": line}).to_string()),
-        Quoted => format!("You wrote:\n{}", each(&|_, line, _| format!("{}{line}", "> ".repeat(period % 3 + 1))) as String),
-        QuotedPrintable => quoted_printable::encode_to_str(format!("a = b\n{trace}").replace("\r\n", "\n").replace('\n', "\r\n")),
+        Quoted => format!(
+            "You wrote:\n{}",
+            each(&|_, line, _| format!("{}{line}", "> ".repeat(period % 3 + 1))) as String
+        ),
+        QuotedPrintable => quoted_printable::encode_to_str(
+            format!("a = b\n{trace}").replace("\r\n", "\n").replace('\n', "\r\n"),
+        ),
         Markdown => format!("### It stops\n\n```text\n{trace}\n```\nAny idea?\n"),
         Colours => each(&|_, line, _| format!("\x1b[1;31m{line}\x1b[0m")),
         NoBreakSpaces => trace.replace(' ', "\u{a0}"),
@@ -89,7 +153,8 @@ fn stacks(log: impl AsRef<[u8]>) -> Vec<(Option<String>, Vec<Frame>)> {
 }
 
 fn bare_traces() -> Vec<(String, String)> {
-    let traces: Vec<_> = samples::texts().into_iter().filter(|(name, _)| BARE.contains(&name.as_str())).collect();
+    let traces: Vec<_> =
+        samples::texts().into_iter().filter(|(name, _)| BARE.contains(&name.as_str())).collect();
     assert_eq!(traces.len(), BARE.len());
     traces
 }
@@ -98,7 +163,8 @@ fn bare_traces() -> Vec<(String, String)> {
 fn every_format_has_every_wrapper() {
     let mut faults = Vec::new();
     for (name, trace) in bare_traces() {
-        let changed = WRAPPERS.iter().filter(|wrapper| stacks(wrap(**wrapper, &trace, 3)) != stacks(&trace));
+        let changed =
+            WRAPPERS.iter().filter(|wrapper| stacks(wrap(**wrapper, &trace, 3)) != stacks(&trace));
         faults.extend(changed.map(|wrapper| format!("{name} in {wrapper:?}")));
     }
     assert!(faults.is_empty(), "{faults:#?}");
@@ -121,9 +187,19 @@ proptest! {
 
 #[test]
 fn a_console_may_break_lines_at_its_edge() {
-    let wanted = ["dotnet-inner-async", "gdb-all-threads", "java-suppressed-own-cause", "node-error-cause", "sanitizer-asan-use-after-free"];
-    for (name, trace) in bare_traces().into_iter().filter(|(name, _)| wanted.contains(&name.as_str())) {
-        let rows = trace.lines().flat_map(|line| line.as_bytes().chunks(72).chain(line.is_empty().then_some(&[][..])));
+    let wanted = [
+        "dotnet-inner-async",
+        "gdb-all-threads",
+        "java-suppressed-own-cause",
+        "node-error-cause",
+        "sanitizer-asan-use-after-free",
+    ];
+    for (name, trace) in
+        bare_traces().into_iter().filter(|(name, _)| wanted.contains(&name.as_str()))
+    {
+        let rows = trace
+            .lines()
+            .flat_map(|line| line.as_bytes().chunks(72).chain(line.is_empty().then_some(&[][..])));
         assert_eq!(stacks(rows.collect::<Vec<_>>().join(&b'\n')), stacks(&trace), "{name}");
     }
 }

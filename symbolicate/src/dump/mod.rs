@@ -20,6 +20,7 @@ const MAX_MODULES: usize = 20_000;
 pub struct Process<'a> {
     /// Everything but the stacks.
     pub crash: Crash,
+    pub is_cut_off: bool,
     /// The crashing thread comes first.
     threads: Vec<ThreadState>,
     machine: Machine<'a>,

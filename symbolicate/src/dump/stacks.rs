@@ -22,7 +22,7 @@ pub fn unwind(
     library: &Library,
     mut memo: Option<&mut Memo>,
 ) -> Result<Crash, Error> {
-    let Process { mut crash, threads, machine, unloaded } = process;
+    let Process { mut crash, threads, machine, unloaded, .. } = process;
     let mut modules = Modules::take(library, &mut crash);
     let stacks = match machine {
         Machine::Known { cpu, memory, protections } => {

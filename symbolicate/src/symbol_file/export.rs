@@ -72,7 +72,10 @@ struct Records {
 
 impl Records {
     fn of(object: &Object) -> Result<Self, ObjectError> {
-        let (mut records, scopes) = (Self::default(), Sections::of(object).map(|sections| Scopes::read(&sections)).unwrap_or_default());
+        let (mut records, scopes) = (
+            Self::default(),
+            Sections::of(object).map(|sections| Scopes::read(&sections)).unwrap_or_default(),
+        );
         for mut function in object.debug_session()?.functions().map_while(Result::ok) {
             scopes.qualify(&mut function);
             records.add_function(&function);

@@ -4,9 +4,9 @@ mod breakpad;
 mod cache;
 mod calls;
 mod convert;
+mod dwarf;
 #[cfg(feature = "server")]
 pub(crate) mod export;
-mod dwarf;
 mod inspect;
 pub(crate) mod rules;
 mod scopes;

@@ -38,7 +38,8 @@ pub(super) fn read(bytes: &[u8]) -> Result<Process<'_>, Error> {
     };
     notes.describe_signal(&mut crash);
     let mut segments = elf.loads.iter().chain(&elf.notes);
-    if segments.any(|segment| (content(segment).len() as u64) < segment.file_size) {
+    let is_cut_off = segments.any(|segment| (content(segment).len() as u64) < segment.file_size);
+    if is_cut_off {
         crash
             .notes
             .push("The core is cut off, so stacks and module ids may be missing.".to_owned());
@@ -46,7 +47,7 @@ pub(super) fn read(bytes: &[u8]) -> Result<Process<'_>, Error> {
 
     let protections = Box::new(move || protections(&elf.loads));
     let machine = Machine::Known { cpu, memory, protections };
-    Ok(Process { crash, threads: notes.threads, machine, unloaded: Vec::new() })
+    Ok(Process { crash, is_cut_off, threads: notes.threads, machine, unloaded: Vec::new() })
 }
 
 fn protections(loads: &[elf::Segment]) -> Vec<Protection> {

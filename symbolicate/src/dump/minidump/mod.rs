@@ -50,7 +50,7 @@ pub(super) fn read(bytes: &[u8]) -> Result<Process<'_>, Error> {
     if let Some(exception) = &exception {
         describe(exception, system.as_ref(), &mut crash);
     }
-    annotations::read(&dump, &mut crash);
+    annotations::read(&dump, &streams, &mut crash);
 
     let (memory, memory_is_whole) = memory::read(&streams);
     crash.modules = modules::loaded(&streams, system.as_ref());
@@ -58,7 +58,8 @@ pub(super) fn read(bytes: &[u8]) -> Result<Process<'_>, Error> {
     if threads.is_empty() {
         return Err(Error::damaged("minidump", "it has no list of threads"));
     }
-    if !streams.are_whole() || !memory_is_whole {
+    let is_cut_off = !streams.are_whole() || !memory_is_whole;
+    if is_cut_off {
         crash.notes.push("The dump is cut off, so stacks and modules may be missing.".to_owned());
     }
     let unloaded = modules::unloaded(&dump, &streams);
@@ -66,7 +67,7 @@ pub(super) fn read(bytes: &[u8]) -> Result<Process<'_>, Error> {
         let protections = Box::new(move || memory::protections(&streams));
         Machine::Known { cpu, memory, protections }
     });
-    Ok(Process { crash, threads, machine, unloaded })
+    Ok(Process { crash, is_cut_off, threads, machine, unloaded })
 }
 
 fn describe(exception: &MinidumpException, system: Option<&MinidumpSystemInfo>, crash: &mut Crash) {

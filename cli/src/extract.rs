@@ -1,0 +1,46 @@
+//! `stackhasher extract`: a dump's stacks as a little text, for a customer who cannot send memory.
+
+use std::io::Write;
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+
+use anyhow::{Context, Result, ensure};
+
+use crate::analyze::SymbolArgs;
+use crate::config::Config;
+
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  stackhasher extract core.1234 > crash.txt
+  stackhasher extract --symbols 'C:\\Program Files\\Till' till.exe.4120.dmp > crash.txt
+
+Run it on the machine that crashed: it unwinds with the binaries that are installed there.
+The text holds no memory, environment or command line, and survives being quoted in a mail.")]
+pub struct ExtractArgs {
+    #[command(flatten)]
+    symbols: SymbolArgs,
+    /// A minidump or a core, which may be compressed
+    path: PathBuf,
+}
+
+pub fn run(args: ExtractArgs, config: &Config) -> Result<ExitCode> {
+    let text = text_of(&args.path, &args.symbols, config, &std::env::temp_dir())
+        .with_context(|| args.path.display().to_string())?;
+    std::io::stdout().write_all(text.as_bytes()).context("cannot print")?;
+    Ok(ExitCode::SUCCESS)
+}
+
+/// The extract of each dump in a file.
+pub fn text_of(
+    path: &Path,
+    symbols: &SymbolArgs,
+    config: &Config,
+    scratch: &Path,
+) -> Result<String> {
+    ensure!(path.metadata()?.is_file(), "not a regular file");
+    let scratch = tempfile::tempdir_in(scratch).context("cannot make a temporary folder")?;
+    let mut crashes = symbols.analyzer(config, scratch.path())?.extract(path)?;
+    crashes.retain(|crash| matches!(crash.format.as_str(), "minidump" | "core"));
+    ensure!(!crashes.is_empty(), "no minidump or core found; a log can be sent as it is");
+    Ok(crashes.iter().map(parse::write_extract).collect::<Vec<_>>().join("\n"))
+}
