@@ -14,7 +14,7 @@ use super::{PATIENCE, eventually, stackhasher};
 pub struct Server {
     process: Child,
     log: NamedTempFile,
-    http: Client,
+    pub http: Client,
     /// Such as `http://127.0.0.1:41234`.
     pub url: String,
     /// Sent with every request and command.

@@ -1,13 +1,12 @@
-//! Chromium, driven through chromedriver.
+//! Chromium, driven through chromedriver. The few WebDriver calls are made by hand: a client crate
+//! changes the features of shared dependencies, so that tests and binary would each build them all.
 
 use std::process::{Child, Command};
 
-use fantoccini::elements::Element;
-use fantoccini::{Client, ClientBuilder, Locator};
-use hyper_util::client::legacy::connect::HttpConnector;
+use reqwest::Method;
+use reqwest::blocking::Client;
 use serde_json::{Value, json};
 use tempfile::TempDir;
-use tokio::runtime::Runtime;
 
 use crate::harness::{Server, eventually, fixture};
 
@@ -17,8 +16,9 @@ const FLAGS: &str = "--headless --disable-gpu --disable-quic --no-first-run --di
 
 /// Each action waits until the page allows it.
 pub struct Browser {
-    runtime: Runtime,
-    client: Client,
+    http: Client,
+    /// The address of the WebDriver session.
+    session: String,
     driver: Child,
     url: String,
     _profile: TempDir,
@@ -37,18 +37,16 @@ impl Browser {
         });
         let mut flags: Vec<_> = FLAGS.split_whitespace().collect();
         flags.extend(rustix::process::geteuid().is_root().then_some("--no-sandbox"));
-        let capabilities = [("goog:chromeOptions".to_owned(), json!({"args": flags}))];
-        let runtime = Runtime::new().unwrap();
-        let client = runtime.block_on(async {
-            let mut builder = ClientBuilder::new(HttpConnector::new());
-            builder.capabilities(capabilities.into_iter().collect());
-            builder.connect(&format!("http://127.0.0.1:{port}")).await.unwrap()
-        });
-        Self { runtime, client, driver, url: server.url.clone(), _profile: profile }
+        let wanted = json!({"capabilities": {"alwaysMatch": {"goog:chromeOptions": {"args": flags}}}});
+        let (http, session) = (server.http.clone(), format!("http://127.0.0.1:{port}/session"));
+        let mut browser = Self { http, session, driver, url: server.url.clone(), _profile: profile };
+        let opened = browser.post("", wanted).unwrap();
+        browser.session += &format!("/{}", opened["sessionId"].as_str().unwrap());
+        browser
     }
 
     pub fn open(&self, path: &str) {
-        self.runtime.block_on(self.client.goto(&format!("{}{path}", self.url))).unwrap();
+        self.post("/url", json!({"url": format!("{}{path}", self.url)})).unwrap();
     }
 
     pub fn sign_in(&self, token: &str) {
@@ -59,14 +57,14 @@ impl Browser {
 
     #[track_caller]
     pub fn click(&self, selector: &str) {
-        self.with(selector, async |element| element.click().await.ok());
+        self.with(selector, |element| self.post(&format!("{element}/click"), json!({})).ok());
     }
 
     #[track_caller]
     pub fn fill(&self, selector: &str, text: &str) {
-        self.with(selector, async |element| {
-            element.clear().await.ok()?;
-            element.send_keys(text).await.ok()
+        self.with(selector, |element| {
+            self.post(&format!("{element}/clear"), json!({})).ok()?;
+            self.type_into(element, text)
         });
     }
 
@@ -78,41 +76,62 @@ impl Browser {
     #[track_caller]
     pub fn choose_files(&self, selector: &str, fixtures: &[&str]) {
         let paths = Vec::from_iter(fixtures.iter().map(|it| fixture(it).display().to_string()));
-        self.with(selector, async |element| element.send_keys(&paths.join("\n")).await.ok());
+        self.with(selector, |element| self.type_into(element, &paths.join("\n")));
     }
 
     #[track_caller]
     pub fn select(&self, selector: &str, value: &str) {
-        self.with(selector, async |element| element.select_by_value(value).await.ok());
+        self.click(&format!("{selector} option[value='{value}']"));
     }
 
     /// Waits until the first match shows `text`, and gives all that it shows.
     #[track_caller]
     pub fn sees(&self, selector: &str, text: &str) -> String {
-        self.with(selector, async |element| {
-            element.text().await.ok().filter(|it| it.contains(text))
+        self.with(selector, |element| {
+            let shown = self.call(Method::GET, &format!("{element}/text"), None).ok()?;
+            shown.as_str().filter(|it| it.contains(text)).map(str::to_owned)
         })
     }
 
     pub fn run(&self, script: &str, arguments: &[&str]) -> Value {
-        let arguments = arguments.iter().map(|&it| it.into()).collect();
-        self.runtime.block_on(self.client.execute(script, arguments)).unwrap()
+        self.post("/execute/sync", json!({"script": script, "args": arguments})).unwrap()
     }
 
+    fn type_into(&self, element: &str, text: &str) -> Option<Value> {
+        self.post(&format!("{element}/value"), json!({ "text": text })).ok()
+    }
+
+    /// Gives `action` the path of the first match, until it succeeds.
     #[track_caller]
-    fn with<T>(&self, selector: &str, action: impl AsyncFn(Element) -> Option<T>) -> T {
-        let attempt = async || action(self.client.find(Locator::Css(selector)).await.ok()?).await;
-        eventually(&format!("{selector} is as expected"), || self.runtime.block_on(attempt()))
+    fn with<T>(&self, selector: &str, action: impl Fn(&str) -> Option<T>) -> T {
+        eventually(&format!("{selector} is as expected"), || {
+            let query = json!({"using": "css selector", "value": selector});
+            let found = self.post("/element", query).ok()?;
+            action(&format!("/element/{}", found.as_object()?.values().next()?.as_str()?))
+        })
+    }
+
+    fn post(&self, path: &str, body: Value) -> Result<Value, String> {
+        self.call(Method::POST, path, Some(body))
+    }
+
+    fn call(&self, method: Method, path: &str, body: Option<Value>) -> Result<Value, String> {
+        let request = self.http.request(method, format!("{}{path}", self.session));
+        let request = body.iter().fold(request, |request, body| request.json(body));
+        let response = request.send().map_err(|error| error.to_string())?;
+        let succeeded = response.status().is_success();
+        let value = response.json::<Value>().map_err(|error| error.to_string())?["value"].take();
+        if succeeded { Ok(value) } else { Err(value.to_string()) }
     }
 }
 
 impl Drop for Browser {
     fn drop(&mut self) {
         if std::thread::panicking() {
-            let text = self.client.execute("return document.body.innerText", Vec::new());
-            eprintln!("--- the page\n{:?}", self.runtime.block_on(text));
+            let script = json!({"script": "return document.body.innerText", "args": []});
+            eprintln!("--- the page\n{:?}", self.post("/execute/sync", script));
         }
-        self.runtime.block_on(self.client.clone().close()).ok();
+        self.call(Method::DELETE, "", None).ok();
         self.driver.kill().ok();
         self.driver.wait().ok();
     }
