@@ -7,7 +7,7 @@ use std::borrow::Cow;
 
 use bytemuck::{Pod, Zeroable};
 
-use super::{Call, Function};
+use super::{Call, Function, MAX_INLINE_DEPTH};
 
 /// Where in the text a record's fields start, by address or by number.
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -103,7 +103,7 @@ impl<'a> Breakpad<'a> {
     pub fn calls_at(&self, offset: u32) -> Vec<Call<'a>> {
         let Some(entry) = self.entry_at(offset) else { return Vec::new() };
         let mut inlines = Vec::new();
-        let mut place = None;
+        let (mut place, mut first_line) = (None, None);
         for line in lines(self.text.get(entry.at as usize..).unwrap_or_default()).skip(1) {
             if let Some(fields) = line.strip_prefix(b"INLINE ") {
                 inlines.extend(inline_at(Fields(fields), offset));
@@ -112,17 +112,25 @@ impl<'a> Breakpad<'a> {
                 break;
             } else if place.is_none() {
                 place = place_at(Fields(line), offset);
+                first_line.get_or_insert(line);
             }
         }
         inlines.sort_by_key(|inline| std::cmp::Reverse(inline.depth));
         inlines.dedup_by_key(|inline| inline.depth);
+        inlines.truncate(MAX_INLINE_DEPTH);
 
         let (mut line, mut file) = place.map_or((0, None), |(line, file)| (line, Some(file)));
         let mut calls = Vec::with_capacity(inlines.len() + 1);
         for inline in inlines {
-            calls.push(Call { symbol: self.origin(&inline), file: self.file(file), line });
+            let (symbol, own_file) = self.origin(&inline).unwrap_or_default();
+            calls.push(Call { symbol, file: self.file(file.or(own_file)), line });
             (line, file) = (inline.line, inline.file);
         }
+        // Where a call's file is not recorded, it is that in which the function starts.
+        let file = file.or_else(|| {
+            let first = first_line.filter(|_| !calls.is_empty())?;
+            Some(place_at(Fields(first), entry.key)?.1)
+        });
         calls.push(Call { symbol: self.symbol(entry), file: self.file(file), line });
         calls
     }
@@ -143,12 +151,11 @@ impl<'a> Breakpad<'a> {
         Some(self.numbered(self.files, number?)?.rest().into_owned())
     }
 
-    fn origin(&self, inline: &Inline) -> Cow<'a, str> {
-        let Some(mut fields) = self.numbered(self.origins, inline.origin) else { return "".into() };
-        if inline.file.is_none() {
-            let _file_of_the_older_format = fields.word();
-        }
-        fields.rest()
+    /// The name of an inlined function, and in the older format its file.
+    fn origin(&self, inline: &Inline) -> Option<(Cow<'a, str>, Option<u32>)> {
+        let mut fields = self.numbered(self.origins, inline.origin)?;
+        let file = if inline.file.is_none() { fields.decimal() } else { None };
+        Some((fields.rest(), file))
     }
 
     fn numbered(&self, table: &[Entry], number: u32) -> Option<Fields<'a>> {
@@ -245,8 +252,10 @@ mod tests {
 
     #[test]
     fn reads_the_older_inline_records() {
-        let text = "MODULE\nFILE 0 a.c\nINLINE_ORIGIN 0 0 leaf\nFUNC 10 8 0 main\nINLINE 0 5 0 10 4\n10 8 2 0";
-        assert_eq!(calls(text, 0x11), ["leaf a.c:2", "main :5"]);
+        let text = "MODULE\nFILE 0 a.c\nFILE 1 b.h\nFILE 2 c.h\nINLINE_ORIGIN 0 1 mid\n\
+                    INLINE_ORIGIN 1 -1 leaf\nFUNC 10 8 0 main\nINLINE 0 5 0 12 4\nINLINE 1 7 1 12 4\n\
+                    10 2 4 0\n12 6 2 2";
+        assert_eq!(calls(text, 0x13), ["leaf c.h:2", "mid b.h:7", "main a.c:5"]);
     }
 
     #[test]

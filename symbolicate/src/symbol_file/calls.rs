@@ -6,13 +6,16 @@
 use crate::bytes::u32_at;
 use crate::unwind::Cpu;
 
-/// Code further from the module's base than this is not mapped.
-const MAX_OFFSET: usize = 1 << 30;
+/// How much further into a module its code may lie than into its file.
+const MAX_GAP: usize = 64 << 20;
 
-/// `sections` are the executable ones, each with its offset in the module.
-pub fn find(cpu: Cpu, sections: &[(u32, &[u8])]) -> Vec<u8> {
+/// `sections` are the executable ones, each with its offset in the module. Those that cannot all
+/// be in a file of `file_size` bytes give no bits.
+pub fn find(cpu: Cpu, sections: &[(u32, &[u8])], file_size: usize) -> Vec<u8> {
     let end = sections.iter().map(|&(offset, code)| offset as usize + code.len()).max();
-    let Some(end) = end.filter(|&end| cpu != Cpu::Arm && end <= MAX_OFFSET) else {
+    let size: usize = sections.iter().map(|(_, code)| code.len()).sum();
+    let fits = |&end: &usize| size <= file_size && end <= file_size + MAX_GAP;
+    let Some(end) = end.filter(|_| cpu != Cpu::Arm).filter(fits) else {
         return Vec::new();
     };
     let mut bits = vec![0; end / 8 + 1];
@@ -72,7 +75,7 @@ mod tests {
     use super::*;
 
     fn ends(cpu: Cpu, code: &[u8]) -> Vec<u32> {
-        let bits = find(cpu, &[(16, code)]);
+        let bits = find(cpu, &[(16, code)], 64);
         (0..64).filter(|&at| follows_call(&bits, at) == Some(true)).map(|at| at - 16).collect()
     }
 
@@ -85,5 +88,12 @@ mod tests {
         assert_eq!(ends(Cpu::X86, &[0xff, 0x14, 0xc5, 1, 2, 3, 4]), [7]);
         assert_eq!(ends(Cpu::X86_64, &[0xff, 0xe0]), [0; 0], "a jump");
         assert_eq!(ends(Cpu::Arm64, &[1, 0, 0, 0x94, 1, 0, 0, 0x14, 0, 1, 0x3f, 0xd6]), [4, 12]);
+    }
+
+    #[test]
+    fn a_small_file_cannot_claim_much_code() {
+        let code = &[0xff, 0xd0][..];
+        assert!(find(Cpu::X86, &[(1 << 29, code)], 4096).is_empty());
+        assert!(find(Cpu::X86, &[(16, code); 4096], 4096).is_empty());
     }
 }

@@ -60,7 +60,7 @@ fn convert_object(bytes: &[u8], info: &SymbolInfo, out: &Path) -> Result<(), Err
     let rules = table.finish();
     let names = symcache::build(&object).map_err(Error::io(out))?;
     let sections = code_sections(&object);
-    let calls = cpu.map(|cpu| calls::find(cpu, &sections)).unwrap_or_default();
+    let calls = cpu.map(|cpu| calls::find(cpu, &sections, bytes.len())).unwrap_or_default();
 
     let header = Header {
         info: info.clone(),

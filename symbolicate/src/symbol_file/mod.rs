@@ -21,6 +21,8 @@ pub use convert::convert;
 pub use inspect::inspect;
 pub(crate) use inspect::is_breakpad;
 
+const MAX_INLINE_DEPTH: usize = 256;
+
 /// One object in a symbol file. A fat Mach-O file holds several.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct SymbolInfo {

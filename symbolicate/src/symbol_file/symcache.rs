@@ -6,13 +6,12 @@ use symbolic::symcache::{SymCache, SymCacheConverter};
 
 use super::dwarf::Sections;
 use super::scopes::Scopes;
-use super::{Call, Function, skeleton};
+use super::{Call, Function, MAX_INLINE_DEPTH, skeleton};
 
 /// An export has no size, and most code in a DLL is not exported. Without a function table, an
 /// address further than this from an export is left unnamed rather than named wrongly.
 const MAX_EXPORT_SIZE: u64 = 1024;
 const MAX_UNREADABLE_UNITS: usize = 1000;
-const MAX_INLINE_DEPTH: usize = 256;
 
 pub struct Names {
     pub bytes: Vec<u8>,

@@ -1,6 +1,6 @@
 //! What is known about the code at an address.
 
-use std::cell::{LazyCell, OnceCell};
+use std::cell::{Cell, LazyCell, OnceCell};
 use std::ops::Range;
 
 use super::{Cpu, Memory, Rule, RuleKind};
@@ -25,6 +25,7 @@ pub struct CodeMap<'a> {
     protections: LazyCell<Vec<Protection>, Protections<'a>>,
     /// For each module, the rules found in the dump itself.
     dumped_rules: Vec<OnceCell<Compiled>>,
+    codes_left: Cell<usize>,
 }
 
 impl<'a> CodeMap<'a> {
@@ -35,7 +36,8 @@ impl<'a> CodeMap<'a> {
         protections: Protections<'a>,
     ) -> Self {
         let dumped_rules = modules.list().iter().map(|_| OnceCell::new()).collect();
-        Self { modules, cpu, memory, protections: LazyCell::new(protections), dumped_rules }
+        let (protections, codes_left) = (LazyCell::new(protections), rules::MAX_CODES.into());
+        Self { modules, cpu, memory, protections, dumped_rules, codes_left }
     }
 
     pub fn rule_at(&self, address: u64) -> Option<Rule<'_>> {
@@ -61,7 +63,9 @@ impl<'a> CodeMap<'a> {
         let image = |offset: u32| self.memory.from(base.checked_add(offset.into())?);
         let mut table = Table::default();
         if let Some(headers) = image(0).filter(|headers| headers.starts_with(b"MZ")) {
-            rules::add_pdata(&mut table, headers, &image);
+            let mut budget = self.codes_left.get();
+            rules::add_pdata(&mut table, headers, &image, &mut budget);
+            self.codes_left.set(budget);
         }
         table.finish()
     }

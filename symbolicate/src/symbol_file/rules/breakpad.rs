@@ -1,5 +1,6 @@
 //! Breakpad's `STACK CFI` records: postfix expressions, each changing the rules before it.
 
+use super::table::MAX_OPS;
 use super::{Table, stack_win};
 use crate::symbol_file::breakpad::{Fields, lines, number};
 use crate::unwind::{Code, Cpu, Op, REGISTERS, Rule};
@@ -72,7 +73,8 @@ impl Function {
                     _ => self.cpu.register(name),
                 };
                 slot.inspect(|&slot| self.expressions[slot].clear());
-            } else if let Some(slot) = slot {
+            } else if let Some(slot) = slot.filter(|&slot| self.expressions[slot].len() < MAX_OPS) {
+                // Every later record copies the expression, so one that is too long stops growing.
                 let operand = match word {
                     b".cfa" => Some(Code::Cfa.into()),
                     _ => literal(word).or_else(|| self.cpu.register(word).map(Op::register)),

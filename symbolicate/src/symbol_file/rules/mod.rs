@@ -10,7 +10,7 @@ use symbolic::cfi::AsciiCfiWriter;
 use symbolic::debuginfo::Object;
 
 pub use breakpad::add as add_breakpad;
-pub use pdata::add as add_pdata;
+pub use pdata::{MAX_CODES, add as add_pdata};
 pub use table::{Compiled, Rules, Table};
 
 use crate::bytes::surviving;
@@ -33,7 +33,7 @@ pub fn add_object(table: &mut Table, cpu: Cpu, object: &Object) -> Result<(), St
                     surviving(pe.data(), start.into(), size.into()).get(skip as usize..)
                 })
             };
-            pdata::add(table, pe.data(), &image);
+            pdata::add(table, pe.data(), &image, &mut { MAX_CODES });
             Ok(())
         }
         // symbolic reads compact unwind, PDB frame data and ARM64 `.pdata`, and loses nothing of

@@ -9,6 +9,11 @@ use crate::unwind::{Code, Cpu, Op, Rule, RuleKind};
 const CPU: Cpu = Cpu::X86_64;
 const ENTRY_SIZE: usize = 12;
 const CHAINED: u8 = 4 << 3;
+/// Pushing every register and saving it again would take fewer.
+const MAX_STEPS: usize = 48;
+/// The entries and unwind codes to read in one file or dump. Entries can share their codes, and
+/// modules their entries, so the size of the input does not bound the work.
+pub const MAX_CODES: usize = 16 << 20;
 
 /// DWARF's numbers for the registers, in the order that Windows numbers them.
 const REGISTER: [usize; 16] = [0, 2, 1, 3, 7, 6, 4, 5, 8, 9, 10, 11, 12, 13, 14, 15];
@@ -29,20 +34,31 @@ enum Step {
     MachineFrame(u32),
 }
 
-/// `headers` is the start of the PE.
-pub fn add<'a>(table: &mut Table, headers: &[u8], image: &Image<'a>) -> Option<()> {
+/// `headers` is the start of the PE. `budget` is what is left of [`MAX_CODES`].
+pub fn add<'a>(
+    table: &mut Table,
+    headers: &[u8],
+    image: &Image<'a>,
+    budget: &mut usize,
+) -> Option<()> {
     let directory = u32_at(headers, 0x3c)? as usize + 160;
     let (start, size) = (u32_at(headers, directory)?, u32_at(headers, directory + 4)?);
     let entries = image(start)?.chunks_exact(ENTRY_SIZE).take(size as usize / ENTRY_SIZE);
     for entry in entries {
-        add_function(table, entry, image);
+        *budget = budget.checked_sub(1)?;
+        add_function(table, entry, image, budget);
     }
     Some(())
 }
 
-fn add_function<'a>(table: &mut Table, entry: &[u8], image: &Image<'a>) -> Option<()> {
+fn add_function<'a>(
+    table: &mut Table,
+    entry: &[u8],
+    image: &Image<'a>,
+    budget: &mut usize,
+) -> Option<()> {
     let (start, mut end) = (u32_at(entry, 0)?, u32_at(entry, 4)?);
-    let steps = steps(u32_at(entry, 8)?, image)?;
+    let steps = steps(u32_at(entry, 8)?, image, budget)?;
     for undone in 0..=steps.len() {
         let from = start.saturating_add(steps.get(undone).map_or(0, |&(after, _)| after.into()));
         if from < end {
@@ -55,15 +71,21 @@ fn add_function<'a>(table: &mut Table, entry: &[u8], image: &Image<'a>) -> Optio
 }
 
 /// The steps from last to first, each with the offset from which it is in force.
-fn steps<'a>(mut info_offset: u32, image: &Image<'a>) -> Option<Vec<(u8, Step)>> {
+fn steps<'a>(
+    mut info_offset: u32,
+    image: &Image<'a>,
+    budget: &mut usize,
+) -> Option<Vec<(u8, Step)>> {
     let mut steps = Vec::new();
     for link in 0..MAX_CHAINED_ENTRIES {
+        *budget = budget.saturating_sub(link.min(1));
         if info_offset & 1 != 0 {
             // This entry borrows the unwind information of another.
             info_offset = u32_at(image(info_offset - 1)?, 8)?;
             continue;
         }
         let (&[flags, _, count, frame], rest) = image(info_offset)?.split_first_chunk()?;
+        *budget = budget.saturating_sub(count.into());
         let mut codes = rest.get(..usize::from(count) * 2)?;
         while let [after, code, operands @ ..] = codes {
             let (step, operand_size) = step(*code, operands, frame)?;
@@ -71,7 +93,7 @@ fn steps<'a>(mut info_offset: u32, image: &Image<'a>) -> Option<Vec<(u8, Step)>>
             codes = operands.get(operand_size..)?;
         }
         if flags & CHAINED == 0 {
-            return Some(steps);
+            return (steps.len() <= MAX_STEPS).then_some(steps);
         }
         info_offset = u32_at(rest, usize::from(count).next_multiple_of(2) * 2 + 8)?;
     }

@@ -10,6 +10,10 @@ use crate::unwind::{Op, Rule, RuleKind};
 
 /// A search of the whole table would miss the processor's cache at most of its steps.
 const PAGE_BITS: u32 = 9;
+/// One stray row at a high offset must not cost a page table for 4 GiB.
+const MAX_PAGES_PER_ROW: usize = 16;
+/// A longer program is left out.
+pub const MAX_OPS: usize = u8::MAX as usize;
 
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
@@ -71,15 +75,16 @@ impl Table {
             open.extend(next);
         }
         let last_page = flat.last().map_or(0, |row| row.end >> PAGE_BITS);
+        let last_page = (last_page as usize).min(flat.len() * MAX_PAGES_PER_ROW) as u32;
         let rows_before = |page| flat.partition_point(|row| row.start >> PAGE_BITS < page) as u32;
-        let pages = (0..=last_page + 1).map(rows_before).collect();
+        let pages = (0..=last_page).map(rows_before).chain([flat.len() as u32]).collect();
         Compiled { pages, rows: flat, ops: self.ops }
     }
 }
 
 /// A finished table.
 pub struct Compiled {
-    /// For each page of code, how many rows start before it.
+    /// For each page of code, how many rows start before it. The last page takes in all the rest.
     pages: Vec<u32>,
     rows: Vec<Row>,
     ops: Vec<Op>,
@@ -126,7 +131,8 @@ impl<'a> Rules<'a> {
     }
 
     pub fn at(&self, offset: u32) -> Option<Rule<'a>> {
-        let &[first, end] = self.pages.get((offset >> PAGE_BITS) as usize..)?.first_chunk()?;
+        let page = ((offset >> PAGE_BITS) as usize).min(self.pages.len().checked_sub(2)?);
+        let &[first, end] = self.pages.get(page..)?.first_chunk()?;
         let in_page = self.rows.get(first as usize..end as usize)?;
         let after = first as usize + in_page.partition_point(|row| row.start <= offset);
         let row = self.rows.get(after.checked_sub(1)?).filter(|row| offset < row.end)?;
@@ -157,5 +163,18 @@ mod tests {
         let rules = compiled.rules();
         let found = (0..14).map(|offset| rules.at(offset).map_or(0, |rule| rule.parameter_size));
         assert_eq!(found.collect::<Vec<_>>(), [0, 0, 1, 1, 2, 2, 1, 1, 3, 3, 0, 0, 5, 0]);
+    }
+
+    #[test]
+    fn far_rules_are_found_in_a_small_table() {
+        let mut table = Table::default();
+        for start in [0x10, 0x7000_0000, 0xffff_0000] {
+            table.add_outermost(start..start + 8);
+        }
+        let compiled = table.finish();
+        assert!(compiled.pages.len() < 100);
+        let found = [0x10, 0x7000_0007, 0x7000_0008, 0xffff_0000, u32::MAX]
+            .map(|offset| compiled.rules().at(offset).is_some());
+        assert_eq!(found, [true, true, false, true, false]);
     }
 }
