@@ -39,6 +39,8 @@ pub struct Dump {
     pub image: Option<Vec<u8>>,
     pub unloaded_at: Option<u64>,
     pub has_bad_module: bool,
+    /// The name of the module at [`LIB`].
+    pub library: &'static str,
 }
 
 impl Dump {
@@ -57,6 +59,7 @@ impl Dump {
             image,
             unloaded_at,
             has_bad_module,
+            library: "lib",
         }
     }
 
@@ -98,7 +101,7 @@ impl Dump {
 
         let id = file.add(&[&b"RSDS"[..], &[0x11; 16], &[0; 4], b"app\0"].concat());
         let no_id = if self.has_bad_module { u32s(&[24, u32::MAX]) } else { vec![0; 8] };
-        let (app, lib) = (file.module("app", APP, &id), file.module("lib", LIB, &no_id));
+        let (app, lib) = (file.module("app", APP, &id), file.module(self.library, LIB, &no_id));
         file.stream(4, &[&u32s(&[2]), &app, &lib]);
         if let Some(base) = self.unloaded_at {
             file.module("plugin.dll", base, &[0; 8]).first_chunk::<24>().inspect(|entry| {
@@ -119,12 +122,13 @@ impl Dump {
     fn context(&self) -> Vec<u8> {
         let (size, width, flags, [pc, sp, fp, lr]) = match self.cpu {
             Cpu::X86 => (716, 4, 0x1_0007, [184, 196, 180, 700]),
-            Cpu::X64 => (1232, 8, 0, [248, 152, 160, 1200]),
+            Cpu::X64 => (1232, 8, 0x10_0003, [248, 152, 160, 1200]),
             Cpu::Arm => (368, 4, 0x4000_0002, [64, 56, 32, 60]),
             Cpu::Arm64 => (912, 8, 0x40_0003, [264, 256, 240, 248]),
             Cpu::Mips => (1024, 8, 0x4_0002, [312, 240, 248, 256]),
         };
-        let mut context = u32s(&[flags]);
+        let mut context = vec![0; if self.cpu == Cpu::X64 { 48 } else { 0 }];
+        context.extend(u32s(&[flags]));
         context.resize(size, 0);
         for (at, value) in [(pc, self.pc), (sp, self.sp), (fp, self.fp), (lr, self.lr)] {
             context[at..at + width].copy_from_slice(&value.to_le_bytes()[..width]);
@@ -165,6 +169,35 @@ impl File {
     }
 }
 
-fn u32s(values: &[u32]) -> Vec<u8> {
+#[derive(Clone, Copy)]
+pub enum Stream {
+    Threads = 3,
+    Modules = 4,
+    Exception = 6,
+    System = 7,
+    Unloaded = 14,
+}
+
+/// Writes over the bytes at `at` in a stream of a finished dump.
+pub fn edit(dump: &mut [u8], stream: Stream, at: usize, bytes: &[u8]) {
+    let start = start_of(dump, stream) + at;
+    dump[start..][..bytes.len()].copy_from_slice(bytes);
+}
+
+/// Follows the location, a size and a place in the file, that is at `at` in a stream.
+pub fn place_of(dump: &[u8], stream: Stream, at: usize) -> usize {
+    u32_at(dump, start_of(dump, stream) + at + 4)
+}
+
+fn start_of(dump: &[u8], stream: Stream) -> usize {
+    let entry = (32..).step_by(12).find(|&entry| u32_at(dump, entry) == stream as usize);
+    u32_at(dump, entry.unwrap() + 8)
+}
+
+fn u32_at(dump: &[u8], at: usize) -> usize {
+    u32::from_le_bytes(*dump[at..].first_chunk().unwrap()) as usize
+}
+
+pub fn u32s(values: &[u32]) -> Vec<u8> {
     values.iter().flat_map(|value| value.to_le_bytes()).collect()
 }

@@ -5,5 +5,6 @@ mod damage;
 mod fixtures;
 mod inputs;
 mod oracle;
+mod records;
 mod support;
 mod walks;

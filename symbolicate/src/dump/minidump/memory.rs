@@ -18,7 +18,7 @@ pub fn read<'a>(streams: &Streams<'a>) -> (Memory<'a>, bool) {
     // In a full-memory dump a stack has no place of its own in the file.
     for region in listed.filter(|region| region.memory.rva != 0) {
         is_whole &= streams.is_whole(&region.memory);
-        regions.push((region.start_of_memory_range, streams.at(&region.memory)));
+        regions.push((streams.address(region.start_of_memory_range), streams.at(&region.memory)));
     }
 
     let full = streams.get(Type::Memory64ListStream);
@@ -27,7 +27,7 @@ pub fn read<'a>(streams: &Streams<'a>) -> (Memory<'a>, bool) {
     for region in streams.records::<Descriptor64>(full, 16).take(count) {
         let bytes = surviving(streams.file, at, region.data_size);
         is_whole &= bytes.len() as u64 == region.data_size;
-        regions.push((region.start_of_memory_range, bytes));
+        regions.push((streams.address(region.start_of_memory_range), bytes));
         at = at.saturating_add(region.data_size);
     }
     (Memory::new(regions), is_whole)
@@ -41,9 +41,10 @@ pub fn protections(streams: &Streams) -> Vec<Protection> {
     let list = streams.get(Type::MemoryInfoListStream);
     if all.is_empty() && u32_at(list, 4) == Some(48) {
         let header_size = u32_at(list, 0).unwrap_or(0) as usize;
-        all.extend(streams.records::<Info>(list, header_size).map(|info| Protection {
-            addresses: info.base_address..info.base_address.saturating_add(info.region_size),
-            executable: info.protection & ANY_EXECUTE != 0,
+        all.extend(streams.records::<Info>(list, header_size).map(|info| {
+            let start = streams.address(info.base_address);
+            let addresses = start..start.saturating_add(info.region_size);
+            Protection { addresses, executable: info.protection & ANY_EXECUTE != 0 }
         }));
     }
     all.sort_by_key(|protection| protection.addresses.start);

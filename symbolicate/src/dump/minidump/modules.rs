@@ -1,11 +1,11 @@
 //! The modules of a minidump, and their ids.
 
 use crash::{Address, Module, Text, base_name};
-use minidump::format::{MINIDUMP_MODULE as Raw, MINIDUMP_STREAM_TYPE as Type};
-use minidump::system_info::Os;
-use minidump::{
-    CodeView, Minidump, MinidumpModule, MinidumpSystemInfo, MinidumpUnloadedModuleList, Module as _,
+use minidump::format::{
+    MINIDUMP_MODULE as Raw, MINIDUMP_STREAM_TYPE as Type, MINIDUMP_UNLOADED_MODULE as Unloaded,
 };
+use minidump::system_info::Os;
+use minidump::{CodeView, MinidumpModule, MinidumpSystemInfo, Module as _};
 
 use super::Streams;
 use crate::dump::MAX_MODULES;
@@ -26,6 +26,7 @@ pub fn loaded(streams: &Streams, system: Option<&MinidumpSystemInfo>) -> Vec<Mod
 
 /// A module whose CodeView record or name cannot be read keeps the rest.
 fn read(mut raw: Raw, streams: &Streams, system: Option<&MinidumpSystemInfo>) -> MinidumpModule {
+    raw.base_of_image = streams.address(raw.base_of_image);
     let read = |raw: &Raw| {
         let name_size =
             streams.records::<u32>(streams.file, raw.module_name_rva as usize).next()?;
@@ -37,10 +38,15 @@ fn read(mut raw: Raw, streams: &Streams, system: Option<&MinidumpSystemInfo>) ->
     let whole = read(&raw);
     raw.cv_record.data_size = 0;
     whole.or_else(|| read(&raw)).unwrap_or_else(|| {
-        let mut unnamed = MinidumpModule::new(0, 0, "");
-        unnamed.raw = raw;
-        unnamed
+        let name = name(streams, raw.module_name_rva);
+        let mut bare = MinidumpModule::new(0, 0, &name);
+        bare.raw = raw;
+        bare
     })
+}
+
+fn name(streams: &Streams, at: u32) -> String {
+    streams.text(at.into(), MAX_TEXT_BYTES as usize / 2).unwrap_or_default()
 }
 
 fn convert(module: MinidumpModule, os: Os) -> Module {
@@ -83,21 +89,21 @@ fn convert(module: MinidumpModule, os: Os) -> Module {
     }
 }
 
-pub fn unloaded(dump: &Minidump<&[u8]>, streams: &Streams) -> Vec<Module> {
-    const ENTRY_SIZE: usize = 24;
-    if streams.get(Type::UnloadedModuleListStream).len() > MAX_UNLOADED * ENTRY_SIZE {
-        return Vec::new();
-    }
-    let list = dump.get_stream::<MinidumpUnloadedModuleList>().unwrap_or_default();
-    list.iter()
-        .map(|module| Module {
-            name: base_name(&module.name).into(),
-            base: Some(Address(module.raw.base_of_image)),
-            size: Some(module.raw.size_of_image.into()),
-            code_id: Some(
-                ids::pe_code_id(module.raw.time_date_stamp, module.raw.size_of_image).into(),
-            ),
+pub fn unloaded(streams: &Streams) -> Vec<Module> {
+    let list = streams.get(Type::UnloadedModuleListStream);
+    let field = |at| streams.records::<u32>(list, at).next().unwrap_or(0) as usize;
+    let (header_size, entry_size, count) = (field(0), field(4), field(8));
+    let entries = (0..count.min(MAX_UNLOADED)).map_while(|index| {
+        streams.records::<Unloaded>(list, header_size + index * entry_size).next()
+    });
+    entries
+        .map(|raw| Module {
+            name: base_name(&name(streams, raw.module_name_rva)).into(),
+            base: Some(Address(streams.address(raw.base_of_image))),
+            size: Some(raw.size_of_image.into()),
+            code_id: Some(ids::pe_code_id(raw.time_date_stamp, raw.size_of_image).into()),
             ..Module::default()
         })
+        .filter(|module| !module.name.is_empty())
         .collect()
 }

@@ -4,6 +4,7 @@ use crash::Trust;
 use futures_util::FutureExt;
 use minidump::{Minidump, MinidumpModuleList, Module as _};
 use minidump_unwind::{FrameTrust, Symbolizer, string_symbol_supplier};
+use rustc_hash::FxHashMap;
 
 use crate::Error;
 use crate::dump::{Stack, ThreadState};
@@ -41,8 +42,10 @@ pub fn walk_with_processor(
         },
         signal: false,
     };
+    let mut by_id: FxHashMap<u64, _> =
+        state.threads.iter().rev().map(|walked| (walked.thread_id.into(), walked)).collect();
     let stack = |thread: &ThreadState| {
-        let walked = state.threads.iter().find(|walked| u64::from(walked.thread_id) == thread.id);
+        let walked = by_id.remove(&thread.id);
         walked.into_iter().flat_map(|walked| &walked.frames).map(frame).collect()
     };
     Ok(threads.iter().map(stack).collect())

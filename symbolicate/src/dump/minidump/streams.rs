@@ -4,6 +4,7 @@
 //! costs only itself.
 
 use minidump::format::{MINIDUMP_LOCATION_DESCRIPTOR as Location, MINIDUMP_STREAM_TYPE as Type};
+use minidump::system_info::Os;
 use minidump::{Endian, Minidump};
 use scroll::Pread;
 use scroll::ctx::{SizeWith, TryFromCtx};
@@ -14,13 +15,14 @@ pub struct Streams<'a> {
     pub file: &'a [u8],
     pub endian: Endian,
     directory: Vec<(u32, Location)>,
+    is_windows: bool,
 }
 
 impl<'a> Streams<'a> {
-    pub fn new(dump: &Minidump<&[u8]>, file: &'a [u8]) -> Self {
+    pub fn new(dump: &Minidump<&[u8]>, file: &'a [u8], os: Os) -> Self {
         let directory =
             dump.all_streams().map(|entry| (entry.stream_type, entry.location)).collect();
-        Self { file, endian: dump.endian, directory }
+        Self { file, endian: dump.endian, directory, is_windows: os == Os::Windows }
     }
 
     pub fn are_whole(&self) -> bool {
@@ -60,6 +62,21 @@ impl<'a> Streams<'a> {
     {
         let endian = self.endian;
         std::iter::from_fn(move || bytes.gread_with(&mut at, endian).ok())
+    }
+
+    /// Windows extends the sign of a 32-bit process's addresses, but not that of its registers.
+    /// In a 64-bit process no such address is in use.
+    pub fn address(&self, stored: u64) -> u64 {
+        let is_extended = self.is_windows && stored >= 0xffff_ffff_8000_0000;
+        if is_extended { stored & 0xffff_ffff } else { stored }
+    }
+
+    /// Up to `most` UTF-16 units of the string at `at` in the file, unless it is empty.
+    pub fn text(&self, at: u64, most: usize) -> Option<String> {
+        let text = self.file.get(usize::try_from(at).ok().filter(|&at| at != 0)?..)?;
+        let length = self.records::<u32>(text, 0).next()? as usize / 2;
+        let units: Vec<u16> = self.records(text, 4).take(length.min(most)).collect();
+        (!units.is_empty()).then(|| String::from_utf16_lossy(&units))
     }
 
     fn location(&self, stream: Type) -> Option<&Location> {
