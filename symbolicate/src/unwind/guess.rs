@@ -3,7 +3,7 @@
 use crash::{Os, Trust};
 
 use super::walker::{State, Walker};
-use super::{Cpu, Registers, Rule, RuleKind};
+use super::{Cpu, Registers, RuleKind};
 
 /// How far a return address is sought, in words.
 const SCAN_WORDS: u64 = 512;
@@ -81,9 +81,11 @@ impl Walker<'_> {
     }
 
     /// The caller's frame pointer and the return address.
-    fn frame_record(&self, at: u64) -> Option<(u64, u64)> {
+    pub(super) fn frame_record(&self, at: u64) -> Option<(u64, u64)> {
         let size = self.cpu.word_size() as u64;
+        // Swift marks the frame of an async function in the top bits.
         let fp = self.word(at).filter(|_| at.is_multiple_of(size))?;
+        let fp = if self.is_apple() { fp & u64::MAX >> 4 } else { fp };
         Some((fp, self.word(at.checked_add(size)?)? & self.code_mask))
     }
 
@@ -127,7 +129,7 @@ impl Walker<'_> {
 
     /// Each address up the stack, with its word read as a code address. After a stack overflow the
     /// first few are not in the dump.
-    fn slots(&self, frame: &State) -> impl Iterator<Item = (u64, u64)> {
+    pub(super) fn slots(&self, frame: &State) -> impl Iterator<Item = (u64, u64)> {
         let size = self.cpu.word_size() as u64;
         let start = frame.sp - frame.sp % size;
         (start..start.saturating_add(SCAN_WORDS * size).min(u64::MAX - 16))
@@ -162,27 +164,6 @@ impl Walker<'_> {
             }
         }
         true
-    }
-
-    /// Runs a rule from each stack pointer that the frame could have. The one that agrees with the
-    /// frame record is certain.
-    pub(super) fn search_with_rule(&self, frame: &State, rule: Rule) -> Option<State> {
-        let fp = self.cpu.fp();
-        let record = frame.registers.get(fp).and_then(|record| self.frame_record(record));
-        let candidates = self.slots(frame).filter(|(sp, _)| sp.is_multiple_of(16));
-        let mut first_plausible = None;
-        for (sp, _) in candidates {
-            let registers = frame.registers.with(self.cpu.sp(), Some(sp));
-            let registers = rule.run(self.cpu, self.memory, &registers, 0);
-            let Some(caller) = self.waiting(frame, registers, Trust::Cfi) else { continue };
-            if record.is_some() && record == registers.get(fp).map(|fp| (fp, caller.pc)) {
-                return Some(caller).filter(|caller| caller.pc != 0);
-            }
-            if first_plausible.is_none() && self.code.may_return_to(caller.pc) {
-                first_plausible = Some(State { trust: Trust::Scan, ..caller });
-            }
-        }
-        first_plausible
     }
 
     fn guessed(

@@ -5,6 +5,7 @@ mod cpu;
 mod guess;
 mod memory;
 mod rule;
+mod search;
 mod signal;
 mod walker;
 

@@ -112,6 +112,11 @@ impl<'a> Walker<'a> {
         if !frame.sp_is_exact {
             return self.search_with_rule(frame, rule).or_else(|| self.guess(frame, true));
         }
+        if rule.kind == RuleKind::Windows32
+            && let Some(caller) = self.search_with_frame_data(frame, rule, callee_parameters)
+        {
+            return Some(caller);
+        }
         let registers = rule.run(self.cpu, self.memory, &frame.registers, callee_parameters);
         // Good registers and a good rule are believed even when they lead outside every module:
         // that is generated code, or the sign of a smashed stack.

@@ -39,8 +39,36 @@ fn x86_frame_data_skips_the_arguments_of_the_callee() {
 
 #[test]
 fn x86_frame_data_that_leads_nowhere_gives_way_to_scanning() {
-    let dump = Dump::new(Os::Windows, Cpu::X86, LEAF, &[0x1234_5678, 0, MIDDLE]);
+    let dump = Dump::new(Os::Windows, Cpu::X86, LEAF, &[0x1234_5678, 0, 0, 0, 0, 0, MIDDLE]);
     check(&dump, "STACK WIN 0 1000 100 0 0 0 0 0 0 0 0\n", "leaf:Context middle:Scan");
+}
+
+#[test]
+fn x86_frame_data_finds_its_caller_past_words_that_it_does_not_count() {
+    let rules = "STACK WIN 0 1000 100 0 0 0 0 0 0 0 0\n";
+    // A pushed argument, a pushed pointer to data, and the address of a system call.
+    for pushed in [7, APP + 0x8000, LEAF] {
+        let stack = [pushed, MIDDLE, 0, TOP];
+        let dump = Dump { fp: STACK + 8, ..Dump::new(Os::Windows, Cpu::X86, LEAF, &stack) };
+        check(&dump, rules, "leaf:Context middle:Scan top:FramePointer");
+    }
+}
+
+#[test]
+fn the_mark_of_a_swift_async_frame_does_not_end_the_chain() {
+    let stack = [(STACK + 16) | 1 << 60, MIDDLE, 0, TOP];
+    let dump = Dump { fp: STACK, ..Dump::new(Os::Ios, Cpu::Arm64, LEAF, &stack) };
+    check(&dump, "", "leaf:Context middle:FramePointer top:FramePointer");
+}
+
+#[test]
+fn a_symbol_file_cannot_make_endless_rules_or_inlined_calls() {
+    let inlines: String =
+        (0..1000).map(|depth| format!("INLINE {depth} 1 0 0 4000 100\n")).collect();
+    let rule = format!(".cfa: $rsp {}.ra: .cfa ^\n", "8 + ".repeat(1000));
+    let records = format!("FUNC 4000 100 0 deep\n{inlines}STACK CFI INIT 4000 100 {rule}");
+    let frames = crash(&Dump::new(Os::Linux, Cpu::X64, APP + 0x4010, &[0, TOP]), &records).frames;
+    assert_eq!((frames.len(), frames[257].trust), (258, Some(Trust::Scan)));
 }
 
 #[test]
