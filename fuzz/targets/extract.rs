@@ -1,0 +1,12 @@
+//! Extracts: whatever crash is read can be written as one, and read again.
+#![no_main]
+
+use stackhasher_fuzz::{LIMITS, analyze};
+
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
+    for crash in parse::read_log(bytes, &LIMITS).unwrap_or_default() {
+        let extract = parse::write_extract(&crash);
+        let again = analyze(extract.as_bytes());
+        assert!(again.len() == 1 || extract.len() > LIMITS.line_bytes, "{extract}");
+    }
+});

@@ -1,0 +1,10 @@
+//! Minidumps, through unwinding and resolving.
+#![no_main]
+
+use stackhasher_fuzz::{allow_contained_panics, analyze};
+
+libfuzzer_sys::fuzz_target!(init: allow_contained_panics(), |bytes: &[u8]| {
+    if bytes.starts_with(b"MDMP") || bytes.starts_with(b"PMDM") {
+        analyze(bytes);
+    }
+});
