@@ -8,6 +8,7 @@ mod connections;
 mod deploy;
 mod extract;
 mod faults;
+mod grouping;
 mod harness;
 mod jobs;
 mod monitoring;

@@ -142,10 +142,10 @@ fn a_symbol_file_that_takes_all_memory_is_set_aside_and_fails_no_dump() {
 #[test]
 fn symbols_that_kill_the_analysis_are_left_out_of_it() {
     let install = Install::new();
-    install.configure("[workers]\nmemory = '48 MiB'");
+    install.configure("[workers]\nmemory = '80 MiB'");
     let server = install.start();
     let module = String::from_utf8(breakpad_bytes()).unwrap().lines().next().unwrap().to_owned();
-    let path = "f".repeat(50 << 20);
+    let path = "f".repeat(82 << 20);
     let endless_path = format!("{module}\nFILE 0 {path}\nFUNC 0 ffffff 0 f\n0 ffffff 1 0\n");
     assert_eq!(post_symbols(&server, "name=till.sym", endless_path.into_bytes()).0, 200);
     let crash = crash_of(&server, CLANG_DUMP);

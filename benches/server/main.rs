@@ -101,7 +101,7 @@ fn latency(workload: &Workload) {
     // The stages are off while the backlog builds, so all of it is waiting when they start.
     drop(server);
     let web = install.start_with(&["--roles", "web"]);
-    sender::send_all_to(web.address(), "channel=call_home", flood);
+    sender::send_all_to(web.address(), "call_home=true", flood);
     drop(web);
     let server = install.start();
     time_each("upload to bucket behind a call-home backlog", &server, during);

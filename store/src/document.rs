@@ -1,9 +1,13 @@
 //! How a crash is kept in `analyses.document`: a version byte, then its JSON under zstd.
 
 use std::cell::RefCell;
+use std::collections::BTreeMap;
 
 use anyhow::{Context, Result, bail};
 use crash::{Crash, CrashId};
+use serde::Deserialize;
+use serde::de::value::MapDeserializer;
+use serde_json::value::RawValue;
 
 use crate::{Target, sql};
 
@@ -27,6 +31,14 @@ pub fn encode(crash: &Crash) -> Result<Vec<u8>> {
 
 pub fn decode(document: &[u8]) -> Result<Crash> {
     Ok(serde_json::from_slice(&json(document)?)?)
+}
+
+/// The other threads are most of a dump's document, and grouping does not look at them.
+pub fn decode_without_threads(document: &[u8]) -> Result<Crash> {
+    let json = json(document)?;
+    let mut fields: BTreeMap<&str, &RawValue> = serde_json::from_slice(&json)?;
+    fields.remove("threads");
+    Ok(Crash::deserialize(MapDeserializer::new(fields.into_iter()))?)
 }
 
 /// The crash's JSON, for those who need only part of it or pass it on unread.
@@ -58,6 +70,8 @@ mod tests {
         let crash = Crash { frames: vec![crash::Frame::named("main")], ..Crash::default() };
         let mut document = encode(&crash).unwrap();
         assert_eq!(decode(&document).unwrap(), crash);
+        let threaded = Crash { threads: vec![crash::Thread::default()], ..crash.clone() };
+        assert_eq!(decode_without_threads(&encode(&threaded).unwrap()).unwrap(), crash);
         document[0] += 1;
         assert!(decode(&document).unwrap_err().to_string().contains("newer"));
     }

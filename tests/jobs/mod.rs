@@ -11,7 +11,7 @@ use serde_json::{Value, json};
 
 use crate::harness::{Run, S3Bucket, Server, eventually, fixture, fixture_bytes, java_log};
 
-const DUMP: &str = "crashes/linux-4.2.0-null-write.dmp";
+const DUMP: &str = "crashes/linux-4.3.0-null-write.dmp";
 
 /// Starts a job and gives its id.
 fn detach(server: &Server, words: &str) -> String {
@@ -77,6 +77,7 @@ fn populate(server: &Server, url: &str) -> Vec<Value> {
     server.send(Method::PATCH, &bucket_path(&crashes[3]), &json!({"status": "ignored"}));
     let into = json!({"into": crashes[0]["bucket"]["id"]});
     server.send(Method::POST, &format!("{}/merge", bucket_path(&crashes[2])), &into);
+    server.settled();
     server.command("export").arg(url).succeeds();
     assert_eq!((counts(server), server.buckets().len()), ([6, 5, 1], 3));
     crashes

@@ -40,7 +40,7 @@ fn an_empty_server_gets_the_same_state_despite_a_kill() {
     assert_eq!(s3.keys("out/"), keys);
 
     // The symbols, the merge and the resolution all hold for new crashes.
-    let other_dump = copy.crash_of("name=b.dmp", fixture_bytes("crashes/linux-4.2.0-divide.dmp"));
+    let other_dump = copy.crash_of("name=b.dmp", fixture_bytes("crashes/linux-4.3.0-bad-read.dmp"));
     assert!(other_dump["frames"][0]["function"].is_string(), "{other_dump}");
     let late = crash(&copy, "basket", 9, "version=2.1");
     assert_eq!(late["bucket"], crashes[0]["bucket"]);

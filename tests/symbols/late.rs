@@ -75,7 +75,7 @@ fn a_log_without_ids_follows_the_build_of_its_version() {
     let crash = server.crash_of("name=a.txt&product=till&version=4.2.0", log.clone());
     let unversioned = server.crash_of("name=b.txt", log);
     add(&server, "linux-4.3.0/till");
-    assert_eq!(latest(&server, &crash)["frames"][0]["matched_by_name"], true);
+    assert_eq!(latest(&server, &crash)["modules"][0]["symbols"], "matched_by_name");
 
     let query = "name=till.debug&product=till&version=4.2.0";
     let (_, added) = post_symbols(&server, query, symbol_bytes("linux-4.2.0/till.debug"));

@@ -37,9 +37,11 @@ impl Browser {
         });
         let mut flags: Vec<_> = FLAGS.split_whitespace().collect();
         flags.extend(rustix::process::geteuid().is_root().then_some("--no-sandbox"));
-        let wanted = json!({"capabilities": {"alwaysMatch": {"goog:chromeOptions": {"args": flags}}}});
+        let wanted =
+            json!({"capabilities": {"alwaysMatch": {"goog:chromeOptions": {"args": flags}}}});
         let (http, session) = (server.http.clone(), format!("http://127.0.0.1:{port}/session"));
-        let mut browser = Self { http, session, driver, url: server.url.clone(), _profile: profile };
+        let mut browser =
+            Self { http, session, driver, url: server.url.clone(), _profile: profile };
         let opened = browser.post("", wanted).unwrap();
         browser.session += &format!("/{}", opened["sessionId"].as_str().unwrap());
         browser

@@ -10,10 +10,12 @@ use std::time::Duration;
 use anyhow::Result;
 use axum::Router;
 use axum::extract::ConnectInfo;
-use hyper::Request;
-use hyper::body::Incoming;
+use futures_util::TryFutureExt;
+use hyper::body::{Body, Incoming};
+use hyper::header::{CONNECTION, HeaderValue};
 use hyper::server::conn::http1;
 use hyper::service::service_fn;
+use hyper::{Request, StatusCode};
 use hyper_util::rt::{TokioIo, TokioTimer};
 use idle::IdleLimited;
 pub use idle::Stalled;
@@ -91,9 +93,16 @@ impl Server {
         let Some(Ok(Ok(mut opening))) = shutdown.run_until_cancelled(opening).await else { return };
         let is_upgraded = upgrade_android(&mut opening);
         let service = service_fn(|request: Request<Incoming>| {
+            let has_body = !request.body().is_end_stream();
             let mut request = request.map(|body| IdleLimited::new(body, self.body_timeout));
             request.extensions_mut().insert(ConnectInfo(peer));
-            self.router.clone().call(request)
+            self.router.clone().call(request).map_ok(move |mut response| {
+                // A refusal may leave the body unread, and then the connection cannot be used again.
+                if has_body && response.status() >= StatusCode::BAD_REQUEST {
+                    response.headers_mut().insert(CONNECTION, HeaderValue::from_static("close"));
+                }
+                response
+            })
         });
         let (reader, writer) = socket.split();
         let io = tokio::io::join(Cursor::new(opening).chain(reader), writer);
