@@ -110,7 +110,7 @@ impl Resolver<'_> {
         let follows_call = build.follows_call(offset);
         match callee {
             // glibc's list starts with the caller of `backtrace`.
-            None => self.format != "backtrace" || follows_call == Some(false),
+            None => self.format != "glibc" || follows_call == Some(false),
             Some(callee) if frame.trust.is_some() => callee.signal,
             Some(callee) => {
                 callee.signal
@@ -127,7 +127,7 @@ impl Resolver<'_> {
             let name = frame.module.as_deref().unwrap_or_default();
             ["libc.so", "libc-2", "libpthread"].iter().any(|libc| name.starts_with(libc))
         };
-        self.format == "backtrace"
+        self.format == "glibc"
             && frame.function.is_none()
             && frame.offset.is_some_and(|offset| offset.0.is_multiple_of(16))
             && is_libc(frame)
