@@ -14,8 +14,12 @@ pub struct Limits {
     pub members: usize,
     /// Bytes in one line of a log.
     pub line_bytes: usize,
+    /// Lines that come out of one line of a log, such as a JSON record, or of a few together.
+    pub folded_lines: usize,
     /// Crashes in an upload.
     pub crashes: usize,
+    /// Frames in all the crashes of a log, which are held in memory together.
+    pub frames: usize,
 }
 
 impl Default for Limits {
@@ -25,7 +29,9 @@ impl Default for Limits {
             depth: 8,
             members: 50_000,
             line_bytes: 16 << 20,
+            folded_lines: 250_000,
             crashes: 10_000,
+            frames: 5_000_000,
         }
     }
 }

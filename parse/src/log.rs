@@ -11,9 +11,9 @@ use crate::{Error, Limits, wrapper};
 pub fn read_log(bytes: &[u8], limits: &Limits) -> Result<Vec<Crash>, Error> {
     let mut passages = Passages::new(bytes, format::clue, limits.line_bytes)?;
     let mut crashes = Vec::new();
-    let mut starts_mid_trace = false;
+    let (mut starts_mid_trace, mut frames) = (false, 0);
     while let Some(Passage { text, is_cut }) = passages.next()? {
-        let mut lines = wrapper::unwrap(&text);
+        let mut lines = wrapper::unwrap(&text, limits)?;
         let mut found = format::read(&mut lines)?;
         if starts_mid_trace {
             found.retain(|found| found.crash.reason.is_some() || found.lines.start > TAIL_LINES);
@@ -36,6 +36,14 @@ pub fn read_log(bytes: &[u8], limits: &Limits) -> Result<Vec<Crash>, Error> {
             if let Some(line) = again {
                 passages.resume_at(line);
             }
+        }
+        frames += found
+            .iter()
+            .flat_map(|found| found.crash.stacks())
+            .map(|stack| stack.len())
+            .sum::<usize>();
+        if frames > limits.frames {
+            return Err(Error::limit("", "frames", limits.frames as u64, "frames"));
         }
         crashes.extend(found.into_iter().map(|found| found.crash));
         if crashes.len() > limits.crashes {

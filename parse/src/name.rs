@@ -57,8 +57,8 @@ fn qualified_name(raw: &str) -> &str {
             '<' | '[' | '{' | '`' => at += bracket_length(rest),
             ' ' if is_only_qualifiers(rest) => break,
             ' ' => {
-                at += 1;
-                let word = raw[at..].trim_start();
+                let word = rest.trim_start();
+                at = raw.len() - word.len();
                 let is_suffix =
                     word.starts_with(['(', '[', '<']) && !word.starts_with("(anonymous");
                 if !in_operator && !is_suffix {
@@ -70,18 +70,25 @@ fn qualified_name(raw: &str) -> &str {
     }
     let (whole, word) =
         (raw[..at].trim_end(), raw[start..at].trim().trim_start_matches(['*', '&']));
-    if word.is_empty() || is_swift_phrase(whole, word) { whole } else { word }
+    let is_sentence = at == raw.len() && !whole.contains("::");
+    if word.is_empty() || is_sentence || is_swift_phrase(whole, word) { whole } else { word }
 }
 
 /// Swift puts words before a name that are no return type: `closure #1 in Cart.add`.
 fn is_swift_phrase(whole: &str, last_word: &str) -> bool {
+    let java_type =
+        pattern!(r"^(?:void|boolean|byte|char|short|int|long|float|double|\S+\.\S+)(?:\[\])* \S+$");
     whole.len() > last_word.len()
         && !last_word.contains("::")
         && (last_word.contains('.') || whole.contains(" in ") || whole.contains(" for "))
+        && !java_type.is_match(whole)
 }
 
 fn is_only_qualifiers(rest: &str) -> bool {
-    rest.split_whitespace().all(|word| matches!(word, "const" | "volatile" | "&" | "&&" | "const&"))
+    rest.len() < 32
+        && rest
+            .split_whitespace()
+            .all(|word| matches!(word, "const" | "volatile" | "&" | "&&" | "const&"))
 }
 
 /// The length of the qualifiers between a bracket and a `::` or `.` that carries the name on, as

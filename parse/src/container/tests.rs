@@ -104,12 +104,14 @@ fn names_what_it_cannot_open() {
 }
 
 #[test]
-fn names_the_limit_that_was_passed() {
+fn a_bundle_may_reach_a_limit_and_is_refused_just_past_it() {
     let bundle = gzip(&tar(&[("a", &gzip(&[b'a'; 1000])), ("b", b"b")]));
+    let exact = Limits { depth: 3, members: 2, expanded_bytes: 1001, ..Limits::default() };
+    assert!(listing(&bundle, &exact).is_ok());
     for (limits, name) in [
-        (Limits { depth: 2, ..Limits::default() }, "`depth`"),
-        (Limits { members: 1, ..Limits::default() }, "`members`"),
-        (Limits { expanded_bytes: 999, ..Limits::default() }, "`expanded_bytes`"),
+        (Limits { depth: 2, ..exact }, "`depth`"),
+        (Limits { members: 1, ..exact }, "`members`"),
+        (Limits { expanded_bytes: 1000, ..exact }, "`expanded_bytes`"),
     ] {
         assert!(listing(&bundle, &limits).unwrap_err().contains(name), "{name}");
     }

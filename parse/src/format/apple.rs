@@ -9,7 +9,7 @@ use crate::{time, wrapper::Line};
 pub const FORMAT: Format = Format {
     name: "apple",
     starts: &[
-        r"\b\d{1,3} {1,3}[A-Za-z?]\S*(?: \S+){0,3}?(?:\s\s+|\t)0x\h{8,16} ",
+        r"(?:^|\s)\d{1,3} {1,3}[A-Za-z?][^ :#\n]*(?: [^ :#\n]+){0,3}?(?:\s\s+|\t)0x\h{8,16}\b",
         r"Thread \d+ Crashed:",
     ],
     phrases: &[

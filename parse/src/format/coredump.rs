@@ -92,7 +92,10 @@ fn frame(text: &str) -> Option<(u32, Frame)> {
     let call = groups(
         pattern!(r"^#(\d+) +(0x\h+) (.+) \(([^()]*?)(?: \(deleted\))?(?: \+ (0x\h+))?\)$"),
         text,
-    )?;
+    );
+    // The pager cuts a long line at the terminal's edge, and marks it.
+    let call =
+        call.or_else(|| groups(pattern!(r"^#(\d+) +(0x\h{16}) (?:(\S+) \(.*|\S*)>$"), text))?;
     let module = call.text(4).filter(|module| &**module != "n/a");
     let offset = call.hex(5).filter(|_| module.is_some());
     let frame = Frame { address: call.hex(2), module, offset, ..native::frame(call.str(3)) };

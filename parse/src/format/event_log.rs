@@ -7,7 +7,11 @@ use crate::{time, wrapper::Line};
 pub const FORMAT: Format = Format {
     name: "windows-event",
     starts: &[],
-    phrases: &[r"\.\d+ ?[,，、][^,\d\n]{2,40}0x\h{8}", r"<EventData>", r"[Ff]aulting application"],
+    phrases: &[
+        r"\.\d+ ?[,，、][^,\d\n]{2,40}0x\h{8}",
+        r"<EventData>|FaultingOffset",
+        r"[Ff]aulting application",
+    ],
     read,
 };
 
@@ -20,6 +24,7 @@ fn read(lines: &[Line]) -> Vec<Found> {
     let mut found = xml_events(lines);
     let mut floor = 0;
     for at in 0..lines.len() {
+        found.extend(listed_event(lines, at));
         if at >= floor
             && pattern!(r"\.\w+ ?[,，、]").is_match(&lines[at].text)
             && let Some(event) = text_event(lines, floor, at)
@@ -47,6 +52,16 @@ fn text_event(lines: &[Line], floor: usize, at: usize) -> Option<Found> {
     crash.crashed_at = header.iter().rev().find_map(|line| time::find(&line.text));
     let ids = Vec::from_iter(values.hex(9).map(|pid| pid.0));
     Some(Found { ids, ..Found::new(crash, at..at + values.str(0).lines().count()) })
+}
+
+/// The "friendly view" of an event lists its values by their names in the XML.
+fn listed_event(lines: &[Line], at: usize) -> Option<Found> {
+    let rows: &[Line; 8] = lines[at..].first_chunk()?;
+    (rows[0].text.starts_with("AppName") && rows[7].text.starts_with("FaultingOffset")).then(|| {
+        let values = rows.each_ref().map(|row| row.text.trim_start_matches(char::is_alphabetic));
+        let crash = windows::fault(values.map(str::trim));
+        Found { kinds: vec!["event list"], ..Found::new(crash, at..at + rows.len()) }
+    })
 }
 
 fn xml_events(lines: &[Line]) -> Vec<Found> {

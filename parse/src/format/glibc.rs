@@ -8,7 +8,7 @@ use crate::wrapper::Line;
 
 pub const FORMAT: Format = Format {
     name: "glibc",
-    starts: &[r"\S+\(\S*\+0x\h+\) ?\[0x"],
+    starts: &[r"(?:(?:^|\s)(?:#\d+|\d+:) +)?(?:\S+|/\S+ )\(\S*\+0x\h+\) ?\[0x"],
     phrases: &[r"[\w)] ?\[0x\h{5,}\]", r" r-xp \h{8} "],
     read,
 };
@@ -48,7 +48,7 @@ fn read(lines: &[Line]) -> Vec<Found> {
         let signal = context
             .iter()
             .rev()
-            .chain(lines[floor..limit].iter().take(2))
+            .chain(lines[floor..limit].iter().take(3))
             .find_map(|line| native::signal_in(&line.text));
         let crash = Crash {
             reason: match &check {
@@ -75,6 +75,9 @@ fn abort_reason(message: &str) -> String {
 
 /// `module(symbol+0x1c)[0x7f48]`. Programs number these lines, and some demangle the symbol.
 fn frame(text: &str) -> Option<(Option<u32>, Frame)> {
+    if let Some(bare) = groups(pattern!(r"^(\d+): ([\w:]+)\(\)$"), text) {
+        return Some((bare.number(1), native::frame(bare.str(2))));
+    }
     let (call, address) = text.strip_suffix(']')?.rsplit_once("[0x")?;
     let address = Some(address.parse().ok()?);
     let numbered =
@@ -89,6 +92,8 @@ fn frame(text: &str) -> Option<(Option<u32>, Frame)> {
         return is_module.then(|| (depth, Frame { module, address, ..Frame::default() }));
     };
     let path = parts.str(1);
+    // Xorg puts the module's base where it has no symbol.
+    let symbol = parts.get(2).filter(|symbol| !symbol.starts_with("0x"));
     let module = if path.starts_with('/') {
         Some(path)
     } else {
@@ -97,9 +102,9 @@ fn frame(text: &str) -> Option<(Option<u32>, Frame)> {
     let mut frame = Frame {
         module: module.filter(|name| !name.is_empty()).map(Into::into),
         address,
-        ..native::frame(parts.str(2))
+        ..native::frame(symbol.unwrap_or_default())
     };
-    match parts.get(2) {
+    match symbol {
         None => frame.offset = parts.offset(3),
         Some(_) => frame.function_offset = parts.offset(3).filter(|_| frame.function.is_some()),
     }

@@ -59,11 +59,12 @@ enum Part<'a> {
 impl<'a> Part<'a> {
     fn of(text: &'a str) -> Option<Self> {
         let call = pattern!(
-            r"^(PC: +)?@ +(0x\h+|\h{16})(?: +(?:\d+|\(unknown\)) +)?(.*?)(?: +(/\S+):(\d+))?$"
+            r"^(PC: +)?@ +(0x\h+|\h{16}|\(nil\))(?: +(?:\d+|\(unknown\)) +)?(.*?)(?: +(/\S+):(\d+))?$"
         );
-        if let Some(call) = groups(call, text) {
+        // Go's profiles list all the addresses of a stack after one `@`.
+        if let Some(call) = groups(call, text).filter(|call| !call.str(3).starts_with("0x")) {
             let frame = Frame {
-                address: call.hex(2),
+                address: call.hex(2).or(Some(Address(0))),
                 file: call.text(4),
                 line: call.number(5),
                 ..native::frame(call.str(3))

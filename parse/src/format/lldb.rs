@@ -6,8 +6,12 @@ use super::{Format, Found, lines, native};
 use crate::pattern::{Groups, groups, pattern};
 use crate::wrapper::Line;
 
-pub const FORMAT: Format =
-    Format { name: "lldb", starts: &[r"(?:\* )?frame #\d+: "], phrases: &[], read };
+pub const FORMAT: Format = Format {
+    name: "lldb",
+    starts: &[r"(?:\* )?frame #\d+: ", r"\* thread #\d"],
+    phrases: &[],
+    read,
+};
 
 struct Stack<'a> {
     /// The line that names the thread.
@@ -16,7 +20,7 @@ struct Stack<'a> {
 }
 
 fn read(lines: &[Line]) -> Vec<Found> {
-    let heading = pattern!(r"^(\* )?thread #(\d+)(?:.*?name = '(.*?)')?(?:.*stop reason = (.*))?");
+    let heading = pattern!(r"(\* )?\bthread #(\d+)(?:.*?name = '(.*?)')?(?:.*stop reason = (.*))?");
     let mut stops: Vec<Vec<Stack>> = Vec::new();
     let mut floor = 0;
     for run in lines::numbered_runs(lines, frame) {
@@ -89,7 +93,7 @@ fn finish(mut stacks: Vec<Stack>) -> Option<Found> {
 fn frame(text: &str) -> Option<(u32, Frame)> {
     let call = pattern!(
         r"^(?:\* )?frame #(\d+): *(0x\h+)? ?(?:([^`]+)`(.*?)|(\S*))(?: \+ (\d+))?",
-        r"(?: at ([^ ]+?)(?::(\d+))?(?::\d+)?)?((?: \[(?:opt|inlined|artificial)\])*)$"
+        r"(?: at ([^ ]+?|[^=()\x22:]+\.\w+)(?::(\d+))?(?::\d+)?)?((?: \[(?:opt|inlined|artificial)\])*)$"
     );
     let call = groups(call, text)?;
     // Until lldb 21 an inlined call was printed as `outer [inlined] inner`.

@@ -93,11 +93,17 @@ pub struct Found {
     kinds: Vec<&'static str>,
     /// The runtime printed it as the program died.
     is_uncaught: bool,
+    /// No crash, but the stacks of a healthy process, which no other format should take for one.
+    is_healthy: bool,
 }
 
 impl Found {
     fn new(crash: Crash, lines: Range<usize>) -> Self {
         Self { crash, lines, ..Self::default() }
+    }
+
+    fn healthy(lines: Range<usize>) -> Self {
+        Self { lines, is_healthy: true, ..Self::default() }
     }
 }
 
@@ -122,6 +128,11 @@ pub fn line_start() -> &'static Regex {
     static START: LazyLock<Regex> =
         LazyLock::new(|| any_of(FORMATS.iter().flat_map(|format| format.starts.iter().copied())));
     &START
+}
+
+/// Whether the text is a typical line of any format, with nothing before it but white space.
+pub fn starts_line(text: &str) -> bool {
+    line_start().find(text).is_some_and(|start| text[..start.start()].trim().is_empty())
 }
 
 /// Whether the line is JSON that a format reads itself, and so no wrapper.
@@ -155,7 +166,7 @@ pub fn read(lines: &mut [Line]) -> Result<Vec<Found>, Error> {
                 .skip(found.lines.start)
                 .for_each(|line| line.text.clear());
         }
-        all.append(&mut found);
+        all.extend(found.into_iter().filter(|found| !found.is_healthy));
     }
     all.sort_by_key(|found| found.lines.start);
     Ok(repeats::merge(all, lines))

@@ -43,7 +43,7 @@ pub fn is_dying(frames: &[Frame]) -> bool {
 /// Whether the thread is blocked in the system, as those of a healthy process mostly are.
 pub fn is_waiting(frames: &[Frame]) -> bool {
     let waits = pattern!(
-        r"(?i-u)wait|poll|select|sleep|futex|pause|accept|recv|kevent|mach_msg|workq|delay|getmessage|removeio|(?:^|_)read$|^syscall$"
+        r"(?i-u)wait|join|poll|select|sleep|futex|pause|accept|recv|kevent|mach_msg|workq|delay|getmessage|removeio|(?:^|_)read$|^syscall$"
     );
     frames
         .iter()
@@ -79,10 +79,12 @@ pub fn last_words(lines: &[Line]) -> Option<String> {
 /// The signal that a line of prose speaks of: `SIGSEGV`, `signal 11`, `Segmentation fault`.
 pub fn signal_in(text: &str) -> Option<String> {
     let said = pattern!(
-        r"\b(SIG(?:SEGV|ABRT|BUS|ILL|FPE|TRAP|SYS))\b|(?i-u:signal)[:= (]+(\d+)\b|(?i-u:(segmentation fault|segfault))"
+        r"\b(SIG(?:SEGV|ABRT|BUS|ILL|FPE|TRAP|SYS))\b|(?i-u:signal)[:= (]+(\d+)\b|(?i-u:(segmentation fault|segfault)|signal:? \(?(aborted))"
     );
     let said = groups(said, text)?;
-    said.string(1).or_else(|| signal_name(said.number(2).unwrap_or(11)))
+    said.string(1).or_else(|| {
+        signal_name(said.number(2).unwrap_or(if said.get(4).is_some() { 6 } else { 11 }))
+    })
 }
 
 /// The usual name of a processor, from any of those that logs use.

@@ -1,6 +1,6 @@
 //! Makes one crash of two reports of it.
 
-use crash::Crash;
+use crash::{Crash, Os};
 
 use super::Found;
 use crate::wrapper::Line;
@@ -9,6 +9,8 @@ use crate::wrapper::Line;
 const REACH: usize = 8;
 /// Reports this close together come from one dying process.
 const ADJACENT_LINES: usize = 4;
+/// Lines of an event's XML before its data.
+const XML_LINES: usize = 40;
 /// The most seconds between two reports of a crash. Writing a core takes a while.
 const SECONDS_APART: i64 = 120;
 
@@ -40,14 +42,19 @@ fn is_printed_again(earlier: &Found, later: &Found, lines: &[Line]) -> bool {
     let (a, b) = (&earlier.crash, &later.crash);
     let quoted = |found: &Found| lines.get(found.lines.start).map(|line| line.quoted);
     let is_quoted = quoted(earlier) != quoted(later) && a.frames == b.frames;
+    let between = lines.get(earlier.lines.end..later.lines.start).unwrap_or_default();
+    // Event Viewer copies an event as text and then as XML.
+    let is_xml_copy = between.len() < XML_LINES
+        && between.iter().any(|line| line.text.starts_with("<Event "))
+        && !between.iter().any(|line| line.text.contains("</Event>"))
+        && a.frames == b.frames;
     // A program logs what it caught and throws it on, and the runtime prints it once more.
     let is_rethrown = is_adjacent(earlier, later)
         && later.is_uncaught
         && !earlier.is_uncaught
         && b.frames.first() == a.frames.first();
     (a.format == b.format && a.reason == b.reason && a.message == b.message)
-        && seconds_apart(a, b) <= 1
-        && (is_quoted || is_rethrown)
+        && (is_xml_copy || seconds_apart(a, b) <= 1 && (is_quoted || is_rethrown))
 }
 
 /// The kernel, the runtime and the system's crash handler may each report a crash, once.
@@ -66,9 +73,11 @@ fn is_other_report(earlier: &Found, later: &Found) -> bool {
         crash.format == "dotnet"
             || crash.reason.as_ref().is_some_and(|reason| reason.starts_with("System."))
     };
+    // Windows names the module in one event, and may give a hash of the stack in the next.
+    let is_same_code = a.os == Some(Os::Windows) && a.reason == b.reason;
     let is_same_program = a.product.is_some()
         && a.product == b.product
-        && (a.frames == b.frames || is_managed(a) || is_managed(b));
+        && (a.frames == b.frames || is_same_code || is_managed(a) || is_managed(b));
     let is_same_signal = signal(a).is_some() && signal(a) == signal(b);
     // A last message, and then the stack that a handler or a debugger printed.
     let is_stack_of_it = detail(a) == 0

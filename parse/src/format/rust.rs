@@ -10,7 +10,8 @@ pub const FORMAT: Format = Format {
     name: "rust",
     starts: &[
         r"[Ss]tack backtrace:",
-        r"\d+: +0x\h+ - ",
+        r"\d+: +0x\h+ -(?: |$)",
+        r"(?:^|\s)\d{1,3}: <?[a-z_]\w*::[\w<{]",
         r"thread '[^']*' (?:\(\d+\) )?(?:panicked at|has overflowed)",
     ],
     phrases: &[r"panicked at ", r"at \S+\.rs:\d", r"\d: <?\w+::\w", r"The application panicked"],
@@ -137,6 +138,8 @@ fn backtrace(lines: &[Line], start: usize) -> Option<(Vec<Frame>, usize)> {
                 inner.address
             });
             frames.push(Frame { address, ..symbol(line.text.trim_start_matches("- ")) });
+        } else if pattern!(r"^\d+ [│>]|^⋮").is_match(&line.text) {
+            // color-eyre shows the source around a frame.
         } else if at - end > 3 || line.text.contains("panicked at") {
             break;
         } else {

@@ -67,11 +67,13 @@ fn header(text: &str) -> Option<Crash> {
 fn report(lines: &[Line], start: usize) -> Option<Found> {
     let mut crash = header(&lines[0].text)?;
     let summary = lines.iter().position(|line| line.text.contains("SUMMARY: "));
-    let lines = &lines[..summary.map_or(lines.len(), |at| at + 1)];
     let mut end = 1;
     // The first stack is the error's. The others say where the memory or the thread came from.
     for (index, mut run) in lines::numbered_runs(lines, frame).into_iter().enumerate() {
-        if run.lines.start - end.min(run.lines.start) > LONGEST_GAP {
+        // Only where a thread was created can come after the summary.
+        let is_after = summary.is_some_and(|at| at < run.lines.start)
+            && !lines::text(lines, run.lines.start - 1).contains("created by");
+        if is_after || run.lines.start - end.min(run.lines.start) > LONGEST_GAP {
             break;
         }
         native::mark_inlined(&mut run.frames);
@@ -83,6 +85,7 @@ fn report(lines: &[Line], start: usize) -> Option<Found> {
         }
         end = run.lines.end;
     }
+    let lines = &lines[..end.max(summary.map_or(0, |at| at + 1))];
     let kind = lines::first(pattern!(r"SUMMARY: AddressSanitizer: ([a-z]+(?:-[a-z]+)+) "), lines);
     if let Some(kind) = kind
         .filter(|kind| crash.reason.as_ref().is_some_and(|reason| !reason.contains(kind.str(1))))

@@ -49,6 +49,13 @@ pub fn fault(
         modules: vec![program],
         ..Crash::default()
     };
+    // Where a hash of the stack stands for the module, the offset may name the last known call.
+    let caller = offset.split_once("_FROM_").and_then(|(_, caller)| caller.split_once('+'));
+    if let Some((module, offset)) = caller.filter(|(module, _)| *module != "unknown") {
+        let (module, offset) = (Some(module.into()), offset.parse().ok());
+        crash.frames.push(Frame { module, offset, ..Frame::default() });
+        return crash;
+    }
     let offset = offset.parse().ok();
     if module.eq_ignore_ascii_case("unknown") || module.starts_with("StackHash") {
         crash

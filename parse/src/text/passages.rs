@@ -53,9 +53,7 @@ impl<'a> Passages<'a> {
         while quiet < QUIET_BLOCKS && self.end < self.log.len() && !is_cut {
             let block = self.take_block()?;
             quiet = if self.end <= OPENING_BYTES || self.has_clue(block) { 0 } else { quiet + 1 };
-            lines += memchr::memchr_iter(b'\n', block)
-                .count()
-                .max(memchr::memchr_iter(b'\r', block).count());
+            lines += count_lines(block);
             is_cut = self.end < self.log.len()
                 && (self.end - self.start > PASSAGE_BYTES || lines > PASSAGE_LINES);
         }
@@ -110,4 +108,10 @@ impl<'a> Passages<'a> {
         self.end += block.len();
         Ok(block)
     }
+}
+
+/// Escaped line ends count, since each becomes a line.
+fn count_lines(block: &[u8]) -> usize {
+    let count = |end: &str| memchr::memmem::find_iter(block, end).count();
+    count("\n").max(count("\r")) + count(r"\n") + count("#012")
 }

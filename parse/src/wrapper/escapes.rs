@@ -6,15 +6,14 @@ use super::Line;
 use crate::format;
 use crate::pattern::pattern;
 
-/// The lines that `line` stands for.
-pub fn expand(mut line: Line) -> Vec<Line> {
-    let steps = [syslog, backslashes, markup, pager, run_together];
+/// Gives the line its line ends back.
+pub fn expand(line: &mut Line) {
+    let steps = [syslog, inspected, backslashes, markup, doubled_quotes, pager, run_together];
     for step in steps {
         if let Some(text) = step(&line.text) {
             line.text = text;
         }
     }
-    if line.text.contains(['\n', '\r', '\x1b']) { line.split(&line.text) } else { vec![line] }
 }
 
 /// rsyslog writes control characters in octal. An Android frame can be numbered `#011` too.
@@ -28,11 +27,19 @@ fn syslog(text: &str) -> Option<String> {
     })
 }
 
+/// Node prints a long string as one literal for each of its lines, with `+` between them.
+fn inspected(text: &str) -> Option<String> {
+    let literal = pattern!(r"^\s*(?:\w+: )?'(.*)\\n' \+$|^\s*'(    at .*)',?$");
+    let literal = text.ends_with(['+', '\'', ',']).then(|| literal.captures(text))??;
+    Some(literal.get(1).or(literal.get(2))?.as_str().replace(r"\\", r"\"))
+}
+
 /// A string literal, as in logfmt, indented JSON, or a record that was cut off. A debugger's frame
 /// with a string for an argument, and a Windows path such as `C:\new`, are left alone.
 fn backslashes(text: &str) -> Option<String> {
     let (before, after) = text.split_once(r"\n")?;
-    let is_trace = pattern!(r"\\n(?:\\t|  |goroutine |#\d+ )").is_match(text)
+    let is_trace = pattern!(r#"\\n(?:\\t|  |goroutine |#\d+ )|^[^#]*(?:": ?|\w=)".*\\n.*\\n"#)
+        .is_match(text)
         && format::clue().is_match(after)
         && !format::is_json_report(text)
         && !pattern!(r#"(?:= ?|0x\h+ )0x\h+ (?:<.*> )?""#).is_match(before);
@@ -76,6 +83,11 @@ fn markup(text: &str) -> Option<String> {
         .then(|| markup.replace_all(text, plain).trim_matches('\n').to_owned())
 }
 
+/// CSV doubles the quotes in a field.
+fn doubled_quotes(text: &str) -> Option<String> {
+    text.contains(r#"File """#).then(|| text.replace(r#""""#, "\""))
+}
+
 /// gdb's prompt at the end of a page, which the next line can follow without a break.
 fn pager(text: &str) -> Option<String> {
     text.contains("-Type <")
@@ -89,7 +101,12 @@ fn run_together(text: &str) -> Option<String> {
         r#"|File "[^"]+", line \d|#\d+ +0x\h+ )"#
     );
     let count = if text.len() > 60 { frame.find_iter(text).take(2).count() } else { 0 };
-    (count == 2 && !text.contains('\n') && !format::is_json_report(text)).then(|| {
+    let follows_message =
+        || pattern!(r"\w\.\w*(?:Exception|Error): .*[^ \t:](?:\s{3,}|\t)at ").is_match(text);
+    ((count == 2 || count == 1 && follows_message())
+        && !text.contains('\n')
+        && !format::is_json_report(text))
+    .then(|| {
         let text = frame.replace_all(text, "\n\t$1");
         pattern!(r"\s+(Caused by: |\.\.\. \d+ (?:more|common)|--- End of )")
             .replace_all(&text, "\n$1")

@@ -3,6 +3,7 @@
 use serde_json::{Map, Value};
 
 use super::{Line, prefix};
+use crate::pattern::pattern;
 use crate::{format, time};
 
 type Object = Map<String, Value>;
@@ -43,40 +44,33 @@ const ERROR_TYPE: &[&str] = &[
     "error.type",
     "error.kind",
     "exception.type",
+    "errortype",
+    "exc_type",
 ];
+const CAUSE: &[&str] = &["cause", "innerexception", "inner"];
 const ERROR_MESSAGE: &[&str] =
-    &["exception_message", "error.message", "exception.message", "message"];
+    &["exception_message", "error.message", "exception.message", "errormessage", "message"];
 
-/// The message of a record and any traces in it. Any other line is returned as it is.
-pub fn open(line: Line) -> Vec<Line> {
-    let Some((before, record)) = record(&line.text) else { return vec![line] };
+/// Replaces a record by its message and any traces in it.
+pub fn open(line: &mut Line) {
+    let Some((before, record)) = record(&line.text) else { return };
     let message = field(&record, MESSAGE).and_then(Value::as_str);
     let mut texts = Vec::new();
-    find_traces(&record, &mut texts);
+    find_traces(&record, false, &mut texts);
     if let Some(message) =
         message.filter(|message| !texts.iter().any(|text| text.contains(message)))
     {
         texts.insert(0, message.to_owned());
     }
     if texts.is_empty() {
-        return vec![line];
+        return;
     }
-    let source =
+    line.source =
         field(&record, SOURCE).map_or(line.source, |source| prefix::source_of(&source.to_string()));
     let time = field(&record, TIME).and_then(time_of).unwrap_or_default();
     let before = &before[..before.floor_char_boundary(prefix::LONGEST)];
-    let holder = Line {
-        text: String::new(),
-        prefix: format!("{time} {}{before}", line.prefix),
-        source,
-        ..line
-    };
-    // A field can hold a record of its own, which is shorter, so this ends.
-    texts
-        .iter()
-        .flat_map(|text| holder.split(if text.is_empty() { " " } else { text }))
-        .flat_map(open)
-        .collect()
+    line.prefix = format!("{time} {}{before}", line.prefix).into();
+    line.text = texts.join("\n");
 }
 
 /// The object that ends `text`, and what comes before it.
@@ -88,8 +82,7 @@ fn record(text: &str) -> Option<(&str, Object)> {
     let (before, json) = text.split_at(text.find("{\"").or_else(|| text.find("{ \""))?);
     // After an exception's name or a frame, JSON is part of a message.
     let is_prefix = before.is_empty()
-        || !(before.contains("Exception")
-            || before.contains("Error")
+        || !(pattern!(r"(?:Exception|Error)\S*:").is_match(before)
             || format::clue().is_match(before));
     let record = is_prefix.then(|| serde_json::from_str(json).ok())??;
     (before.trim().is_empty() || format::clue().is_match(json)).then_some((before, record))
@@ -109,7 +102,7 @@ fn time_of(value: &Value) -> Option<String> {
 }
 
 /// A record can hold one trace in several fields, of which the fullest is kept.
-fn find_traces(object: &Object, traces: &mut Vec<String>) {
+fn find_traces(object: &Object, is_cause: bool, traces: &mut Vec<String>) {
     for value in object.values() {
         let text = match value {
             Value::String(text) => text.clone(),
@@ -117,7 +110,7 @@ fn find_traces(object: &Object, traces: &mut Vec<String>) {
                 items
                     .iter()
                     .filter_map(Value::as_object)
-                    .for_each(|inner| find_traces(inner, traces));
+                    .for_each(|inner| find_traces(inner, false, traces));
                 items.iter().filter_map(item_text).collect::<Vec<_>>().join("\n")
             }
             _ => continue,
@@ -126,10 +119,12 @@ fn find_traces(object: &Object, traces: &mut Vec<String>) {
             && !traces.iter().rev().take(8).any(|trace| trace.contains(text.trim()))
         {
             traces.pop_if(|last| text.contains(last.trim()));
-            traces.push(header(object, &text, traces.len()) + &text);
+            traces.push(with_exception(object, text, is_cause && !traces.is_empty()));
         }
     }
-    object.values().filter_map(Value::as_object).for_each(|inner| find_traces(inner, traces));
+    for (key, inner) in object.iter().filter_map(|(key, value)| Some((key, value.as_object()?))) {
+        find_traces(inner, CAUSE.iter().any(|name| key.eq_ignore_ascii_case(name)), traces);
+    }
 }
 
 /// A line of a trace that was stored as a list. Log4j stores each frame as an object.
@@ -141,18 +136,18 @@ fn item_text(item: &Value) -> Option<String> {
     Some(format!("\tat {class}.{method}({file}:{})", field(frame, &["line", "linenumber"])?))
 }
 
-/// The exception's line, where a record keeps it apart from the frames.
-fn header(object: &Object, trace: &str, earlier_traces: usize) -> String {
+/// Adds the exception's line, where a record keeps it apart from the frames.
+fn with_exception(object: &Object, trace: String, is_cause: bool) -> String {
     let text = |names| field(object, names).and_then(Value::as_str);
+    let message = || text(ERROR_MESSAGE).unwrap_or_default();
     match text(ERROR_TYPE) {
-        Some(kind) if trace.trim_start().starts_with("at ") => {
-            let link = if earlier_traces > 0 && object.contains_key("commonElementCount") {
-                "Caused by: "
-            } else {
-                ""
-            };
-            format!("{link}{kind}: {}\n", text(ERROR_MESSAGE).unwrap_or_default())
+        Some(kind) if trace.trim_start().starts_with("File ") => {
+            format!("{trace}\n{kind}: {}", message())
         }
-        _ => String::new(),
+        Some(kind) if trace.trim_start().starts_with("at ") => {
+            let link = if is_cause { "Caused by: " } else { "" };
+            format!("{link}{kind}: {}\n{trace}", message())
+        }
+        _ => trace,
     }
 }

@@ -2,6 +2,7 @@
 
 use super::Line;
 use crate::pattern::pattern;
+use crate::text::clean;
 
 /// Strips `>` marks, counting them.
 pub fn unquote(mut lines: Vec<Line>) -> Vec<Line> {
@@ -28,12 +29,10 @@ pub fn decode_quoted_printable(lines: Vec<Line>) -> Vec<Line> {
             line.text.push_str(&next.text);
         }
         let bytes = quoted_printable::decode(&line.text, quoted_printable::ParseMode::Robust);
-        match bytes {
-            Ok(bytes) if !bytes.is_empty() => {
-                decoded.extend(line.split(&String::from_utf8_lossy(&bytes)))
-            }
-            _ => decoded.push(line),
+        if let Ok(bytes) = bytes {
+            line.text = clean(&String::from_utf8_lossy(&bytes)).into_owned();
         }
+        decoded.push(line);
     }
     decoded
 }

@@ -2,13 +2,17 @@
 
 mod escapes;
 mod json;
+mod layout;
 mod mail;
 mod prefix;
 mod records;
 mod wrapping;
 
+use std::rc::Rc;
+
 use crate::pattern::pattern;
 use crate::text::clean;
+use crate::{Error, Limits};
 
 /// A line as the crashing program printed it.
 #[derive(Clone, Debug, Default)]
@@ -18,7 +22,7 @@ pub struct Line {
     /// The columns of white space that came before `text`.
     pub indent: usize,
     /// What the wrappers put before the text. It often holds the time.
-    pub prefix: String,
+    pub prefix: Rc<str>,
     /// Tells the processes and streams of a log apart. It is 0 where the log does not.
     pub source: u64,
     /// How many times a mail has quoted the line.
@@ -29,27 +33,53 @@ pub struct Line {
 
 impl Line {
     /// One line for each line of `text`, which was held in this one.
-    fn split(&self, text: &str) -> Vec<Line> {
-        let part =
-            |text: &str| Line { text: text.to_owned(), prefix: self.prefix.clone(), ..*self };
-        split_lines(&clean(text)).map(part).collect()
+    fn split<'a>(&'a self, text: &'a str) -> impl Iterator<Item = Line> {
+        split_lines(text).map(|text| self.with(&clean(text)))
+    }
+
+    fn with(&self, text: &str) -> Line {
+        Line { text: text.to_owned(), prefix: self.prefix.clone(), ..*self }
     }
 }
 
 /// The lines of a passage, with those of each trace next to each other.
-pub fn unwrap(passage: &str) -> Vec<Line> {
+pub fn unwrap(passage: &str, limits: &Limits) -> Result<Vec<Line>, Error> {
     let line = |(number, text)| Line { text: clean(text).into_owned(), number, ..Line::default() };
-    let lines = split_lines(passage).enumerate().map(line).collect();
-    let lines = mail::decode_quoted_printable(lines);
-    let lines = mail::unquote(lines);
-    let lines = wrapping::join_full_lines(lines);
-    let lines = records::open(lines);
-    let lines = lines.into_iter().flat_map(json::open).flat_map(escapes::expand).collect();
-    let mut lines = prefix::strip(lines);
+    let lines: Vec<Line> = split_lines(passage).enumerate().map(line).collect();
+    let most = lines.len().saturating_add(limits.folded_lines);
+    // A step leaves line ends in a line's text, and only this makes lines of them.
+    let unfold = |lines: Vec<Line>, step: fn(&mut Line)| {
+        let mut unfolded = Vec::with_capacity(lines.len());
+        for mut line in lines {
+            step(&mut line);
+            if line.text.contains(['\n', '\r', '\x1b']) {
+                let room = most.saturating_sub(unfolded.len()).saturating_add(1);
+                unfolded.extend(line.split(&line.text).take(room));
+            } else {
+                unfolded.push(line);
+            }
+            if unfolded.len() > most {
+                let most = limits.folded_lines as u64;
+                return Err(Error::limit("", "folded_lines", most, "lines inside a line"));
+            }
+        }
+        Ok(unfolded)
+    };
+    let lines = unfold(mail::decode_quoted_printable(layout::single_space(lines)), |_| {})?;
+    let lines = wrapping::join_full_lines(mail::unquote(lines));
+    let mut lines = unfold(records::open(lines), |_| {})?;
+    for _ in 0..NESTED_RECORDS {
+        lines = unfold(lines, json::open)?;
+    }
+    let lines = prefix::strip(unfold(lines, escapes::expand)?);
+    let mut lines = layout::part_openings(lines);
     lines.retain(|line| !is_decoration(&line.text));
     lines.iter_mut().for_each(measure_indent);
-    lines
+    Ok(layout::drop_interruptions(wrapping::join_filled_lines(lines)))
 }
+
+/// A shipper's record can hold the platform's, which holds the program's.
+const NESTED_RECORDS: usize = 3;
 
 /// Splits at LF, CR LF and CR.
 fn split_lines(text: &str) -> impl Iterator<Item = &str> {
@@ -65,8 +95,11 @@ fn is_decoration(text: &str) -> bool {
 fn measure_indent(line: &mut Line) {
     let blank = line.text.chars().take_while(|c| c.is_whitespace());
     line.indent = blank.map(|c| if c == '\t' { 4 } else { 1 }).sum();
-    let text = line.text.trim();
-    let text = text.trim_start_matches("```").trim_end_matches("```").trim();
+    let mut text = line.text.trim().trim_matches('`').trim();
+    // The quote that closes a field of several lines, as in CSV.
+    if text.ends_with('"') && text.matches('"').count() == 1 {
+        text = text.trim_end_matches('"');
+    }
     if text.len() < line.text.len() {
         line.text = text.to_owned();
     }

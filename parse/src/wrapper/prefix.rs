@@ -29,6 +29,7 @@ pub fn strip(mut lines: Vec<Line>) -> Vec<Line> {
     let is_repeated = |(at, shape): (usize, &Option<u64>)| {
         shape.filter(|shape| {
             lines.get(at + 1).is_none_or(|next| has_shape(next, *shape))
+                || at > 0 && has_shape(&lines[at - 1], *shape)
                 || learnt[at + 1..].iter().take(8).any(|next| *next == Some(*shape))
         })
     };
@@ -50,7 +51,13 @@ struct Fit {
 }
 
 fn shape_before_trace(text: &str) -> Option<u64> {
-    let length = text[..format::line_start().find(text)?.start()].trim_end().len();
+    let (before, trace) = text.split_at(format::line_start().find(text)?.start());
+    // A sentence can mention a place, as in `failed at a.B.c(B.java:1)`, or follow another.
+    let is_mention = trace.starts_with("at ") && pattern!(r" [a-z]+,? $").is_match(before);
+    if is_mention || before.ends_with("; ") {
+        return None;
+    }
+    let length = before.trim_end().len();
     shapes_of(text).find(|fit| fit.length == length).map(|fit| fit.shape)
 }
 
@@ -96,7 +103,7 @@ fn strip_fits(lines: &mut [Line], fits: &[Option<Fit>]) {
                     line.text.remove(0);
                 }
                 line.source = source_of(&(line.source, fit.shape, name));
-                line.prefix.push_str(&prefix);
+                line.prefix = format!("{}{prefix}", line.prefix).into();
                 last = Some((line.source, prefix));
             }
             (None, Some((source, prefix))) if !is_record_like(&line.text, prefix) => {

@@ -26,7 +26,7 @@ pub fn open(lines: Vec<Line>) -> Vec<Line> {
         };
         let source = prefix::source_of(&record.stream);
         let index = unfinished.remove(&source).unwrap_or_else(|| {
-            opened.push(Line { text: String::new(), prefix: record.time, source, ..line });
+            opened.push(Line { text: String::new(), prefix: record.time.into(), source, ..line });
             opened.len() - 1
         });
         opened[index].text.push_str(&record.text);
@@ -34,16 +34,13 @@ pub fn open(lines: Vec<Line>) -> Vec<Line> {
             unfinished.insert(source, index);
         }
     }
-    let split = |line: Line| {
-        if line.text.contains(['\n', '\r', '\x1b']) { line.split(&line.text) } else { vec![line] }
-    };
-    opened.into_iter().flat_map(split).collect()
+    opened
 }
 
 fn cri(text: &str) -> Option<Record> {
     let (time, rest) = text.split_once(" std")?;
     let header = groups(pattern!(r"^(out|err) ([FP])(?: |$)"), rest)?;
-    pattern!(r"^\d{4}-\d\d-\d\dT\S+$").is_match(time).then(|| Record {
+    pattern!(r"^\d{4}-\d\d-\d\dT\S{8,30}$").is_match(time).then(|| Record {
         time: time.to_owned(),
         stream: header.str(1).to_owned(),
         text: rest.get("out F ".len()..).unwrap_or_default().to_owned(),
@@ -58,12 +55,12 @@ fn docker(text: &str) -> Option<Record> {
         stream: Cow<'a, str>,
         time: String,
     }
-    if !text.starts_with(r#"{"log":"#) {
+    if !text.starts_with('{') || !text.contains(r#""log":"#) {
         return None;
     }
     let Docker { log, stream, time } = serde_json::from_str(text).ok()?;
     let whole = log.strip_suffix('\n');
-    Some(Record {
+    (time.len() < prefix::LONGEST).then(|| Record {
         time,
         stream: stream.into_owned(),
         is_partial: whole.is_none(),

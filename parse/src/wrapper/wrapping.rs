@@ -1,11 +1,21 @@
-//! Joins lines that a console broke at its right edge.
+//! Joins lines that a console broke at its right edge, or a mail program between words.
 //!
-//! Lines broken between words leave no such trace, so each format joins those by its own grammar.
+//! Both need a sign that the whole text was wrapped. Without one, each format joins what it can
+//! by its own grammar.
+
+use std::ops::RangeInclusive;
+
+use rustc_hash::FxHashSet;
 
 use super::Line;
-use crate::format::line_start;
+use crate::format::{line_start, starts_line};
+use crate::pattern::pattern;
+use crate::time;
 
 const NARROWEST_CONSOLE: usize = 60;
+const MAIL_WIDTHS: RangeInclusive<usize> = 60..=80;
+/// Lines that a mail program may make of one frame.
+const FRAME_LINES: usize = 12;
 
 pub fn join_full_lines(lines: Vec<Line>) -> Vec<Line> {
     let Some(edge) = right_edge(&lines) else { return lines };
@@ -14,7 +24,7 @@ pub fn join_full_lines(lines: Vec<Line>) -> Vec<Line> {
     for line in lines {
         let is_full = width(&line) == edge;
         match joined.last_mut() {
-            Some(last) if is_open && !starts_anew(&line) => last.text.push_str(&line.text),
+            Some(last) if is_open && !starts_line(&line.text) => last.text.push_str(&line.text),
             _ => joined.push(line),
         }
         is_open = is_full;
@@ -22,29 +32,106 @@ pub fn join_full_lines(lines: Vec<Line>) -> Vec<Line> {
     joined
 }
 
-/// The greatest width, if several lines have it and one of them is broken inside a word or bracket.
+/// The greatest width, if different lines have it and are followed by what looks like their rest.
 fn right_edge(lines: &[Line]) -> Option<usize> {
     let edge = lines.iter().map(width).max().filter(|edge| *edge >= NARROWEST_CONSOLE)?;
-    let full = || lines.iter().zip(&lines[1..]).filter(|(line, _)| width(line) == edge);
-    let is_broken = |(line, next): (&Line, &Line)| {
-        !is_balanced(&line.text)
-            && !next.text.starts_with([' ', '\t'])
-            && !line.text.ends_with(',')
-            && !starts_anew(next)
+    let is_rest = |next: &Line| {
+        !next.text.is_empty()
+            && !next.text.starts_with("  ")
+            && !next.text.starts_with('\t')
+            && !time::opens_record(&next.text)
+            && !line_start().is_match(&next.text)
     };
-    let count = full().count();
-    (count >= 3 && count * 10 >= lines.len() && full().any(is_broken)).then_some(edge)
+    // The rows of a table, and the frames of a recursion, differ only in their numbers.
+    let words = |line: &Line| line.text.replace(|c: char| c.is_ascii_hexdigit(), "");
+    let broken: FxHashSet<String> = lines
+        .iter()
+        .zip(&lines[1..])
+        .filter(|(line, next)| width(line) == edge && width(next) < edge && is_rest(next))
+        .map(|(line, _)| words(line))
+        .collect();
+    let is_usual = matches!(edge, 79 | 80 | 100 | 119 | 120 | 132);
+    let is_cut_frame = |text: &String| !is_balanced(text) && !text.ends_with(',');
+    let evidence =
+        broken.len() + usize::from(is_usual) + usize::from(broken.iter().any(is_cut_frame));
+    (evidence >= 3).then_some(edge)
+}
+
+/// Joins the rest of a frame to it, in text that was filled to the width of a mail.
+pub fn join_filled_lines(lines: Vec<Line>) -> Vec<Line> {
+    let width = |line: &Line| line.indent + width(line);
+    let edge = lines.iter().filter(|line| line.text.contains(' ')).map(width).max();
+    let Some(edge) = edge.filter(|edge| MAIL_WIDTHS.contains(edge)) else { return lines };
+    let did_not_fit = |at: usize| {
+        let word = lines[at].text.split(' ').next().unwrap_or_default();
+        at > 0 && lines[at].indent == 0 && width(&lines[at - 1]) + 2 + word.len() > edge
+    };
+    let sign = |frame: &str, at: usize| {
+        let next = lines.get(at + 1).map_or("", |next| &next.text);
+        did_not_fit(at).then(|| sign_of_break(frame, &lines[at].text, next))?
+    };
+    let signs = (1..lines.len()).filter_map(|at| sign(&lines[at - 1].text, at));
+    if signs.map(|sign| sign as usize).sum::<usize>() < Sign::Sure as usize {
+        return lines;
+    }
+    let (mut joined, mut start) = (Vec::<Line>::new(), 0);
+    for (at, line) in lines.iter().enumerate() {
+        match joined.last_mut() {
+            Some(last) if at - start < FRAME_LINES && sign(&last.text, at).is_some() => {
+                last.text = format!("{} {}", last.text, line.text);
+            }
+            _ => {
+                joined.push(line.clone());
+                start = at;
+            }
+        }
+    }
+    joined
+}
+
+/// How much a pair of lines counts towards showing that the whole text was filled.
+#[derive(Clone, Copy)]
+enum Sign {
+    Possible = 0,
+    Likely = 1,
+    Sure = 2,
+}
+
+/// Whether `text` is the rest of `frame`.
+fn sign_of_break(frame: &str, text: &str, next: &str) -> Option<Sign> {
+    let is_opening = pattern!(r"^(?:at|\d+:(?: +0x\h+ -)?)$").is_match(frame);
+    let is_complete = pattern!(r"\[0x\h+\]$|[)\]]:$|(?i-u:trace|crashed):$|^STACK_TEXT");
+    let is_other = pattern!(r"^(?:$|\((?:gdb|lldb)\)|Thread |WARNING|SUMMARY|---|\.\.\.|@ \.)");
+    if !(is_opening || starts_line(frame))
+        || is_complete.is_match(frame)
+        || is_other.is_match(text)
+        || starts_line(text)
+        || time::opens_record(text)
+    {
+        return None;
+    }
+    let is_unfinished = pattern!(r"(?: in| at|[+,@=]|^#\d+ +(?:pc )?(?:0x)?\h+|^@ +0x\h+)$");
+    let is_tail = pattern!(
+        r"^(?:[/(+@]|\[(?:0x|[A-Za-z]:|inlined|opt)|[A-Za-z]:\\|\.\./|(?:at |in )?\S+:\d+$|const\b)"
+    );
+    if is_opening || !is_balanced(frame) || is_unfinished.is_match(frame) {
+        Some(Sign::Sure)
+    } else if pattern!(r":\d+$").is_match(frame) {
+        None
+    } else if is_tail.is_match(text) {
+        Some(Sign::Likely)
+    } else {
+        let is_numbered = pattern!(r"^(?:[\d#@*]|frame |[CV] ).*[^)]$").is_match(frame);
+        (is_numbered && starts_line(next) && !text.ends_with(':')).then_some(Sign::Possible)
+    }
 }
 
 fn width(line: &Line) -> usize {
     line.text.chars().count()
 }
 
-fn starts_anew(line: &Line) -> bool {
-    line_start().find(line.text.trim_start()).is_some_and(|start| start.start() == 0)
-}
-
 fn is_balanced(text: &str) -> bool {
     text.matches('(').count() == text.matches(')').count()
+        && text.matches('[').count() == text.matches(']').count()
         && text.matches('"').count().is_multiple_of(2)
 }

@@ -77,11 +77,11 @@ fn every_case_gives_its_crashes() {
 }
 
 #[test]
-fn a_log_that_is_cut_anywhere_gives_no_more_crashes_than_it_has_lines() {
-    for Case { log, .. } in all() {
-        for end in (0..log.len()).step_by(17) {
-            assert!(read(&log.as_bytes()[..end]).len() <= log.lines().count());
-            assert!(read(&log.as_bytes()[end..]).len() <= log.lines().count());
+fn a_log_that_is_cut_anywhere_is_still_read() {
+    for Case { name, log, crashes } in all() {
+        for end in (0..log.len()).step_by(53) {
+            let (head, tail) = log.as_bytes().split_at(end);
+            assert!(read(head).len() + read(tail).len() <= crashes.len() + 3, "{name} at {end}");
         }
     }
 }

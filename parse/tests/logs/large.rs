@@ -14,15 +14,13 @@ fn noise(bytes: usize) -> String {
 
 #[test]
 fn skimming_finds_every_format() {
-    // A list that nothing announces is a stack only when it is the whole file.
-    let cases = cases::all()
-        .into_iter()
-        .filter(|case| case.name != "addresses")
-        .map(|case| (case.name, case.log));
+    // This is the one format without a sample.
+    let cases = cases::all().into_iter().filter(|case| case.name.contains("modules and offsets"));
+    let cases = cases.map(|case| (case.name, case.log));
     let (mut log, mut expected) = (noise(300_000), Vec::new());
     for (name, text) in samples::texts().into_iter().chain(cases) {
         expected.extend(read(&text).into_iter().map(|crash| (name.clone(), crash.frames)));
-        log += &format!("{text}\n{}", noise(40_000));
+        log += &format!("{text}\n{}", noise(34_000));
     }
     let crashes = read(log);
     for (crash, (name, frames)) in crashes.iter().zip(&expected) {
@@ -43,15 +41,24 @@ fn no_trace_is_split_where_a_passage_is_cut() {
 }
 
 #[test]
-fn a_limit_is_named() {
-    let fails = |log: String, limits| read_log(log.as_bytes(), &limits).unwrap_err().to_string();
-    assert!(
-        fails(TRACE.repeat(3), Limits { crashes: 2, ..Limits::default() }).contains("`crashes`")
-    );
-    assert!(
-        fails("x".repeat(101), Limits { line_bytes: 100, ..Limits::default() })
-            .contains("`line_bytes`")
-    );
+fn a_log_may_reach_a_limit_and_is_refused_just_past_it() {
+    let limits =
+        Limits { crashes: 2, line_bytes: 100, folded_lines: 3, frames: 6, ..Limits::default() };
+    type Log = fn(usize) -> String;
+    let cases: [(&str, usize, Log); 5] = [
+        ("`crashes`", 2, |count| TRACE.repeat(count)),
+        ("`line_bytes`", 100, |count| "x".repeat(count)),
+        ("`line_bytes`", 100, |count| {
+            format!("{}\n", "x".repeat(90)).repeat(4000) + &"x".repeat(count)
+        }),
+        ("`frames`", 6, |count| "\tat a.Cart.add(Cart.java:3)\n".repeat(count)),
+        ("`folded_lines`", 3, |count| "x#012".repeat(count) + "x"),
+    ];
+    for (name, most, log) in cases {
+        assert!(read_log(log(most).as_bytes(), &limits).is_ok(), "{name}");
+        let error = read_log(log(most + 1).as_bytes(), &limits).unwrap_err().to_string();
+        assert!(error.contains(name), "{error}");
+    }
 }
 
 #[test]

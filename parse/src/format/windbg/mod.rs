@@ -13,7 +13,11 @@ use loaded::loaded_modules;
 
 pub const FORMAT: Format = Format {
     name: "windbg",
-    starts: &[r"(?:# +)?Child(?:-SP|EBP) +RetAddr", r"STACK_TEXT:"],
+    starts: &[
+        r"(?:# +)?Child(?:-SP|EBP) +RetAddr",
+        r"STACK_TEXT:",
+        r"(?:\b\h\h )?\h{8}`\h{8} [\h-]{8}`[\h-]{8}\b",
+    ],
     phrases: &[r"\w![\w`?<~]", r"\h{8}`\h{8} ", r"\h{8} \h{8} +\w+\+0x", r" - code \h{8} "],
     read,
 };
@@ -64,7 +68,7 @@ fn session(lines: &[Line], start: usize) -> Option<Found> {
         .max_by_key(|(_, stack)| (stack.claim, stack.thread.frames.len()))
         .map(|(index, _)| index);
     let code = pattern!(
-        r"^\(\h+\.\h+\): (.*) - code (\h{8})|^(?:ExceptionCode:|EXCEPTION_CODE(?:_STR)?:(?: \(\w+\))?) +(?:0x)?(\h{8})|(?:exception|thrown) at .*: 0x(\h{8}): (.*)"
+        r"\(\h+\.\h+\): (.*) - code (\h{8})|^(?:ExceptionCode:|EXCEPTION_CODE(?:_STR)?:(?: \(\w+\))?) +(?:0x)?(\h{8})|(?:exception|thrown) at .*: 0x(\h{8}): (.*)"
     );
     let stop =
         lines.iter().enumerate().filter_map(|(at, line)| Some((at, groups(code, &line.text)?)));

@@ -1,15 +1,21 @@
 //! Exceptions of .NET, Mono and Unity, in any language that the runtime is translated into.
 
-use crash::{Cause, Frame};
+mod frame;
+mod header;
+
+use crash::Cause;
 
 use super::{Format, Found, chain, lines};
-use crate::pattern::{groups, pattern};
+use crate::pattern::pattern;
 use crate::wrapper::Line;
+use frame::frame_at;
+use header::{ends_inner, exception, header};
 
 pub const FORMAT: Format = Format {
     name: "dotnet",
     starts: &[
         r"\b(?:at|bei|en|em|bij|konum:) [\w`<>+]+\.[\w`<>+.,|$\[\]]+ ?\(",
+        r"(?:  |(?m:^))(?:in|w|v|vid|ved) [A-Z][\w`<>+]*\.[\w`<>+.,|$\[\]]+\(",
         r"[^ \t\n[:ascii:]]+:? [A-Z][\w`<>+]*\.[\w`<>+.,|$\[\]]+\(",
     ],
     phrases: &[r"\.(?:cs|vb|fs):", r"System\.[\w.]*Exception", r"Stack overflow\.", r"\) \+\d"],
@@ -18,6 +24,8 @@ pub const FORMAT: Format = Format {
 
 /// Lines of something else that may stand between two frames.
 const STRAY_LINES: usize = 3;
+/// The same inside an inner exception.
+const DATA_LINES: usize = 24;
 
 fn read(lines: &[Line]) -> Vec<Found> {
     let mut traces: Vec<Trace> = Vec::new();
@@ -38,7 +46,23 @@ fn read(lines: &[Line]) -> Vec<Found> {
             _ => traces.push(trace),
         }
     }
-    traces.into_iter().filter_map(|trace| trace.finish(lines)).collect()
+    let mut found: Vec<Found> =
+        traces.into_iter().filter_map(|trace| trace.finish(lines)).collect();
+    let is_in_trace = |at: usize| {
+        let next = found.partition_point(|found| found.lines.end <= at);
+        found.get(next).is_some_and(|found| found.lines.start <= at + STRAY_LINES)
+    };
+    let alone = (0..lines.len()).filter(|at| !is_in_trace(*at));
+    let alone: Vec<Found> = alone.filter_map(|at| without_stack(&lines[at].text, at)).collect();
+    found.extend(alone);
+    found
+}
+
+/// An exception that ends the program before its first method has no stack.
+fn without_stack(text: &str, at: usize) -> Option<Found> {
+    let named =
+        text.strip_prefix("Unhandled exception. ").or(text.strip_prefix("Unhandled Exception: "))?;
+    Some(Found::new(chain::crash_of([exception(named)?]), at..at + 1))
 }
 
 struct Trace {
@@ -84,7 +108,12 @@ impl Trace {
         let (mut at, mut strays, mut siblings) = (self.end, 0, 0_usize);
         // A stack overflow prints its cycle once, between two rules.
         let mut cycle = lines::first(pattern!("^Repeat"), lines::before(lines, at, 2)).map(|_| 0);
-        while at < lines.len() && strays <= STRAY_LINES + siblings.min(1) * 20 {
+        // An inner exception may list its data before the rule that ends it.
+        let is_nested =
+            |trace: &Self, current, siblings| siblings > 0 || current + 1 < trace.chain.len();
+        while at < lines.len()
+            && strays <= if is_nested(self, current, siblings) { DATA_LINES } else { STRAY_LINES }
+        {
             let text = lines[at].text.as_str();
             let last = self.chain.len() - 1;
             let frames = &mut self.chain[current.min(last)].frames;
@@ -146,118 +175,4 @@ impl Trace {
         let is_uncaught = pattern!(r"(?i-u)unhandled exception").is_match(&self.label);
         Some(Found { is_uncaught, ..Found::new(crash, self.start..self.end) })
     }
-}
-
-/// Whether a rule ends an inner exception, and not the part of a stack before an `await`.
-fn ends_inner(text: &str) -> bool {
-    text.starts_with("---")
-        && !text.starts_with("--->")
-        && pattern!(r"inner|[Ii]ntern|内部|內部|내부|внутр|wewn|[İi]ç |vnit|[Bb]els|[Ss]isä|sisem|inre|indre|εσωτ").is_match(text)
-}
-
-/// The outermost exception of a header, and the label before it.
-fn header(text: &str) -> Option<(String, Cause)> {
-    let text = text.split("--->").next()?.trim_end();
-    let named = pattern!(
-        r"(?:^|[^\w.])((?:\w+\.)+[\w+]*Exception|[A-Z]\w+Exception)(?:`\d\S*)?(?: \([\w-]+\))?(?: ?[:：]|$)"
-    );
-    let start = match named.captures(text).and_then(|found| found.get(1)) {
-        Some(name) if name.as_str() != "InnerException" => name.start(),
-        _ => match groups(pattern!(r"^(Stack overflow|Process terminated|Fatal error)\.(.*)"), text) {
-            Some(fatal) => return Some((String::new(), Cause { reason: fatal.string(1), message: fatal.string(2), frames: Vec::new() })),
-            None => pattern!(r"^(Unhandled [Ee]xception[.:] |Inner ?Exception: |)(?:[A-Z]\w*\.)+[A-Z][\w+]*(?::|$)").captures(text)?.get(1)?.end(),
-        },
-    };
-    let (label, rest) = text.split_at(start);
-    Some((
-        label.trim().to_owned(),
-        exception(if label == "[" { rest.trim_end_matches(']') } else { rest })?,
-    ))
-}
-
-/// `A.B.Class (0x80004005): message`
-fn exception(text: &str) -> Option<Cause> {
-    let named = groups(
-        pattern!(
-            r"^\s*(?:\(.*?#\d+\) )?(\w+(?:\.[\w+]+)+|\w+Exception)(?:`\d\S*?)?(?: \([\w-]+\))?(?: ?[:：](.*)|\s*$)"
-        ),
-        text,
-    )?;
-    Some(Cause { reason: named.string(1), message: named.string(2), frames: Vec::new() })
-}
-
-/// A frame and the number of lines that it takes. Its file may have been wrapped onto the next.
-fn frame_at(lines: &[Line], at: usize) -> Option<(Frame, usize)> {
-    let text = lines[at].text.as_str();
-    let may_be_wrapped =
-        pattern!(r"^(?:at|bei|en|em|[^ [:ascii:]]{1,2})(?:$| \S+\.\S)").is_match(text);
-    let (frame, count) =
-        if may_be_wrapped { lines::rejoin(lines, at, frame)? } else { (frame(text)?, 1) };
-    let mut joined =
-        lines[at..at + count].iter().fold(String::new(), |text, line| text + " " + &line.text);
-    for more in (count..count + 3).take_while(|_| frame.line.is_none()) {
-        let next = lines::text(lines, at + more);
-        if next.is_empty()
-            || self::frame(next).is_some()
-            || header(next).is_some()
-            || next.starts_with("--")
-        {
-            break;
-        }
-        joined = format!("{joined} {next}");
-        if let Some((file, line)) = joined.split_once(')').and_then(|(_, tail)| source(tail)) {
-            return Some((Frame { file: Some(file.into()), line: Some(line), ..frame }, more + 1));
-        }
-    }
-    Some((frame, count))
-}
-
-/// `at A.B.Method(Int32 n) in C:\src\B.cs:line 12`, where all three words may be translated.
-fn frame(text: &str) -> Option<Frame> {
-    if !text.contains('(') {
-        return None;
-    }
-    let call = pattern!(
-        r"^(?:((?:at|bei|en|em|in|w|v|u|a|vid|ved|bij|kohteessa|konum:|a k\S+ helyen:|\?+:?|\S*[[:^ascii:]]\S*)) +)?",
-        r"(?:\(wrapper [^)]*\) |(?:(?:async|static|new) )*(?:[\w.]+(?:<.*?>)?[?\[\]]* )??)",
-        r"([\w<](?:[\w`<>+.,|$@:=/{}-]|\[[^()]*\])*) ?\(([^():=]*(?:\([^()]*\)[^():=]*)*)\)(.*)"
-    );
-    let call = groups(call, text)?;
-    let (name, tail) = (call.str(2), call.str(4));
-    let source = source(tail);
-    let is_qualified = name.contains(['.', ':']) && !name.ends_with('.')
-        || name.starts_with("lambda_method")
-        || name.contains("Stub");
-    let is_frame = match call.get(1) {
-        Some(_) => {
-            let is_tight = !text.contains(&format!("{name} ("))
-                || call.str(3).is_empty()
-                || !tail.is_empty()
-                || text.contains("(wrapper");
-            is_tight
-                && (source.is_some()
-                    || pattern!(r"^(?:$|[\[<+]|\S+$|\S+ (?:[A-Za-z]:|/))").is_match(tail))
-        }
-        // Unity, and ASP.NET's error page.
-        None => {
-            text.starts_with(name)
-                && pattern!(r"^(?:\(at .*:\d+\)|\+\d+|in .*\.\w+:\d+)$").is_match(tail)
-        }
-    };
-    let (file, line) = source.unzip();
-    (is_qualified && is_frame && !name.starts_with(|c: char| c.is_ascii_digit())).then(|| Frame {
-        file: file.map(Into::into),
-        line: line.filter(|line| *line > 0),
-        ..Frame::named(name)
-    })
-}
-
-/// The file and line in what follows a frame's parameters.
-fn source(tail: &str) -> Option<(&str, u32)> {
-    let rooted = pattern!(
-        r"(?:^|[ (])((?:[A-Za-z]:[\\/]|[\\/]).*\.\w+)(?: \S+)?[:,] ?[^\d:]{0,12}:? ?(\d+)\b"
-    );
-    let relative = pattern!(r"(?:^|[ (])[^ (\[]+ ([^<>\[\]]+\.\w+):[^\d:]{0,12}(\d+)\b");
-    let place = groups(rooted, tail).or_else(|| groups(relative, tail))?;
-    Some((place.get(1)?, place.number(2)?))
 }

@@ -1,10 +1,13 @@
 //! Python's tracebacks, with their chains and exception groups.
 
+mod line;
+
 use crash::{Cause, Frame};
 
 use super::{Format, Found, chain, lines};
 use crate::pattern::{groups, pattern};
 use crate::wrapper::Line;
+use line::{exception, frame_at, is_link, without_gutter};
 
 pub const FORMAT: Format = Format {
     name: "python",
@@ -37,7 +40,8 @@ fn read(lines: &[Line]) -> Vec<Found> {
                 start: at,
                 end: at + 1,
                 indent,
-                is_healthy: is_header && !text.contains("Traceback"),
+                is_healthy: is_header && !text.contains("Traceback")
+                    || lines::text(lines, at.wrapping_sub(1)) == "Call stack:",
                 ..Trace::default()
             };
             if is_link(text) {
@@ -169,7 +173,8 @@ impl Trace {
             return indent <= self.indent;
         }
         let is_log_level = name.chars().all(|c| c.is_ascii_uppercase());
-        let is_class = name.contains('.') || name.starts_with(char::is_uppercase);
+        let is_class =
+            name.contains('.') || name == "error" || name.starts_with(char::is_uppercase);
         let is_outdented = indent < self.indent || self.indent == 0 && indent == 0 && at > self.end;
         is_outdented && is_class && !is_log_level && !more_frames()
     }
@@ -177,7 +182,10 @@ impl Trace {
     fn finish(mut self, lines: &[Line]) -> Option<Found> {
         if !self.frames.is_empty() {
             self.frames.reverse();
-            self.chain.insert(self.next, Cause { frames: self.frames, ..Cause::default() });
+            // AWS Lambda prints the exception above its traceback.
+            let above = lines::text(lines, self.start.wrapping_sub(1)).strip_prefix("[ERROR] ");
+            let cause = above.and_then(exception).unwrap_or_default();
+            self.chain.insert(self.next, Cause { frames: self.frames, ..cause });
         }
         let mut crash = chain::crash_of(self.chain);
         let thread = lines::first(
@@ -196,48 +204,4 @@ impl Trace {
         (!self.is_healthy && !is_dump && !crash.frames.is_empty())
             .then(|| Found { is_uncaught, ..Found::new(crash, self.start..self.end) })
     }
-}
-
-/// The indent and text of a line, without the `|` that an exception group puts before it.
-fn without_gutter(line: &Line) -> (usize, &str) {
-    let mut inner = (line.indent, line.text.as_str());
-    while let Some(rest) = inner.1.strip_prefix('|') {
-        inner = ((rest.len() - rest.trim_start().len()).saturating_sub(1), rest.trim_start());
-    }
-    inner
-}
-
-fn is_link(text: &str) -> bool {
-    [
-        "The above exception was the direct",
-        "During handling of the above",
-        "Error in sys.excepthook",
-        "Original exception was",
-    ]
-    .iter()
-    .any(|link| text.starts_with(link))
-}
-
-fn exception(text: &str) -> Option<Cause> {
-    let named = groups(pattern!(r"^([A-Za-z_][\w.<>]*)(?::$|: (.*)|$)"), text)?;
-    Some(Cause { reason: named.string(1), message: named.string(2), frames: Vec::new() })
-}
-
-/// `File "a.py", line 3, in f`, or IPython's `File a.py:3, in f(x)`.
-fn frame_at(lines: &[Line], at: usize) -> Option<Frame> {
-    let text = without_gutter(lines.get(at)?).1;
-    if !text.starts_with("File") && !text.starts_with("Cell In") {
-        return None;
-    }
-    let read = |text: &str| {
-        let place = groups(
-            pattern!(
-                r#"^(?:File "(.+)", line |File ([^"]+):|(Cell In ?\[\d+\]), line )(-?\d+)(?:, in ([^ (]+(?: \w+>)?).*)?$"#
-            ),
-            text,
-        )?;
-        let file = place.text(1).or(place.text(2)).or(place.text(3));
-        Some(Frame { function: place.text(5), file, line: place.number(4), ..Frame::default() })
-    };
-    read(text).or_else(|| Some(lines::rejoin(lines, at, read)?.0))
 }

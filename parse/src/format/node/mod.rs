@@ -1,10 +1,13 @@
 //! Errors of Node.js and other hosts of V8, and Node's own fatal errors.
 
+mod line;
+
 use crash::{Cause, Crash, Frame};
 
 use super::{Format, Found, chain, lines, native};
 use crate::pattern::{groups, pattern};
 use crate::wrapper::Line;
+use line::{any_class, frame, header};
 
 pub const FORMAT: Format = Format {
     name: "node",
@@ -12,7 +15,7 @@ pub const FORMAT: Format = Format {
         r"\bat (?:async |new )?(?:\S+ (?:\[as \S+\] )?\(.*|\S+):\d+:\d+",
         r"\d+: (?:0x)?\h{6,} .*(?:node|v8)::",
     ],
-    phrases: &[r"\.[cm]?[jt]s:\d", r"FATAL ERROR: "],
+    phrases: &[r"\.[cm]?[jt]s:\d", r"FATAL ERROR: |- Native stack trace -"],
     read,
 };
 
@@ -38,10 +41,20 @@ struct Error {
 
 fn errors(lines: &[Line]) -> Vec<Found> {
     let mut errors: Vec<Error> = Vec::new();
-    let interrupts = |text: &str| header(text).is_some() || text.starts_with("Emitted '");
+    let interrupts = |text: &str| {
+        header(text).or_else(|| any_class(text)).is_some()
+            || pattern!(r"^(?:Emitted '|\[cause\]|[}\]])").is_match(text)
+    };
     for run in lines::runs(&join_wrapped(lines), |text| Some((None, frame(text)?)), interrupts) {
         let floor = errors.last().map_or(0, |error| error.end);
-        let header = lines::header_before(lines, floor, run.lines.start, header);
+        let header = lines::header_before(lines, floor, run.lines.start, header).or_else(|| {
+            lines::header_before(
+                lines,
+                floor.max(run.lines.start.saturating_sub(3)),
+                run.lines.start,
+                any_class,
+            )
+        });
         let (start, mut cause) = header.unwrap_or((run.lines.start, Cause::default()));
         for line in lines.get(start + 1..run.lines.start).unwrap_or_default() {
             chain::extend_message(&mut cause.message, &line.text);
@@ -62,10 +75,15 @@ fn errors(lines: &[Line]) -> Vec<Found> {
                     outer.indent = indent;
                 }
                 outer.end = run.lines.end;
-                outer.closes_at = outer.closes_at.max(closing_line(lines, outer.start, outer.end));
+                outer.closes_at =
+                    outer.closes_at.max(closing_line(lines, outer.start, outer.end, "}"));
             }
             _ => {
-                let closes_at = closing_line(lines, start, run.lines.end);
+                // An aggregate without a stack of its own is known by its list.
+                let closes_at = match previous.starts_with("[errors]: [") {
+                    true => closing_line(lines, start - 1, run.lines.end, "]"),
+                    false => closing_line(lines, start, run.lines.end, "}"),
+                };
                 errors.push(Error {
                     chain: vec![cause],
                     start,
@@ -87,12 +105,12 @@ fn errors(lines: &[Line]) -> Vec<Found> {
 }
 
 /// Where the properties that open after an error's last frame are closed.
-fn closing_line(lines: &[Line], start: usize, end: usize) -> usize {
-    if !lines[end - 1].text.ends_with('{') {
+fn closing_line(lines: &[Line], start: usize, end: usize, mark: &str) -> usize {
+    if !lines[end - 1].text.ends_with(['{', ',']) {
         return end;
     }
     let closes = |line: &Line| {
-        line.text.starts_with('}') && line.indent <= lines[start].indent
+        line.text.starts_with(mark) && line.indent <= lines[start].indent
             || line.text.starts_with("Node.js v")
     };
     end + lines[end..].iter().take(PROPERTY_LINES).position(closes).unwrap_or(0)
@@ -112,57 +130,6 @@ fn join_wrapped(lines: &[Line]) -> Vec<Line> {
         }
     }
     joined
-}
-
-/// `TypeError [CODE]: message`, after whatever a logger or the runtime put before it.
-fn header(text: &str) -> Option<Cause> {
-    let text = text.split_once("UnhandledPromiseRejectionWarning: ").map_or(text, |(_, rest)| rest);
-    let named = pattern!(
-        r"(?:^|[^\w.$/-])((?:[A-Z][\w$]*)?(?:Error|Exception|Warning)|^Trace)(?: \[([\w ]+)\])?(?::(.*)|\]?$)"
-    );
-    let unusual =
-        pattern!(r"^(?:\[cause\]: |Uncaught )?([A-Z][a-z]+[A-Z]\w+|error)(?: \[(\w+)\])?: (.*)");
-    let mut named = groups(named, text).or_else(|| groups(unusual, text))?;
-    // In `Error: TypeError: message`, the first is a logger's label.
-    if named.str(1) == "Error" && !text.starts_with("Error") {
-        named =
-            groups(pattern!(r"^(\w*Error)(?: \[(\w+)\])?: (.*)"), named.str(3)).unwrap_or(named);
-    }
-    let reason =
-        named.get(2).map_or(named.string(1), |code| Some(format!("{} [{code}]", named.str(1))));
-    Some(Cause { reason, message: named.string(3), frames: Vec::new() })
-}
-
-/// `at Type.method [as alias] (file:line:column)`, or only the place.
-fn frame(text: &str) -> Option<Frame> {
-    let call = text.strip_prefix("at ")?.trim_end_matches([' ', '{', ',', '"', '\'']);
-    let call = call.strip_prefix("async ").unwrap_or(call);
-    let named = groups(pattern!(r"^(?:new )?([^/\\]+?|\S+)(?: \[as [^\]]+\])? \((.*)\)$"), call);
-    let (function, place) = named.map_or((None, call), |named| (named.text(1), named.str(2)));
-    // `eval at caller (file:1:2), <anonymous>:3:4` is placed where `eval` was called.
-    let place = groups(pattern!(r"^eval at .*\(([^()]+:\d+:\d+)\)"), place)
-        .map_or(place, |eval| eval.str(1));
-    let source = groups(
-        pattern!(r"^(?:file://)?(.*?[^\d:].*?):(\d+):\d+$|^(.*\.[cm]?[jt]sx?):(\d+)$"),
-        place,
-    );
-    let is_builtin =
-        pattern!(r"^(?:<anonymous>|native|unknown location|index \d+|wasm://.*)$").is_match(place);
-    match source {
-        Some(source)
-            if function.is_some()
-                || pattern!(r"^(?:[A-Za-z]:\\|/|[^ (]+$)").is_match(place)
-                    && !pattern!(r"^\d").is_match(place) =>
-        {
-            Some(Frame {
-                function,
-                file: source.text(1).or(source.text(3)),
-                line: source.number(2).or(source.number(4)),
-                ..Frame::default()
-            })
-        }
-        _ => is_builtin.then(|| Frame { function, ..Frame::default() }),
-    }
 }
 
 /// The runtime gives up, as when its heap is full, and prints its native stack.
@@ -188,7 +155,12 @@ fn fatal_errors(lines: &[Line]) -> Vec<Found> {
             )
             .map(|fatal| fatal.string(1).or(fatal.string(2)))
         };
-        let (start, message) = lines::header_before(lines, 0, run.lines.start, fatal)?;
+        let (start, message) =
+            lines::header_before(lines, 0, run.lines.start, fatal).or_else(|| {
+                let heading = lines::before(lines, run.lines.start, 2);
+                lines::first(pattern!("- Native stack trace -"), heading)
+                    .map(|_| (run.lines.start, None))
+            })?;
         let reason = message
             .as_deref()
             .and_then(|text| text.rsplit(" - ").next())
