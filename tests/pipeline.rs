@@ -127,6 +127,9 @@ fn the_demo_shows_symbolicated_crashes_from_any_folder() {
     assert!(signature(&buckets[0]).starts_with("shop::Cart::add"), "{buckets:?}");
     assert!(server.get("/api/v1/components")["items"].as_array().unwrap().len() >= 5);
     assert_eq!(server.settled()["failed"], 0);
+    assert_eq!(server.get("/api/v1/buckets?only=regressed")["items"][0]["component"], "storage");
+    let missing = server.text("/api/v1/symbols/missing");
+    assert!(missing.contains(r#""ntdll.dll""#) && !missing.contains(r#""ntdll""#), "{missing}");
     assert!(server.text("/").contains("<svg"));
     assert!(server.terminate().success());
     assert_eq!(std::fs::read_dir(&elsewhere).unwrap().count(), 0);

@@ -2,9 +2,11 @@
 
 use std::io::Write;
 use std::process::ExitCode;
+use std::time::Duration;
 
 use anyhow::{Context, Result};
-use crash::{Channel, Fields};
+use bucket::service::{CrashRow, Status, Triage};
+use crash::{BlobHash, Channel, CrashId, Fields};
 use symbolicate::service::Label;
 use web::App;
 
@@ -34,7 +36,15 @@ const BACK_OFFICE: &[(&str, &[u8])] = fixtures! { "crashes":
     "java-nightly.log", "java-inventory.log", "java-billing.log",
 };
 
+/// Samples whose buckets are resolved in 4.3.0, with a workaround. The first comes back in 4.3.0.
+const FIXES: [(&str, &str); 2] = [
+    ("windows-4.2.0-bad-read.dmp", "Reload the catalogue after a price change."),
+    ("windows-4.2.0-assert.dmp", "Switch the card terminal on before the till."),
+];
+
 const CUSTOMERS: [&str; 4] = ["Corner shop", "Garden centre", "Station kiosk", "Book store"];
+
+const PATIENCE: Duration = Duration::from_secs(120);
 
 #[derive(clap::Args)]
 pub struct DemoArgs {
@@ -75,6 +85,28 @@ async fn send_samples(app: &App) -> Result<()> {
         let mut spool = app.blobs.spool();
         spool.append(bytes).await?;
         app.intake.accept(spool, fields, Channel::Upload).await?;
+        if let Some((_, workaround)) = FIXES.iter().find(|(sample, _)| sample == name) {
+            tokio::time::timeout(PATIENCE, resolve(app, bytes, workaround))
+                .await
+                .with_context(|| format!("the sample {name} was not analysed"))??;
+        }
     }
     Ok(())
+}
+
+async fn resolve(app: &App, dump: &[u8], workaround: &str) -> Result<()> {
+    let id = CrashId::of_dump(&BlobHash::of(dump));
+    let crash = loop {
+        match CrashRow::get(&app.db, &id).await? {
+            Some(crash) => break crash,
+            None => tokio::time::sleep(Duration::from_millis(5)).await,
+        }
+    };
+    let fix = Triage {
+        status: Some(Status::Resolved),
+        fixed_in: Some("4.3.0".to_owned()),
+        note: Some(workaround.to_owned()),
+        ticket: None,
+    };
+    app.buckets.triage(&crash.bucket_id, fix, "demo").await.map(drop)
 }

@@ -121,7 +121,9 @@ fn wait_for_all<'a>(
         spinner.set_message(format!("stored; waiting for the analysis of {}", printable(path)));
         let upload = wait(client, id)?;
         if upload.state == UploadState::Failed {
-            spinner.suspend(|| fail(path, anyhow!(upload.error.unwrap_or_default())));
+            spinner.suspend(|| {
+                fail(path, anyhow!(cause(path, &upload.error.unwrap_or_default()).to_owned()))
+            });
             continue;
         }
         let mut crashes = Vec::new();
@@ -182,10 +184,15 @@ fn details(client: &Client, crash: &Crash, bucket: &Bucket) -> Vec<(&'static str
     details.into_iter().filter(|(_, text)| !text.is_empty()).collect()
 }
 
+/// The server's error without the file's name, which the caller prints as the user gave it.
+fn cause<'a>(path: &str, error: &'a str) -> &'a str {
+    error.split_once(": ").filter(|(name, _)| path.ends_with(name)).map_or(error, |(_, rest)| rest)
+}
+
 fn print_remarks(out: &mut impl Write, client: &Client, file: &Analysed) -> io::Result<()> {
     let path = printable(file.path);
     if let Some(error) = &file.upload.error {
-        eprintln!("{path}: {}", printable(error));
+        eprintln!("{path}: {}", printable(cause(file.path, error)));
     }
     let page = client.url(&format!("/uploads/{}", file.id));
     match (file.upload.crashes.len(), file.crashes.len()) {

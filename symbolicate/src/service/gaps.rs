@@ -119,13 +119,15 @@ impl GapCounts {
     }
 }
 
-/// Changes to `missing_symbols`, by the module's JSON.
+/// Changes to `missing_symbols`, by build: a dump's `ntdll.dll` is WinDbg's `ntdll`.
 #[derive(Default)]
 struct ModuleCounts(BTreeMap<String, ModuleCount>);
 
 #[derive(Default)]
 struct ModuleCount {
     name_key: String,
+    /// As JSON. The longest tells the most about where to fetch it.
+    module: String,
     crashes: i64,
     affected: i64,
 }
@@ -133,8 +135,14 @@ struct ModuleCount {
 impl ModuleCounts {
     fn add(&mut self, members: Vec<Member>, change: i64) -> Result<()> {
         for member in members.into_iter().filter(|member| member.missing) {
-            let count = self.0.entry(serde_json::to_string(&member.module)?).or_default();
-            count.name_key = indexable(name_key(&member.module.name));
+            let Wanted { name, debug_id, code_id, .. } = &member.module;
+            let name_key = indexable(name_key(name));
+            let build = serde_json::to_string(&(&name_key, debug_id, code_id))?;
+            let count = self.0.entry(build).or_default();
+            let module = serde_json::to_string(&member.module)?;
+            if module.len() > count.module.len() {
+                (count.name_key, count.module) = (name_key, module);
+            }
             count.crashes += if member.crashing_thread { change } else { 0 };
             count.affected += change;
         }
@@ -142,13 +150,15 @@ impl ModuleCounts {
     }
 
     async fn save(self, tx: &mut Tx) -> Result<()> {
-        let rows = self.0.into_iter().map(|(module, count)| {
-            row![short_hash(&module), count.name_key, module, count.crashes, count.affected]
+        let rows = self.0.into_iter().map(|(build, count)| {
+            row![short_hash(&build), count.name_key, count.module, count.crashes, count.affected]
         });
         let count = "INSERT INTO missing_symbols (id, name_key, module, crashes, affected)
             VALUES {rows}
             ON CONFLICT (id) DO UPDATE SET crashes = missing_symbols.crashes + excluded.crashes,
-                affected = missing_symbols.affected + excluded.affected
+                affected = missing_symbols.affected + excluded.affected,
+                module = CASE WHEN LENGTH(excluded.module) > LENGTH(missing_symbols.module)
+                    THEN excluded.module ELSE missing_symbols.module END
             RETURNING id, affected";
         let counted: Vec<(String, i64)> = tx.query_rows(count, rows.collect()).await?;
         let unneeded = counted.into_iter().filter(|(_, affected)| *affected <= 0).map(|(id, _)| id);
