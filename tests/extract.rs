@@ -107,3 +107,16 @@ fn a_file_that_is_no_dump_is_named() {
     let error = stackhasher().arg("extract").arg(fixture("crashes/java-billing.log")).fails();
     assert!(error.contains("java-billing.log: no minidump or core"), "{error}");
 }
+
+#[test]
+fn an_extract_of_format_1_reads_whole_and_a_newer_one_is_refused() {
+    let old = fixture("upgrade/extract-v1.txt");
+    let dump = fixture("crashes/linux-4.2.0-null-write.dmp");
+    assert_eq!(essence(&old, "linux-4.2.0"), essence(&dump, "linux-4.2.0"));
+
+    let newer = tempfile::NamedTempFile::new().unwrap();
+    fs::write(&newer, fs::read_to_string(old).unwrap().replace("extract: 1;", "extract: 99;"))
+        .unwrap();
+    let refusal = stackhasher().arg("analyze").arg(newer.path()).fails();
+    assert!(refusal.contains("99") && refusal.contains("upgrade"), "{refusal}");
+}

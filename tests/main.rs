@@ -11,6 +11,7 @@ mod faults;
 mod grouping;
 mod harness;
 mod jobs;
+mod limits;
 mod monitoring;
 mod outage;
 mod pipeline;

@@ -112,10 +112,6 @@ fn text_that_sql_might_choke_on_is_stored_as_text() {
     let server = install.start();
     let query = "name=a%00%27;--.log&customer=%00%3F%241&product=%F0%9F%92%A5";
     assert_eq!(server.crash_of(query, java_log("stock", 0))["product"], "💥");
-    let long = format!("/api/v1/uploads?customer={}", "x".repeat(256));
-    let refusal = server.request(reqwest::Method::POST, &long).body("x").send().unwrap();
-    assert_eq!(refusal.status(), 413);
-    assert!(refusal.text().unwrap().contains("customer"));
 }
 
 #[test]
