@@ -72,7 +72,7 @@ impl Analyze {
     fn command(&self, input: &Path) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_stackhasher"));
         command.args(["analyze", "--json", "--symbols"]).arg(&self.symbols).arg(input);
-        command.env("XDG_CACHE_HOME", self.cache.path()).stdout(Stdio::null());
+        command.arg("--cache").arg(self.cache.path()).stdout(Stdio::null());
         command
     }
 
