@@ -56,7 +56,15 @@ impl Walker<'_> {
             // The convention is that a function without an entry does not touch the stack.
             Trust::Cfi
         } else {
-            (start == Some(frame.pc) || module(frame.pc) != module(pc)).then_some(Trust::Scan)?
+            // A word from another module is only a stale local if the chain stays in this one.
+            let own = module(frame.pc);
+            let stays = || {
+                own.is_some()
+                    && self
+                        .follow_frame_pointer(frame)
+                        .is_some_and(|caller| module(caller.pc) == own)
+            };
+            (start == Some(frame.pc) || (own != module(pc) && !stays())).then_some(Trust::Scan)?
         };
         let registers = frame.registers.preserved(cpu).with(cpu.pc(), Some(pc));
         self.waiting(frame, registers.with(cpu.sp(), Some(sp)), trust)

@@ -81,6 +81,13 @@ fn a_call_through_a_null_pointer_keeps_its_caller() {
 }
 
 #[test]
+fn a_stale_word_on_top_of_the_stack_does_not_outweigh_a_frame_record() {
+    let stack = [LIB + 0x1234, 0, STACK + 16, MIDDLE, 0, 0];
+    let dump = Dump { fp: STACK + 8, ..Dump::new(Os::Linux, Cpu::X86, LEAF, &stack) };
+    check(&dump, "", "leaf:Context middle:FramePointer");
+}
+
+#[test]
 fn a_library_without_frame_pointers_does_not_hide_its_caller() {
     let stack = [0, 0, 0, MIDDLE, 0, 0, 0, TOP];
     let dump = Dump { fp: STACK + 48, ..Dump::new(Os::Linux, Cpu::X64, LIB + 0x1234, &stack) };
