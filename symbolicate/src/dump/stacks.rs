@@ -15,6 +15,8 @@ const OUTERMOST: usize = 48;
 /// Once a dump has given this many frames, each further thread keeps only a few.
 const FRAMES_PER_DUMP: usize = 200_000;
 const FEW: usize = 8;
+/// Inlined calls multiply the frames. Past this many in all, the rest get no names.
+const NAMED_FRAMES: usize = 500_000;
 
 /// Without a `memo`, frames get a module and an offset but no names.
 pub fn unwind(
@@ -36,6 +38,7 @@ pub fn unwind(
     }
 
     let mut unloaded = Unloaded { modules: unloaded, added: Vec::new() };
+    let mut earlier_frames = 0;
     for (index, (thread, stack)) in threads.into_iter().zip(stacks).enumerate() {
         let mut frames = Vec::with_capacity(stack.len() + stack.len() / 2);
         for StackFrame { address, trust, signal } in stack {
@@ -54,11 +57,15 @@ pub fn unwind(
                 ..frame
             };
             let build = modules.need(module, index == 0);
+            if earlier_frames + frames.len() > NAMED_FRAMES && memo.take().is_some() {
+                crash.notes.push(format!("Frames after the first {NAMED_FRAMES} are not named."));
+            }
             match &mut memo {
                 Some(memo) => memo.expand(build, offset, frame, &mut frames),
                 None => frames.push(frame),
             }
         }
+        earlier_frames += frames.len();
         if index == 0 {
             (crash.thread_name, crash.frames) = (thread.name, frames);
         } else {

@@ -69,6 +69,11 @@ fn a_symbol_file_cannot_make_endless_rules_or_inlined_calls() {
     let records = format!("FUNC 4000 100 0 deep\n{inlines}STACK CFI INIT 4000 100 {rule}");
     let frames = crash(&Dump::new(Os::Linux, Cpu::X64, APP + 0x4010, &[0, TOP]), &records).frames;
     assert_eq!((frames.len(), frames[257].trust), (258, Some(Trust::Scan)));
+
+    let records = records + "STACK CFI INIT 4020 10 .cfa: $rsp 8 + .ra: .cfa -8 + ^\n";
+    let stack = [APP + 0x4024; 2000];
+    let crash = crash(&Dump::new(Os::Linux, Cpu::X64, APP + 0x4020, &stack), &records);
+    assert_eq!(crash.notes, ["Frames after the first 500000 are not named."]);
 }
 
 #[test]
