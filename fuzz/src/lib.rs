@@ -1,5 +1,7 @@
 //! What the fuzz targets share.
 
+pub mod text;
+
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, LazyLock};
 
@@ -9,8 +11,13 @@ use parse::Limits;
 use symbolicate::{Analyzer, Finder, Found, LocalSymbols, Wanted};
 
 /// Small, so that a compression bomb ends at a limit and not at the fuzzer's time-out.
-pub const LIMITS: Limits =
-    Limits { expanded_bytes: 4 << 20, depth: 4, members: 50, line_bytes: 64 << 10, crashes: 100 };
+pub static LIMITS: LazyLock<Limits> = LazyLock::new(|| Limits {
+    expanded_bytes: 4 << 20,
+    members: 50,
+    line_bytes: 64 << 10,
+    crashes: 100,
+    ..Limits::default()
+});
 
 pub fn fixture(path: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("../fixtures").join(path)
@@ -54,7 +61,7 @@ pub fn group(crash: &Crash, rules: &Rules) {
 pub fn analyze(bytes: &[u8]) -> Vec<Crash> {
     static ANALYZER: LazyLock<Analyzer> = LazyLock::new(|| {
         let symbols = LocalSymbols::scan(&[fixture("symbols")], scratch(), &LIMITS).unwrap();
-        Analyzer::new(Arc::new(symbols), LIMITS, scratch().into())
+        Analyzer::new(Arc::new(symbols), LIMITS.clone(), scratch().into())
     });
     let analysis = ANALYZER.analyze(&write("input", bytes), &Fields::named("input"), None);
     let crashes = analysis.unwrap_or_default().crashes;
@@ -71,7 +78,7 @@ pub fn use_cache(cache: PathBuf) {
             Found { caches: caches.into_iter().collect(), ..Found::default() }
         }
     }
-    let analyzer = Analyzer::new(Arc::new(Always(cache)), LIMITS, scratch().into());
+    let analyzer = Analyzer::new(Arc::new(Always(cache)), LIMITS.clone(), scratch().into());
     for input in [
         "crashes/linux-4.3.0-assert.dmp",
         "crashes/windows-4.2.0-assert.dmp",

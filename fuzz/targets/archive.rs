@@ -41,3 +41,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     lines::<BucketLine>(&path);
     lines::<SymbolsLine>(&path);
 });
+
+libfuzzer_sys::fuzz_mutator!(|data: &mut [u8], size: usize, max_size: usize, seed: u32| {
+    stackhasher_fuzz::text::mutate(data, size, max_size, seed)
+});

@@ -10,3 +10,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
         assert!(again.len() == 1 || extract.len() > LIMITS.line_bytes, "{extract}");
     }
 });
+
+libfuzzer_sys::fuzz_mutator!(|data: &mut [u8], size: usize, max_size: usize, seed: u32| {
+    stackhasher_fuzz::text::mutate(data, size, max_size, seed)
+});

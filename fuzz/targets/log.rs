@@ -8,3 +8,7 @@ libfuzzer_sys::fuzz_target!(init: allow_contained_panics(), |bytes: &[u8]| {
         analyze(bytes);
     }
 });
+
+libfuzzer_sys::fuzz_mutator!(|data: &mut [u8], size: usize, max_size: usize, seed: u32| {
+    stackhasher_fuzz::text::mutate(data, size, max_size, seed)
+});

@@ -30,3 +30,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
         group(&crash, &rules);
     }
 });
+
+libfuzzer_sys::fuzz_mutator!(|data: &mut [u8], size: usize, max_size: usize, seed: u32| {
+    stackhasher_fuzz::text::mutate(data, size, max_size, seed)
+});
