@@ -11,13 +11,9 @@ pub const FORMAT: Format = Format {
     starts: &[
         r"(?:^|\s)\d{1,3} {1,3}[A-Za-z?][^ :#\n]*(?: [^ :#\n]+){0,3}?(?:\s\s+|\t)0x\h{8,16}\b",
         r"Thread \d+ Crashed:",
-    ],
-    phrases: &[
-        r"Exception Type: ",
         r"0x\h+ - +0x\h+ ",
-        r"0x\h{8,16} .* \+ \d",
-        r"First throw call stack",
     ],
+    phrases: &[r"Exception Type: ", r"0x\h{8,16} .* \+ \d", r"First throw call stack"],
     read,
 };
 

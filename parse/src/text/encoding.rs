@@ -35,14 +35,18 @@ impl Encoding {
         }
     }
 
-    /// Traces are mostly ASCII, which UTF-16 writes with a zero on one side.
+    /// UTF-16 writes ASCII with a zero on one side: most of a trace, or at least its line ends.
     fn without_mark(sample: &[u8]) -> Self {
-        let share = |is_ascii: fn(&[u8]) -> bool| {
-            sample.chunks_exact(2).filter(|pair| is_ascii(pair)).count() * 4
+        let has_zero_at = |side: usize| {
+            let ascii = sample.chunks_exact(2).filter(|pair| pair[side] == 0);
+            let ascii: Vec<u8> =
+                ascii.map(|pair| pair[1 - side]).filter(|c| matches!(c, 1..=127)).collect();
+            let ends = |bytes| memchr::memchr_iter(b'\n', bytes).count();
+            ascii.len() * 4 > sample.len() || ends(&ascii) > 2 && ends(&ascii) * 2 > ends(sample)
         };
-        if share(|pair| matches!(pair, [1..=127, 0])) > sample.len() {
+        if has_zero_at(1) {
             Self::Utf16Le
-        } else if share(|pair| matches!(pair, [0, 1..=127])) > sample.len() {
+        } else if has_zero_at(0) {
             Self::Utf16Be
         } else {
             Self::Narrow
@@ -79,23 +83,29 @@ impl Encoding {
             return self.decode_roughly(text);
         }
         let lines = || text.split_inclusive(|byte| matches!(byte, b'\n' | b'\r'));
-        let legacy: Vec<u8> = lines()
-            .filter(|line| str::from_utf8(line).is_err())
-            .flatten()
-            .copied()
-            .take(SAMPLE_BYTES)
-            .collect();
+        let legacy: Vec<u8> =
+            lines().filter(|line| is_legacy(line)).flatten().copied().take(SAMPLE_BYTES).collect();
         let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
         detector.feed(&legacy, false);
         let code_page = detector.guess(None, Utf8Detection::Deny);
         lines()
             .map(|line| {
-                str::from_utf8(line)
-                    .map_or_else(|_| code_page.decode_without_bom_handling(line).0, Cow::from)
+                let encoding = if is_legacy(line) { code_page } else { encoding_rs::UTF_8 };
+                encoding.decode_without_bom_handling(line).0
             })
             .collect::<String>()
             .into()
     }
+}
+
+/// A stray byte, as where a logger cut a character in two, leaves a line UTF-8.
+fn is_legacy(line: &[u8]) -> bool {
+    let (mut good, mut bad) = (0, 0);
+    for chunk in line.utf8_chunks() {
+        good += chunk.valid().chars().filter(|c| !c.is_ascii()).count();
+        bad += usize::from(!chunk.invalid().is_empty());
+    }
+    good < 2 * bad
 }
 
 fn sample(text: &[u8]) -> &[u8] {

@@ -29,7 +29,7 @@ pub fn strip(mut lines: Vec<Line>) -> Vec<Line> {
     let is_repeated = |(at, shape): (usize, &Option<u64>)| {
         shape.filter(|shape| {
             lines.get(at + 1).is_none_or(|next| has_shape(next, *shape))
-                || at > 0 && has_shape(&lines[at - 1], *shape)
+                || lines[..at].iter().rev().take(3).any(|above| has_shape(above, *shape))
                 || learnt[at + 1..].iter().take(8).any(|next| *next == Some(*shape))
         })
     };

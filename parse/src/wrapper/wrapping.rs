@@ -66,10 +66,8 @@ pub fn join_filled_lines(lines: Vec<Line>) -> Vec<Line> {
         let word = lines[at].text.split(' ').next().unwrap_or_default();
         at > 0 && lines[at].indent == 0 && width(&lines[at - 1]) + 2 + word.len() > edge
     };
-    let sign = |frame: &str, at: usize| {
-        let next = lines.get(at + 1).map_or("", |next| &next.text);
-        did_not_fit(at).then(|| sign_of_break(frame, &lines[at].text, next))?
-    };
+    let sign =
+        |frame: &str, at: usize| did_not_fit(at).then(|| sign_of_break(frame, &lines[at].text))?;
     let signs = (1..lines.len()).filter_map(|at| sign(&lines[at - 1].text, at));
     if signs.map(|sign| sign as usize).sum::<usize>() < Sign::Sure as usize {
         return lines;
@@ -98,8 +96,10 @@ enum Sign {
 }
 
 /// Whether `text` is the rest of `frame`.
-fn sign_of_break(frame: &str, text: &str, next: &str) -> Option<Sign> {
-    let is_opening = pattern!(r"^(?:at|\d+:(?: +0x\h+ -)?)$").is_match(frame);
+fn sign_of_break(frame: &str, text: &str) -> Option<Sign> {
+    let is_opening =
+        pattern!(r"^(?:at|\d+:(?: +0x\h+ -)?|(?:#\d+|@|\d+:) +0x\h+|#\d+ +pc \w+|[CV] +\[\S+\])$")
+            .is_match(frame);
     let is_complete = pattern!(r"\[0x\h+\]$|[)\]]:$|(?i-u:trace|crashed):$|^STACK_TEXT");
     let is_other = pattern!(r"^(?:$|\((?:gdb|lldb)\)|Thread |WARNING|SUMMARY|---|\.\.\.|@ \.)");
     if !(is_opening || starts_line(frame))
@@ -110,19 +110,19 @@ fn sign_of_break(frame: &str, text: &str, next: &str) -> Option<Sign> {
     {
         return None;
     }
-    let is_unfinished = pattern!(r"(?: in| at|[+,@=]|^#\d+ +(?:pc )?(?:0x)?\h+|^@ +0x\h+)$");
+    let is_unfinished = pattern!(r"(?: in| at| as|[+,@=])$");
     let is_tail = pattern!(
-        r"^(?:[/(+@]|\[(?:0x|[A-Za-z]:|inlined|opt)|[A-Za-z]:\\|\.\./|(?:at |in )?\S+:\d+$|const\b)"
+        r"^(?:[/(+@]|<\h{8}|\[(?:0x|[A-Za-z]:|inlined|opt)|[A-Za-z]:\\|\.\./|(?:at |in )?\S+:\d+$|const\b)"
     );
-    if is_opening || !is_balanced(frame) || is_unfinished.is_match(frame) {
+    if frame == "at" || !is_balanced(frame) || is_unfinished.is_match(frame) {
         Some(Sign::Sure)
-    } else if pattern!(r":\d+$").is_match(frame) {
+    } else if pattern!(r":\d+$| from \S+$").is_match(frame) {
         None
-    } else if is_tail.is_match(text) {
+    } else if is_opening || is_tail.is_match(text) {
         Some(Sign::Likely)
     } else {
         let is_numbered = pattern!(r"^(?:[\d#@*]|frame |[CV] ).*[^)]$").is_match(frame);
-        (is_numbered && starts_line(next) && !text.ends_with(':')).then_some(Sign::Possible)
+        (is_numbered && !text.ends_with(':')).then_some(Sign::Possible)
     }
 }
 

@@ -1,6 +1,7 @@
 //! Reads logs through the crate's public interface.
 
 mod cases;
+mod encodings;
 mod extract;
 mod large;
 mod samples;

@@ -50,10 +50,13 @@ pub enum Wrapper {
     Markdown,
     Colours,
     NoBreakSpaces,
+    DoubleSpaced,
+    Logfmt,
+    Html,
 }
 
 use Wrapper::*;
-pub const WRAPPERS: [Wrapper; 14] = [
+pub const WRAPPERS: [Wrapper; 17] = [
     Journald,
     RsyslogOneLine,
     Logcat,
@@ -68,6 +71,9 @@ pub const WRAPPERS: [Wrapper; 14] = [
     Markdown,
     Colours,
     NoBreakSpaces,
+    DoubleSpaced,
+    Logfmt,
+    Html,
 ];
 
 /// Every `period` lines, the wrapper splits a record or lets another process speak.
@@ -134,6 +140,12 @@ pub fn wrap(wrapper: Wrapper, trace: &str, period: usize) -> String {
         Markdown => format!("### It stops\n\n```text\n{trace}\n```\nAny idea?\n"),
         Colours => each(&|_, line, _| format!("\x1b[1;31m{line}\x1b[0m")),
         NoBreakSpaces => trace.replace(' ', "\u{a0}"),
+        DoubleSpaced => each(&|_, line, _| format!("{line}\n")),
+        Logfmt => format!("level=error trace={} user=7\n", json!(trace)),
+        Html => {
+            let text = trace.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;");
+            format!("<pre>{text}</pre>")
+        }
     }
 }
 
@@ -201,5 +213,28 @@ fn a_console_may_break_lines_at_its_edge() {
             .lines()
             .flat_map(|line| line.as_bytes().chunks(72).chain(line.is_empty().then_some(&[][..])));
         assert_eq!(stacks(rows.collect::<Vec<_>>().join(&b'\n')), stacks(&trace), "{name}");
+    }
+}
+
+#[test]
+fn a_mail_program_may_break_lines_between_words() {
+    let wanted =
+        ["apple-", "coredump-", "dotnet-", "gdb-", "java-", "lldb-", "rust-", "sanitizer-"];
+    for (name, trace) in bare_traces() {
+        if !wanted.iter().any(|family| name.starts_with(family)) {
+            continue;
+        }
+        let mut mail = String::new();
+        for line in trace.lines() {
+            let mut row = String::new();
+            for word in line.split_inclusive(' ') {
+                if row.len() + word.trim_end().len() > 72 && !row.trim().is_empty() {
+                    mail += &format!("> {}\n", std::mem::take(&mut row).trim_end());
+                }
+                row += if row.is_empty() && line.len() > 72 && word == " " { "" } else { word };
+            }
+            mail += &format!("> {row}\n");
+        }
+        assert_eq!(stacks(mail), stacks(&trace), "{name}");
     }
 }

@@ -11,7 +11,12 @@ use stacks::{Goroutine, STRAY_LINES, goroutines};
 
 pub const FORMAT: Format = Format {
     name: "go",
-    starts: &[r"goroutine \d+ (?:gp=.*)?\[.*\]:", r"runtime stack:", r"\t\S+\.go:\d+(?: \+0x|$)"],
+    starts: &[
+        r"goroutine \d+ (?:gp=.*)?\[.*\]:",
+        r"runtime stack:",
+        r"\t\S+\.go:\d+(?: \+0x|$)",
+        r"\S+\.go:\d+ \(0x",
+    ],
     phrases: &[r"\.go:\d+(?: [+(]0x|\\n|\r?\n)"],
     read,
 };
@@ -21,8 +26,11 @@ struct Header {
     message: Option<String>,
 }
 
+/// The goroutines of one failure, and its header with the line that has it.
+type Dump = (Option<(usize, Header)>, Vec<Goroutine>);
+
 fn read(lines: &[Line]) -> Vec<Found> {
-    let mut dumps: Vec<(Option<(usize, Header)>, Vec<Goroutine>)> = Vec::new();
+    let mut dumps: Vec<Dump> = Vec::new();
     let mut floor = 0;
     for goroutine in goroutines(lines) {
         let start = goroutine.lines.start;
@@ -106,7 +114,14 @@ fn finish(
         header = self::header(&lines[above].text).map(|header| (above, header));
     }
     dump.retain(|goroutine| !goroutine.thread.frames.is_empty());
-    if is_healthy(header.as_ref().map(|(_, header)| header), &dump) {
+    let is_requested = header.is_none()
+        && dump.len() > 1
+        && lines::first(
+            pattern!(r"(?i-u)dump|SIGUSR|SIGQUIT"),
+            lines::before(lines, first_line, 2),
+        )
+        .is_some();
+    if is_requested || is_healthy(header.as_ref().map(|(_, header)| header), &dump) {
         return None;
     }
     let mut dump = dump.into_iter().peekable();

@@ -80,7 +80,10 @@ impl Reader<'_> {
             self.finish();
         }
         let above = lines::text(self.lines, at.wrapping_sub(1));
-        let trace = self.trace.get_or_insert_with(|| Trace::new(header::any_class(above), at));
+        let trace = self.trace.get_or_insert_with(|| Trace {
+            is_healthy: pattern!(r"\b(?:RUNNABLE|(?:TIMED_)?WAITING|BLOCKED)\b").is_match(above),
+            ..Trace::new(header::any_class(above), at)
+        });
         // Crashlytics goes on with the other threads, each under its name.
         if !trace.in_message && above.ends_with(':') && !above.contains(['.', '(']) {
             trace.suppressed = trace.suppressed.or(Some(0));
