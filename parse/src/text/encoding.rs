@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
-use encoding_rs::{UTF_16BE, UTF_16LE};
+use encoding_rs::{UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use crate::Error;
 
@@ -90,15 +90,18 @@ impl Encoding {
         let code_page = detector.guess(None, Utf8Detection::Deny);
         lines()
             .map(|line| {
-                let encoding = if is_legacy(line) { code_page } else { encoding_rs::UTF_8 };
-                encoding.decode_without_bom_handling(line).0
+                if is_legacy(line) {
+                    code_page.decode_without_bom_handling(line).0
+                } else {
+                    mended(line)
+                }
             })
             .collect::<String>()
             .into()
     }
 }
 
-/// A stray byte, as where a logger cut a character in two, leaves a line UTF-8.
+/// A line with a few stray bytes is still UTF-8.
 fn is_legacy(line: &[u8]) -> bool {
     let (mut good, mut bad) = (0, 0);
     for chunk in line.utf8_chunks() {
@@ -106,6 +109,13 @@ fn is_legacy(line: &[u8]) -> bool {
         bad += usize::from(!chunk.invalid().is_empty());
     }
     good < 2 * bad
+}
+
+/// Stray bytes in UTF-8 mostly come from a Western code page.
+fn mended(line: &[u8]) -> Cow<'_, str> {
+    let stray = |bytes| WINDOWS_1252.decode_without_bom_handling(bytes).0;
+    let parts = line.utf8_chunks().flat_map(|chunk| [chunk.valid().into(), stray(chunk.invalid())]);
+    parts.collect::<String>().into()
 }
 
 fn sample(text: &[u8]) -> &[u8] {

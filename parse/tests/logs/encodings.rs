@@ -24,7 +24,7 @@ fn a_code_page_is_found_from_the_text() {
 fn a_stray_byte_does_not_garble_its_line() {
     let mut log = trace("Größe _").into_bytes();
     log.iter_mut().filter(|byte| **byte == b'_').for_each(|byte| *byte = 0xe9);
-    assert_eq!(read(log)[0].message.as_deref(), Some("Größe \u{fffd}"));
+    assert_eq!(read(log)[0].message.as_deref(), Some("Größe é"));
 }
 
 #[test]
