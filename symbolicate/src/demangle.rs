@@ -1,11 +1,17 @@
 //! From a linker's symbol to the name that a frame shows.
 
-use symbolic::common::Name;
+use symbolic::common::{Language, Name};
 use symbolic::demangle::{Demangle, DemangleOptions};
 
 /// What a compiler appends to its copies and pieces of a function, and a linker to its versions.
 const SUFFIXES: [&str; 8] =
     [".cold", ".isra.", ".part.", ".constprop.", ".lto_priv.", ".llvm.", "@@", "@GLIBC"];
+
+/// Swift's demangler recurses without a limit, up to once for each byte. So a symbol longer than
+/// the first of these gets a stack of its own, and one longer than the second is left mangled.
+const SHORT_SWIFT_BYTES: usize = 128;
+const MAX_SWIFT_BYTES: usize = 2048;
+const SWIFT_STACK_BYTES: usize = 32 << 20;
 
 /// The name of a function in a symbol file, or none for a placeholder that a converter made up.
 pub fn function_name(symbol: &str) -> Option<String> {
@@ -23,8 +29,18 @@ pub fn demangled(symbol: &str) -> Option<String> {
         b'_' | b'$' => without_suffix(symbol),
         _ => return None,
     };
-    let name = Name::from(symbol).demangle(DemangleOptions::name_only())?;
-    Some(parse::function_name(&name).into())
+    let mangled = Name::from(symbol);
+    let demangle = || mangled.demangle(DemangleOptions::name_only());
+    let name = match symbol.len() {
+        ..=SHORT_SWIFT_BYTES => demangle(),
+        _ if mangled.detect_language() != Language::Swift => demangle(),
+        ..=MAX_SWIFT_BYTES => std::thread::scope(|scope| {
+            let thread = std::thread::Builder::new().stack_size(SWIFT_STACK_BYTES);
+            thread.spawn_scoped(scope, demangle).ok()?.join().ok()?
+        }),
+        _ => None,
+    };
+    Some(parse::function_name(&name?).into())
 }
 
 fn without_suffix(symbol: &str) -> &str {
@@ -56,5 +72,13 @@ mod tests {
             assert_eq!(function_name(symbol).as_deref(), Some(name), "{symbol}");
         }
         assert_eq!(function_name("<unknown in libc.so.6>"), None);
+    }
+
+    #[test]
+    fn a_deeply_nested_swift_name_does_not_overflow_the_stack() {
+        let nested = |depth| format!("$s1a{}1fyyF", "1bV".repeat(depth));
+        assert!(demangled(&nested(600)).is_some_and(|name| name.ends_with("b.b.f")));
+        assert_eq!(demangled(&nested(100_000)), None);
+        assert!(demangled(&format!("$s1a1bV{}D", "Sg".repeat(1000))).is_some());
     }
 }
