@@ -34,7 +34,7 @@ pub fn demangled(symbol: &str) -> Option<String> {
     let name = match symbol.len() {
         ..=SHORT_SWIFT_BYTES => demangle(),
         _ if mangled.detect_language() != Language::Swift => demangle(),
-        ..=MAX_SWIFT_BYTES => std::thread::scope(|scope| {
+        length if length <= MAX_SWIFT_BYTES => std::thread::scope(|scope| {
             let thread = std::thread::Builder::new().stack_size(SWIFT_STACK_BYTES);
             thread.spawn_scoped(scope, demangle).ok()?.join().ok()?
         }),
