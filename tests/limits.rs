@@ -82,21 +82,18 @@ fn texts_that_people_enter() {
     let (_install, server) = capped();
     let bucket = server.crash_of("", java_log("stock", 0))["bucket"]["id"].take();
     let bucket = format!("/api/v1/buckets/{}", bucket.as_str().unwrap());
-    let triage = |field: &str, text: String| {
-        server.request(Method::PATCH, &bucket).json(&json!({ field: text })).send().unwrap()
+    let send = |field: &str, text: String| {
+        let request = match field {
+            "name" | "customer" => {
+                server.request(Method::POST, &format!("/api/v1/uploads?{field}={text}")).body("x")
+            }
+            _ => server.request(Method::PATCH, &bucket).json(&json!({ field: text })),
+        };
+        request.send().unwrap()
     };
-    let upload = |field: &str, text: String| {
-        let path = format!("/api/v1/uploads?{field}={text}");
-        server.request(Method::POST, &path).body("x").send().unwrap()
-    };
-    let limits: [(&dyn Fn(&str, String) -> _, _, _); 5] = [
-        (&triage, "fixed_in", 255),
-        (&triage, "ticket", 2000),
-        (&triage, "note", 20_000),
-        (&upload, "name", 1024),
-        (&upload, "customer", 255),
-    ];
-    for (send, field, limit) in limits {
+    let limits =
+        [("name", 1024), ("customer", 255), ("fixed_in", 255), ("ticket", 2000), ("note", 20_000)];
+    for (field, limit) in limits {
         assert!(send(field, "x".repeat(limit)).status().is_success(), "{field}");
         let refusal = send(field, "x".repeat(limit + 1));
         assert!(refusal.status().is_client_error(), "{field}");

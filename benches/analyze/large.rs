@@ -1,17 +1,15 @@
-//! A large symbol file, many cores, and one huge core.
+//! A large symbol file, and many cores.
 
 use std::fs::{self, File};
 use std::io::{BufWriter, Write};
 use std::path::{Path, PathBuf};
-use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result};
 
 use crate::{Analyze, median};
 
 const SYMBOL_FILE_BYTES: usize = 100_000_000;
 const CORES: usize = 200;
-const HUGE_CORE_BYTES: u64 = 4 << 30;
 
 /// Grows the workload's largest Breakpad file by repeating its records at higher addresses.
 pub fn symbol_file(symbols: &Path, dump: &Path) -> Result<()> {
@@ -57,33 +55,5 @@ pub fn cores() -> Result<()> {
     }
     let rate = CORES as f64 / median(|| analyze.time(folder.path()))?.as_secs_f64();
     println!("cores of {:.1} MB: {rate:.0} a second", core.len() as f64 / 1e6);
-
-    let huge = folder.path().join("huge");
-    write_huge(core, &huge)?;
-    let (time, heap) = peak_heap(&analyze, &huge)?;
-    println!("a core of 4 GiB: {time:.1?}, with {} MiB of heap", heap.div_ceil(1024));
     Ok(())
-}
-
-/// Points the core's last segment at a hole after the end of the file.
-fn write_huge(mut core: Vec<u8>, path: &Path) -> Result<()> {
-    let (length, count) = (core.len() as u64, u16::from_le_bytes([core[56], core[57]]));
-    let fields = [length, 1 << 44, 0, HUGE_CORE_BYTES, HUGE_CORE_BYTES].map(u64::to_le_bytes);
-    core[64 + 56 * (usize::from(count) - 1) + 8..][..40].copy_from_slice(fields.as_flattened());
-    fs::write(path, core)?;
-    Ok(File::options().write(true).open(path)?.set_len(length + HUGE_CORE_BYTES)?)
-}
-
-/// The time that a run takes, and the most anonymous memory, in KiB, seen each millisecond.
-fn peak_heap(analyze: &Analyze, input: &Path) -> Result<(Duration, u64)> {
-    let (start, mut child, mut peak) = (Instant::now(), analyze.command(input).spawn()?, 0);
-    while child.try_wait()?.is_none() {
-        let status = fs::read_to_string(format!("/proc/{}/status", child.id()))?;
-        let line = status.lines().find_map(|line| line.strip_prefix("RssAnon:"));
-        let size = line.and_then(|line| line.split_whitespace().next()?.parse().ok());
-        peak = peak.max(size.unwrap_or(0));
-        std::thread::sleep(Duration::from_millis(1));
-    }
-    ensure!(child.wait()?.success(), "analyze failed on the huge core");
-    Ok((start.elapsed(), peak))
 }

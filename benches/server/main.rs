@@ -3,6 +3,7 @@
 #[expect(dead_code, unused_imports, reason = "the tests use the rest")]
 #[path = "../../tests/harness/mod.rs"]
 mod harness;
+mod huge_core;
 mod sender;
 mod stored;
 mod usage;
@@ -15,7 +16,7 @@ use sender::Connection;
 use usage::Usage;
 
 const USAGE: &str =
-    "usage: cargo bench --bench server -- WORKLOAD [load|latency|idle|stored|workers]...";
+    "usage: cargo bench --bench server -- WORKLOAD [load|latency|idle|core|stored|workers]...";
 
 pub struct Workload {
     symbols: PathBuf,
@@ -34,6 +35,7 @@ fn main() {
             "load" => load(&workload),
             "latency" => latency(&workload),
             "idle" => idle(),
+            "core" => huge_core(),
             "stored" => stored::compare(&workload),
             "workers" => workers(&workload),
             _ => return eprintln!("{USAGE}"),
@@ -134,6 +136,18 @@ fn idle() {
     let usage = Usage::watch(&servers);
     std::thread::sleep(WATCHED);
     println!("idle: {:.2}% of a core", usage.finish().0[0] / WATCHED.as_secs_f64() * 100.0);
+}
+
+fn huge_core() {
+    let install = Install::on_defaults();
+    let (servers, core) = ([install.start()], install.path("core"));
+    servers[0].command("symbols upload").arg(harness::fixture("symbols")).succeeds();
+    huge_core::write(&core).unwrap();
+    let (usage, started) = (Usage::watch(&servers), Instant::now());
+    let verdict = servers[0].command("upload").arg(core).succeeds();
+    assert!(verdict.contains("payment::Terminal::authorize"), "{verdict}");
+    let (time, heap) = (started.elapsed(), usage.finish().1 >> 20);
+    println!("a core of 4 GiB, uploaded and analysed: {time:.1?}, peak heap {heap} MiB");
 }
 
 /// All processes share a data folder for blobs, since a test S3 server would be the bottleneck.

@@ -1,6 +1,7 @@
 //! Uploads and symbol files, stored by their hash in the data folder or in S3.
 
 mod files;
+mod keeper;
 mod spool;
 
 use std::path::{Path, PathBuf};
@@ -11,6 +12,7 @@ use anyhow::{Context, Result, ensure};
 use crash::BlobHash;
 pub use files::trim_cache;
 pub(crate) use files::{keep_durably, remove as remove_file};
+use keeper::Keeper;
 pub use spool::Spool;
 use tempfile::NamedTempFile;
 use tokio::task::spawn_blocking;
@@ -35,6 +37,7 @@ pub struct Blobs(Arc<Shared>);
 
 struct Shared {
     folder: Arc<DataFolder>,
+    keeper: Keeper,
     db: Db,
     s3: S3,
     /// Where blobs live if not in the data folder.
@@ -54,7 +57,8 @@ impl Blobs {
     ) -> Self {
         // The first copy trims what earlier runs left.
         let cached_since_trim = AtomicU64::new(cache_bytes);
-        Self(Arc::new(Shared { folder, db, s3, remote, cache_bytes, cached_since_trim }))
+        let keeper = Keeper::start(folder.scratch());
+        Self(Arc::new(Shared { folder, keeper, db, s3, remote, cache_bytes, cached_since_trim }))
     }
 
     pub fn folder(&self) -> &DataFolder {
@@ -68,7 +72,12 @@ impl Blobs {
 
     /// Returns once the bytes would survive a power cut.
     pub async fn put(&self, spool: Spool) -> Result<Blob> {
-        self.keep(|| spool.finish()).await
+        if self.0.remote.is_some() || !spool.is_small() {
+            return self.keep(|| spool.finish()).await;
+        }
+        let blob = Blob { hash: spool.hash(), size: spool.size() };
+        self.0.keeper.keep(spool, self.home(&blob.hash)?).await.context("cannot store the file")?;
+        Ok(blob)
     }
 
     /// [`Blobs::put`] for what [`Spool::finish`] gave.

@@ -49,15 +49,30 @@ impl Spool {
         Ok((Blob { hash: self.hasher.finalize().into(), size: self.size() }, file))
     }
 
+    /// Whether nothing has reached the disk yet.
+    pub(super) fn is_small(&self) -> bool {
+        self.file.is_none()
+    }
+
+    /// [`Spool::finish`] for a caller that has the hash already.
+    pub(super) fn into_file(mut self) -> io::Result<NamedTempFile> {
+        self.write_buffer()
+    }
+
     fn drain(&mut self) -> io::Result<NamedTempFile> {
+        let file = self.write_buffer()?;
+        self.hasher.update(&self.buffer);
+        self.buffer.clear();
+        Ok(file)
+    }
+
+    fn write_buffer(&mut self) -> io::Result<NamedTempFile> {
         let mut file = match self.file.take() {
             Some(file) => file,
             None => NamedTempFile::new_in(&self.scratch)?,
         };
         // Through the plain file, whose errors do not carry the scratch path to the sender.
         file.as_file_mut().write_all(&self.buffer)?;
-        self.hasher.update(&self.buffer);
-        self.buffer.clear();
         Ok(file)
     }
 }
