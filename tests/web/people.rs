@@ -61,6 +61,10 @@ fn support_gets_from_a_file_to_the_fix_without_leaving_the_page() {
     browser.run(drop, &[]);
     browser.sees(".result .verdict", "No crash could be read");
     assert_eq!(browser.run("return window.isSamePage", &[]), true);
+
+    browser.open("/");
+    browser.choose_files("#files", &["crashes/linux-4.3.0-null-write.core.zst"]);
+    browser.sees(".result .verdict", "Known problem, fixed in 4.4.0");
 }
 
 #[test]

@@ -41,7 +41,7 @@ async function finished(id) {
 }
 
 /**
- * Shows a file's progress on the upload page, and then its result.
+ * Shows a file's progress on the page, and then its result.
  * @param {File} file
  */
 export function sendCrash(file) {
