@@ -214,12 +214,12 @@ fn only_crashes_are_sent_and_one_that_is_refused_holds_up_no_other() {
 #[test]
 fn reports_wait_for_a_valid_token() {
     let mut site = Site::on(Install::on_defaults());
-    let create = |role| site.install.command("token create --role").arg(role).succeeds();
+    let create = |role| site.install.token(role, "test");
     let submit = create("submit");
-    site.server.token = Some(create("read").trim().to_owned());
+    site.server.token = Some(create("read"));
     site.append("app.log", java_log("stock", 1));
     assert!(site.agent(&site.server.url).arg("--once").fails().contains("401"));
-    assert_eq!(site.report(&["--token", submit.trim()]), [1]);
+    assert_eq!(site.report(&["--token", &submit]), [1]);
     assert!(site.server.text("/metrics").contains("uploads_total{channel=\"call_home\"} 1"));
 }
 

@@ -1,7 +1,7 @@
 //! `stackhasher extract`: the text stands in for the dump, and gives nothing else away.
 
 use std::fs;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use serde_json::{Value, json};
@@ -14,12 +14,19 @@ fn extract(dump: &Path, binary: Option<&Path>) -> String {
 }
 
 /// What a dump and its extract must agree on.
-fn essence(input: &Path, build: &str) -> Value {
+fn essence(input: &Path, symbols: &[PathBuf]) -> Value {
     let mut analyze = stackhasher();
-    analyze.args(["analyze", "--json", "--symbols"]).arg(fixture(&format!("symbols/{build}")));
+    analyze.args(["analyze", "--json"]);
+    analyze.args(symbols.iter().flat_map(|source| [Path::new("--symbols"), source]));
     let crash: Value = serde_json::from_str(&analyze.arg(input).succeeds()).unwrap();
     let threads = crash["threads"].as_array().unwrap().len();
     json!([crash["reason"], crash["os"], crash["frames"], threads, crash["bucket"]])
+}
+
+/// `extract` unwinds with this machine's C library if that is the build in the dump.
+fn installed_libc() -> PathBuf {
+    let maps = fs::read_to_string("/proc/self/maps").unwrap();
+    maps.split_whitespace().find(|word| word.ends_with("/libc.so.6")).unwrap().into()
 }
 
 /// The extract as it may come back.
@@ -51,10 +58,11 @@ fn an_extract_gives_the_stack_and_bucket_of_its_dump_however_it_is_mailed() {
         let dump = fixture(&format!("crashes/{build}-{bug}"));
         let text = extract(&dump, Some(&fixture(&format!("symbols/{build}/{binary}"))));
         assert!(text.len() < 16 << 10, "{text}");
-        let expected = essence(&dump, build);
+        let symbols = [fixture(&format!("symbols/{build}")), installed_libc()];
+        let expected = essence(&dump, &symbols);
         for bytes in mailed(&text) {
             fs::write(folder.path().join("mail"), bytes).unwrap();
-            assert_eq!(essence(&folder.path().join("mail"), build), expected, "{text}");
+            assert_eq!(essence(&folder.path().join("mail"), &symbols), expected, "{text}");
         }
     }
 }
@@ -112,7 +120,8 @@ fn a_file_that_is_no_dump_is_named() {
 fn an_extract_of_format_1_reads_whole_and_a_newer_one_is_refused() {
     let old = fixture("upgrade/extract-v1.txt");
     let dump = fixture("crashes/linux-4.2.0-null-write.dmp");
-    assert_eq!(essence(&old, "linux-4.2.0"), essence(&dump, "linux-4.2.0"));
+    let symbols = [fixture("symbols/linux-4.2.0")];
+    assert_eq!(essence(&old, &symbols), essence(&dump, &symbols));
 
     let newer = tempfile::NamedTempFile::new().unwrap();
     fs::write(&newer, fs::read_to_string(old).unwrap().replace("extract: 1;", "extract: 99;"))

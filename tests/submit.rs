@@ -91,10 +91,6 @@ fn record(install: &Install, answer: &Answer) -> (crash::Fields, Vec<(String, Ve
     (upload.fields.clone(), attachments.collect())
 }
 
-fn token(install: &Install, role: &str) -> String {
-    install.command("token create --role").arg(role).succeeds().trim().to_owned()
-}
-
 #[test]
 fn the_real_crashpad_handler_reports_a_crash_that_ends_symbolicated_in_a_bucket() {
     let install = Install::new();
@@ -102,8 +98,8 @@ fn the_real_crashpad_handler_reports_a_crash_that_ends_symbolicated_in_a_bucket(
     let mut serve = install.command("serve");
     let mut server =
         Server::start(serve.arg("--symbols").arg(&build).env("STACKHASHER_LOG", "trace"));
-    let submit = token(&install, "submit");
-    server.token = Some(token(&install, "read"));
+    let submit = install.token("submit", "test");
+    server.token = Some(install.token("read", "test"));
     let hook = install.path("hook.so");
     Command::new("cc")
         .args(["-shared", "-fPIC", "-o"])
@@ -284,7 +280,8 @@ fn each_token_has_its_own_rate_limit() {
     let install = Install::on_defaults();
     install.configure("[submit]\nreports_per_minute = 1");
     let server = install.start();
-    let [first, second] = ["submit"; 2].map(|role| format!("?token={}", token(&install, role)));
+    let [first, second] =
+        ["submit"; 2].map(|role| format!("?token={}", install.token(role, "test")));
     let send = |query| plain(&server, query, &form(&[dump_part()]));
     let answers = [send(&first), send(&first), send(&second), send(""), send("?token=wrong")];
     assert_eq!(answers.each_ref().map(|answer| answer.status), [200, 429, 200, 401, 401]);

@@ -80,6 +80,13 @@ impl Install {
         command
     }
 
+    /// Makes a token, and gives what the command printed, which must be nothing else.
+    pub fn token(&self, role: &str, name: &str) -> String {
+        let printed =
+            self.command("token create").args(["--role", role, "--name", name]).succeeds();
+        printed.strip_suffix('\n').unwrap().to_owned()
+    }
+
     /// Changes the data folder's database behind the product's back.
     pub fn execute(&self, statement: &'static str) {
         let change = async {

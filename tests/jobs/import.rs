@@ -61,7 +61,7 @@ fn reads_fields_routes_symbols_and_goes_on_past_bad_objects() {
     s3.runtime.block_on(dump.send()).unwrap();
     let frozen = put("in/frozen.log", java_log("cart", 1)).storage_class(StorageClass::Glacier);
     s3.runtime.block_on(frozen.send()).unwrap();
-    s3.put("in/symbols/till.debug", fixture_bytes("symbols/linux-4.2.0/till.debug"));
+    s3.put("in/symbols/till", fixture_bytes("symbols/linux-4.3.0/till"));
     s3.put("in/secret.log", java_log("cart", 2));
     s3.put("in/notes.txt", b"no crash here".to_vec());
     let proxy = Proxy::new(&s3);

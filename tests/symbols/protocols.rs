@@ -13,12 +13,8 @@ const BOUNDARY: &str = "---------------------------0123456789ABCDEF";
 /// The server's own token may do everything.
 fn start(install: &Install) -> Server {
     let mut server = install.start_with(&["--roles", "web"]);
-    server.token = Some(token(install, "admin"));
+    server.token = Some(install.token("admin", "test"));
     server
-}
-
-fn token(install: &Install, role: &str) -> String {
-    install.command("token create").args(["--role", role]).succeeds().trim().to_owned()
 }
 
 /// A request with no token but what its URL holds.
@@ -67,7 +63,7 @@ fn sym_upload_v1() {
         ("version", "4.3.0"),
     ];
     for (role, status) in [("submit", 403), ("read", 403), ("triage", 200)] {
-        let path = format!("/api/v1/symbols?token={}", token(&install, role));
+        let path = format!("/api/v1/symbols?token={}", install.token(role, "test"));
         let request = bare(&mut server, Method::POST, &path);
         assert_eq!(answer(with_form(request, &texts, "symbol_file", &breakpad_bytes())).0, status);
     }
@@ -79,7 +75,7 @@ fn sym_upload_v1() {
 fn sym_upload_v2_from_linux_and_from_windows() {
     let install = Install::new();
     let mut server = start(&install);
-    let (id, key) = (debug_id("linux-4.3.0/till"), token(&install, "triage"));
+    let (id, key) = (debug_id("linux-4.3.0/till"), install.token("triage", "test"));
     let check = format!("/v1/symbols/till/{id}:checkStatus?key={key}");
     assert_eq!(answer(bare(&mut server, Method::GET, &check)).1, r#"{"status": "MISSING"}"#);
     assert_eq!(answer(bare(&mut server, Method::POST, "/v1/uploads:create")).0, 401);
@@ -126,8 +122,8 @@ fn teckens_zip_upload() {
         let request = bare(&mut server, Method::POST, "/upload/").header("Auth-Token", token);
         answer(with_form(request, &[("try", "1")], "symbols.zip", file))
     };
-    let triage = token(&install, "triage");
-    assert_eq!(send(&token(&install, "read"), &archive).0, 403);
+    let triage = install.token("triage", "test");
+    assert_eq!(send(&install.token("read", "test"), &archive).0, 403);
     assert_eq!(send(&triage, b"no zip").0, 400);
     let (status, body) = send(&triage, &archive);
     assert!(status == 201 && body.starts_with(r#"{"upload":"#), "{body}");
@@ -144,7 +140,7 @@ fn files_are_served_in_each_layout_whatever_the_case() {
         add(&server, path);
     }
     post_symbols(&server, "name=till.sym", breakpad_bytes());
-    let (build_id, read) = (code_id(binary), token(&install, "read"));
+    let (build_id, read) = (code_id(binary), install.token("read", "test"));
     for (path, expected) in [
         (format!("till.exe/{}/till.exe", code_id(exe)), Some(symbol_bytes(exe))),
         (format!("TILL.PDB/{}/Till.pdb", debug_id(pdb).to_lowercase()), Some(symbol_bytes(pdb))),
@@ -199,7 +195,7 @@ fn gdb_and_debuginfod_find_fetch_from_the_server() {
     let install = Install::new();
     let server = start(&install);
     add(&server, "linux-4.2.0/till.debug");
-    let url = format!("{}/symbols/token/{}", server.url, token(&install, "read"));
+    let url = format!("{}/symbols/token/{}", server.url, install.token("read", "test"));
     let client = |program: &str| {
         let mut command = Command::new(program);
         command.env("DEBUGINFOD_URLS", &url).env("DEBUGINFOD_CACHE_PATH", install.path(program));

@@ -6,7 +6,6 @@ use reqwest::Method;
 use reqwest::blocking::RequestBuilder;
 use serde_json::{Value, json};
 
-use super::token;
 use crate::harness::{Install, Run, Server};
 
 const ROLES: [&str; 4] = ["submit", "read", "triage", "admin"];
@@ -95,7 +94,7 @@ fn status(request: RequestBuilder) -> u16 {
 fn every_route_admits_exactly_its_roles() {
     let install = Install::new();
     let server = install.start();
-    let tokens = ROLES.map(|role| token(&install, role, role));
+    let tokens = ROLES.map(|role| install.token(role, role));
     for (admitted, route) in GUARDED {
         assert_eq!(status(request(&server, route)), 401, "{route} without a token");
         assert_eq!(status(request(&server, route).bearer_auth("wrong")), 401, "{route}");
@@ -158,7 +157,7 @@ fn an_open_server_answers_only_direct_local_requests() {
 fn a_token_works_at_once_in_every_form_until_it_is_revoked() {
     let install = Install::new();
     let server = install.start();
-    let secret = token(&install, "read", "Dashboard");
+    let secret = install.token("read", "Dashboard");
     let get = |query: &str| server.request(Method::GET, &format!("/api/v1/buckets?{query}"));
     for request in [
         get("").bearer_auth(&secret),
@@ -206,9 +205,9 @@ fn a_cookie_makes_changes_only_from_the_servers_own_pages() {
     let sign_in = |token: &str, next: &str| {
         request(&server, "POST /sign-in").form(&[("token", token), ("next", next)])
     };
-    let admin = token(&install, "admin", "ops");
+    let admin = install.token("admin", "ops");
     assert_eq!(status(sign_in("wrong", "/")), 401);
-    assert_eq!(status(sign_in(&token(&install, "submit", "app"), "/")), 403);
+    assert_eq!(status(sign_in(&install.token("submit", "app"), "/")), 403);
     assert_eq!(status(sign_in(&admin, "/").header("origin", "http://other.example")), 403);
     let answer = sign_in(&admin, "//other.example").send().unwrap();
     assert_eq!(answer.headers()["location"], "/");

@@ -113,7 +113,7 @@ fn a_thorough_search_finds_any_message() {
 fn a_crash_explains_itself_and_history_names_who_acted() {
     let install = Install::new();
     let mut server = install.start();
-    server.token = Some(super::token(&install, "triage", "support desk"));
+    server.token = Some(install.token("triage", "support desk"));
     let [crash, other] = ["stock", "billing"].map(|bug| server.crash_of("", java_log(bug, 0)));
     let explain = || server.get(&format!("/api/v1/crashes/{}/explanation", id(&crash)));
     assert_eq!(explain()["frames"][0]["use"], "signature");

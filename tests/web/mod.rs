@@ -11,12 +11,7 @@ use jiff::{SignedDuration, Timestamp};
 use reqwest::Method;
 use serde_json::{Value, json};
 
-use crate::harness::{Install, Run, Server, java_log};
-
-fn token(install: &Install, role: &str, name: &str) -> String {
-    let printed = install.command("token create").args(["--role", role, "--name", name]).succeeds();
-    printed.strip_suffix('\n').unwrap().to_owned()
-}
+use crate::harness::{Server, java_log};
 
 /// A [`java_log`] that says it crashed so many days ago.
 fn dated_log(bug: &str, serial: usize, days_ago: i64) -> Vec<u8> {

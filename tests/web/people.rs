@@ -3,7 +3,7 @@
 use serde_json::json;
 
 use super::browser::Browser;
-use super::{id, token, triage};
+use super::{id, triage};
 use crate::harness::{Install, Run, S3Bucket, fixture, fixture_bytes, java_log};
 
 const ENTER: char = '\u{e007}';
@@ -12,7 +12,7 @@ const ENTER: char = '\u{e007}';
 fn support_gets_from_a_file_to_the_fix_without_leaving_the_page() {
     let install = Install::new();
     let mut server = install.start();
-    server.token = Some(token(&install, "triage", "support"));
+    server.token = Some(install.token("triage", "support"));
     server.command("symbols upload").arg(fixture("symbols/linux-4.3.0")).succeeds();
     let known = server.crash_of("", fixture_bytes("crashes/linux-4.3.0-null-write.dmp"));
     let fix = json!({"status": "resolved", "fixed_in": "4.4.0", "note": "Empty the cart first", "ticket": "https://tracker.example/7"});
@@ -79,7 +79,7 @@ fn a_developer_finds_the_worst_bucket_resolves_it_and_sees_it_return() {
         }
     }
     let buckets = server.buckets();
-    server.token = Some(token(&install, "triage", "stock team"));
+    server.token = Some(install.token("triage", "stock team"));
     let browser = Browser::new(&server);
     browser.open("/");
     browser.sign_in(server.token.as_ref().unwrap());
