@@ -6,7 +6,7 @@ use std::sync::Arc;
 use anyhow::Result;
 use bucket::Rules;
 use bucket::service::{Buckets, Move};
-use crash::CrashId;
+use crash::{CrashId, counted};
 use serde::{Deserialize, Serialize};
 use store::jobs::{Note, Run, Step};
 use store::sql;
@@ -55,7 +55,10 @@ impl Rebucket {
             let (objects, mut tx) = (page.crashes() as u64, run.db().begin().await?);
             checkpoint.after = page.last.clone();
             checkpoint.moved += buckets.apply_rebucket(&mut tx, page).await?;
-            let summary = Some(format!("{} crashes moved to another bucket", checkpoint.moved));
+            let summary = Some(format!(
+                "{} moved to another bucket",
+                counted(checkpoint.moved as u64, "crash")
+            ));
             run.save(&mut tx, Step { objects, summary, ..Step::default() }).await?;
             run.set_checkpoint(&mut tx, &checkpoint).await?;
             tx.commit().await?;
@@ -78,8 +81,8 @@ impl Rebucket {
             run.report(Step { objects: page.crashes() as u64, ..Step::default() }).await?;
             after = page.last;
         }
-        let summary = Some(format!("{} crashes would move", moves.values().sum::<u64>()));
-        let note = |(change, crashes)| Note::finding(change, format!("{crashes} crashes"));
+        let summary = Some(format!("{} would move", counted(moves.values().sum(), "crash")));
+        let note = |(change, crashes)| Note::finding(change, counted(crashes, "crash"));
         let notes = moves.into_iter().map(note).collect();
         run.report(Step { notes, summary, ..Step::default() }).await
     }

@@ -188,10 +188,9 @@ impl Upload {
 
     fn report(&mut self, path: &Path, added: Added) -> Result<()> {
         for AddedFile { name, kind, ids, new, repairs, warning } in added.files {
-            let outcome = match (new, repairs) {
-                (false, _) => "already stored".to_owned(),
-                (true, 1) => "repairs 1 crash".to_owned(),
-                (true, _) => format!("repairs {repairs} crashes"),
+            let outcome = match new {
+                true => format!("repairs {}", crash::counted(repairs, "crash")),
+                false => "already stored".to_owned(),
             };
             let name = name.escape_debug();
             writeln!(std::io::stdout(), "{name}  {kind}  {ids}  {outcome}")?;

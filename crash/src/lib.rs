@@ -6,6 +6,7 @@ mod frame;
 mod id;
 mod module;
 mod upload;
+mod wording;
 
 pub use crash::{Cause, Crash, Os, Thread};
 pub use event::{Lane, PROCESSED, Processed, UploadEvent};
@@ -13,6 +14,7 @@ pub use frame::{Address, Frame, Trust};
 pub use id::{BlobHash, BucketId, CrashId, UploadId};
 pub use module::{MissingSymbols, Module, ModuleBase, SymbolStatus, base_name};
 pub use upload::{Attachment, Channel, Fields, Upload, UploadState};
+pub use wording::{counted, plural};
 
 /// A string that is cheap to copy: a name resolved once is shared by every frame that has it.
 pub type Text = std::sync::Arc<str>;

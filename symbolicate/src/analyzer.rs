@@ -9,7 +9,7 @@ use parse::{Limits, Member};
 use crate::error::contain_panic;
 use crate::input::{self, Content};
 use crate::resolve::{Library, Memos, resolve_text};
-use crate::{Chain, Error, Finder, LocalSymbols, Wanted, dump};
+use crate::{Chain, Error, Finder, LocalSymbols, Wanted, dump, installed};
 
 /// Blocks while it works. One analyzer serves any number of threads.
 pub struct Analyzer {
@@ -65,7 +65,7 @@ impl Analyzer {
         contain_panic(|| self.read_file(path, fields, hash, Purpose::Analysis))
     }
 
-    /// Unwinds dumps, also with the binaries that this machine has at their modules' paths. The
+    /// Unwinds dumps, also with the binaries that are installed on this machine. The
     /// frames get no names, so that whoever reads the extract names them from their own symbols.
     pub fn extract(&self, path: &Path) -> Result<Vec<Crash>, Error> {
         let fields = Fields::named(path.file_name().unwrap_or_default().to_string_lossy());
@@ -203,8 +203,7 @@ impl Analyzer {
             return self.memos.with(|memo| dump::unwind(process, part.library, Some(memo)));
         }
         let scratch = self.scratch()?;
-        let paths = process.crash.modules.iter().filter_map(|module| module.path.as_deref());
-        let paths: Vec<_> = paths.map(PathBuf::from).filter(|path| path.is_file()).collect();
+        let paths = installed::binaries(&process.crash.modules);
         let installed = LocalSymbols::scan(&paths, scratch.path(), &self.limits)?;
         let finders = vec![part.library.finder.clone(), Arc::new(installed)];
         dump::unwind(process, &Library::new(Arc::new(Chain(finders))), None)

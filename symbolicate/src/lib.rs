@@ -12,6 +12,7 @@ mod error;
 mod finder;
 mod ids;
 mod input;
+mod installed;
 mod local;
 pub mod matching;
 mod resolve;

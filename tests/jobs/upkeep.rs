@@ -54,7 +54,7 @@ fn retention_deletes_only_what_is_verified_and_loses_no_history() {
     let id = detach(&server, &retention);
     let server = proxy.kill_at_stall(server, &install);
     let errors = server.command("jobs follow").arg(id).fails();
-    assert!(errors.contains("deleted 3 originals and the stacks of 1 crashes"), "{errors}");
+    assert!(errors.contains("deleted 3 originals and the stacks of 1 crash ("), "{errors}");
     assert_eq!(status_of(&server, &crash_path(&crashes[2])), 410);
     assert_eq!(state(&server, &[])["buckets"], expected["buckets"]);
     assert!(summary(run(&server, &retention)).starts_with("deleted 0 originals"));

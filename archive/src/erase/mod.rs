@@ -6,7 +6,7 @@ use std::collections::BTreeSet;
 
 use anyhow::{Result, ensure};
 use bucket::service::ledger;
-use crash::{BlobHash, CrashId, UploadId};
+use crash::{BlobHash, CrashId, UploadId, counted};
 use serde::{Deserialize, Serialize};
 use store::jobs::{Note, Run, Step, Transfers};
 use store::{Tx, Value, counters, sql, uploads};
@@ -65,7 +65,12 @@ impl Erase {
             archive.or_report("", erased).await?;
         }
         let Tally { uploads, crashes } = run.checkpoint().await?;
-        run.summarize(format!("erased {uploads} uploads and {crashes} crashes")).await?;
+        run.summarize(format!(
+            "erased {} and {}",
+            counted(uploads, "upload"),
+            counted(crashes, "crash")
+        ))
+        .await?;
         doomed.clear().await
     }
 
@@ -81,7 +86,7 @@ impl Erase {
             uploads += step.objects;
             run.report(step).await?;
         }
-        run.summarize(format!("would erase {uploads} uploads")).await
+        run.summarize(format!("would erase {}", counted(uploads, "upload"))).await
     }
 
     /// Among the next page: the customer's uploads, and nameless ones that hold their crashes.

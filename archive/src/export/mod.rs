@@ -12,7 +12,7 @@ use std::time::Duration;
 
 use anyhow::{Result, ensure};
 use aws_sdk_s3::types::StorageClass;
-use crash::{BucketId, PROCESSED, Processed};
+use crash::{BucketId, PROCESSED, Processed, counted};
 pub use crashes::Placed;
 pub use records::archived;
 use segment::Changes;
@@ -157,7 +157,10 @@ impl Exporter {
         let count = sql("SELECT COUNT(*) FROM archived_records
              WHERE archive_id = ? AND record LIKE 'crashes/%'");
         let crashes: u64 = count.bind(&self.archive.id).one(self.archive.db()).await?;
-        self.archive.run().summarize(format!("the archive holds {crashes} crashes")).await
+        self.archive
+            .run()
+            .summarize(format!("the archive holds {}", counted(crashes, "crash")))
+            .await
     }
 
     /// These have no events on the stream.

@@ -9,6 +9,7 @@ mod symbols;
 mod uploads;
 
 use anyhow::{Context, Result};
+use crash::counted;
 use futures_util::stream::{StreamExt, TryStreamExt, iter};
 use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize};
@@ -81,8 +82,12 @@ impl Restore {
             "SELECT CAST(COALESCE(SUM(count), 0) AS BIGINT), COUNT(*) FROM buckets WHERE count > 0";
         let (crashes, buckets): (u64, u64) = sql(totals).one(jobs.db()).await?;
         let summary = match restorer.restore.dry_run {
-            true => format!("checked {} segments", head.segment),
-            false => format!("the server has {crashes} crashes in {buckets} buckets"),
+            true => format!("checked {}", counted(head.segment as u64, "segment")),
+            false => format!(
+                "the server has {} in {}",
+                counted(crashes, "crash"),
+                counted(buckets, "bucket")
+            ),
         };
         restorer.archive.run().summarize(summary).await
     }

@@ -4,7 +4,7 @@ use std::collections::{BTreeSet, HashMap};
 
 use anyhow::Result;
 use bytesize::ByteSize;
-use crash::{BlobHash, CrashId};
+use crash::{BlobHash, CrashId, counted};
 use futures_util::stream::{StreamExt, TryStreamExt, iter};
 use serde::{Deserialize, Serialize};
 use store::jobs::{Note, Step, Transfers};
@@ -159,8 +159,8 @@ impl<'a> Sweep<'a> {
         let Tally { originals, crashes, bytes, kept } = self.tally;
         let (verb, bytes) =
             (if self.dry_run { "would delete" } else { "deleted" }, ByteSize(bytes));
-        let summary =
-            format!("{verb} {originals} originals and the stacks of {crashes} crashes ({bytes})");
+        let (originals, crashes) = (counted(originals, "original"), counted(crashes, "crash"));
+        let summary = format!("{verb} {originals} and the stacks of {crashes} ({bytes})");
         match kept {
             0 => summary,
             _ => format!("{summary}; {kept} more stay until `stackhasher export` archives them"),

@@ -40,7 +40,8 @@ impl Job {
     pub fn progress(&self) -> String {
         let total = self.total_objects.filter(|total| !self.has_ended() && *total >= self.objects);
         let of_total = total.map(|total| format!(" of {total}")).unwrap_or_default();
-        let noun = if self.kind == "rebucket" { "crashes" } else { "objects" };
+        let noun = if self.kind == "rebucket" { "crash" } else { "object" };
+        let noun = crash::plural(total.unwrap_or(self.objects), noun);
         let counts = [
             Some(format!("{}{of_total} {noun}", self.objects)),
             (self.bytes > 0).then(|| ByteSize(self.bytes).to_string()),

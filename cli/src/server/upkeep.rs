@@ -65,9 +65,9 @@ async fn check(config: Config) -> Result<ExitCode> {
         println!("{}", crate::analyze::printable(problem));
     }
     println!(
-        "checked {} files and all counts: {} problems",
-        findings.files,
-        findings.problems.len()
+        "checked {} and all counts: {}",
+        crash::counted(findings.files as u64, "file"),
+        crash::counted(findings.problems.len() as u64, "problem")
     );
     Ok(if findings.problems.is_empty() { ExitCode::SUCCESS } else { ExitCode::FAILURE })
 }

@@ -17,12 +17,7 @@ pub trait Quantity: Copy + TryInto<u64> {
 
     /// `1 crash`, `2 crashes`
     fn of(self, noun: &str) -> String {
-        let ending = match self.whole() {
-            1 => "",
-            _ if noun.ends_with("sh") => "es",
-            _ => "s",
-        };
-        format!("{} {noun}{ending}", self.grouped())
+        format!("{} {}", self.grouped(), crash::plural(self.whole(), noun))
     }
 
     /// `1.5 MiB`
