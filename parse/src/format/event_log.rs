@@ -8,7 +8,7 @@ pub const FORMAT: Format = Format {
     name: "windows-event",
     starts: &[],
     phrases: &[
-        r"\.\d+ ?[,，、][^,\d\n]{2,40}0x\h{8}",
+        r"\.\d+ ?[,，、][^,\d]{2,40}0x\h{8}",
         r"<EventData>|FaultingOffset",
         r"[Ff]aulting application",
     ],

@@ -135,6 +135,17 @@ pub fn starts_line(text: &str) -> bool {
     line_start().find(text).is_some_and(|start| text[..start.start()].trim().is_empty())
 }
 
+/// If the line heads a report without typical lines, the test for those that belong below it.
+pub fn entries_below(text: &str) -> Option<fn(&str) -> bool> {
+    static WINDOWS: LazyLock<Regex> =
+        LazyLock::new(|| any_of(event_log::FORMAT.clues().chain(wer::FORMAT.clues())));
+    if WINDOWS.is_match(text) {
+        Some(|text| text.contains([':', '：', '=']))
+    } else {
+        addresses::is_heading(text).then_some(addresses::is_entry)
+    }
+}
+
 /// Whether the line is JSON that a format reads itself, and so no wrapper.
 pub fn is_json_report(text: &str) -> bool {
     ["\"imageOffset\"", "\"asiBacktraces\"", "\"bug_type\""].iter().any(|key| text.contains(key))

@@ -2,7 +2,7 @@
 
 use crash::{Crash, Frame, Module, Thread};
 
-use super::{Format, Found, lines, modules, native};
+use super::{Format, Found, addresses, lines, modules, native};
 use crate::pattern::{groups, pattern};
 use crate::wrapper::Line;
 
@@ -119,7 +119,14 @@ fn read_bare(lines: &[Line]) -> Vec<Found> {
     };
     // In a debugger's frame `name ()` has a space. One that is left here is of a healthy process.
     let read = |text: &str| frame(text).filter(|_| !pattern!(r" \((?:\)|\w+=)").is_match(text));
-    lines::numbered_runs(lines, read).into_iter().filter(is_stack).map(found).collect()
+    // In `#0 0x7f11 libc.so.6+0x1c` the name is no function's.
+    let is_list = |run: &lines::Run| {
+        let texts = || lines[run.lines.clone()].iter().map(|line| line.text.as_str());
+        texts().all(addresses::is_entry)
+            && texts().any(|text| pattern!(r"\.(?:so|dll|exe|dylib)\b[^)]*$").is_match(text))
+    };
+    let runs = lines::numbered_runs(lines, read).into_iter();
+    runs.filter(|run| is_stack(run) && !is_list(run)).map(found).collect()
 }
 
 fn build_ids(lines: &[Line]) -> Vec<Module> {

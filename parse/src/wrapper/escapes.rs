@@ -8,7 +8,17 @@ use crate::pattern::pattern;
 
 /// Gives the line its line ends back.
 pub fn expand(line: &mut Line) {
-    let steps = [syslog, inspected, backslashes, markup, doubled_quotes, pager, run_together];
+    let steps = [
+        syslog,
+        inspected,
+        backslashes,
+        markup,
+        doubled_quotes,
+        pager,
+        fence,
+        signature,
+        run_together,
+    ];
     for step in steps {
         if let Some(text) = step(&line.text) {
             line.text = text;
@@ -92,6 +102,21 @@ fn doubled_quotes(text: &str) -> Option<String> {
 fn pager(text: &str) -> Option<String> {
     text.contains("-Type <")
         .then(|| pattern!(r"-+Type <.*?(?:quit|paging)-+c?").replace(text, "").into_owned())
+}
+
+/// A Markdown fence that opens in the middle of a line.
+fn fence(text: &str) -> Option<String> {
+    let (before, trace) = text.split_once("```")?;
+    format::starts_line(trace).then(|| format!("{before}\n{trace}"))
+}
+
+/// Event 1001 of Windows, after a forwarder made spaces of its line ends.
+fn signature(text: &str) -> Option<String> {
+    (text.contains(" P1: ") && text.contains(" P8: ") && !text.contains('\n')).then(|| {
+        pattern!(r" (P\d+: )|(: (?:APPCRASH|MoAppCrash|BEX64|BEX|CLR20r3)) ")
+            .replace_all(text, "$2\n$1")
+            .into_owned()
+    })
 }
 
 /// Several frames on a line, because its line ends became spaces.

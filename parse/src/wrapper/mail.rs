@@ -6,8 +6,14 @@ use crate::text::clean;
 
 /// Strips `>` marks, counting them.
 pub fn unquote(mut lines: Vec<Line>) -> Vec<Line> {
-    for line in lines.iter_mut().filter(|line| line.text.trim_start().starts_with('>')) {
-        if let Some(marks) = pattern!(r"^(?: {0,4}>)+ ?").find(&line.text) {
+    // A console can break a line before the `>` that closes a template.
+    let mut is_open = false;
+    for line in &mut lines {
+        let may_be_quoted = !is_open && line.text.trim_start().starts_with('>');
+        is_open = !may_be_quoted
+            && matches!(line.text.len(), 80 | 120)
+            && line.text.matches('<').count() > line.text.matches('>').count();
+        if may_be_quoted && let Some(marks) = pattern!(r"^(?: {0,4}>)+ ?").find(&line.text) {
             line.quoted = marks.as_str().matches('>').count();
             line.text.drain(..marks.end());
         }

@@ -1,11 +1,14 @@
 //! Undoes what loggers, container runtimes and mail programs do to the lines of a trace.
 
+mod csv;
 mod escapes;
+mod indented;
 mod json;
 mod layout;
 mod mail;
 mod prefix;
 mod records;
+mod shape;
 mod wrapping;
 
 use std::rc::Rc;
@@ -68,6 +71,7 @@ pub fn unwrap(passage: &str, limits: &Limits) -> Result<Vec<Line>, Error> {
     let lines = unfold(mail::decode_quoted_printable(layout::single_space(lines)), |_| {})?;
     let lines = wrapping::join_full_lines(mail::unquote(lines));
     let mut lines = unfold(records::open(lines), |_| {})?;
+    lines = unfold(indented::gather(csv::open(lines)), |_| {})?;
     for _ in 0..NESTED_RECORDS {
         lines = unfold(lines, json::open)?;
     }
@@ -86,10 +90,14 @@ fn split_lines(text: &str) -> impl Iterator<Item = &str> {
     text.lines().flat_map(|line| line.split('\r'))
 }
 
-/// A Markdown fence or Jira's markup, on a line of its own.
+/// A Markdown fence or Jira's markup, on a line of its own, or what PowerShell says of a program's
+/// first line of errors.
 fn is_decoration(text: &str) -> bool {
-    text.contains(['`', '{'])
-        && pattern!(r"^\s*(?:```+\w*|\{(?:code|noformat)[^}]*\})\s*$").is_match(text)
+    pattern!(
+        r"^\s*(?:```+\w*|\{(?:code|noformat)[^}]*\})\s*$",
+        r"|^\s*\+ (?:CategoryInfo|FullyQualifiedErrorId) +:|^\s*(?:.*\], )?RemoteException$"
+    )
+    .is_match(text)
 }
 
 fn measure_indent(line: &mut Line) {

@@ -1,16 +1,17 @@
 //! Learns what a logger puts before each line, strips it, and untangles mixed processes.
 //!
-//! Whatever stands before a recognisable line of a trace is a prefix. Its *shape* is its words and
-//! punctuation with every number blanked, and each line that starts with that shape loses it.
+//! Whatever stands before a recognisable line of a trace is a prefix. Each line that starts with
+//! the same shape loses it.
 
 use std::collections::VecDeque;
-use std::hash::{BuildHasher, Hash, Hasher};
+use std::hash::{BuildHasher, Hash};
 
-use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet, FxHasher};
+use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
 use super::Line;
+use super::shape::{self, Fit};
 use crate::pattern::pattern;
-use crate::{format, time};
+use crate::time;
 
 /// The bytes in the longest prefix.
 pub const LONGEST: usize = 300;
@@ -23,9 +24,9 @@ pub fn source_of(name: &impl Hash) -> u64 {
 
 pub fn strip(mut lines: Vec<Line>) -> Vec<Line> {
     let learnt: Vec<Option<u64>> =
-        lines.iter().map(|line| shape_before_trace(&line.text)).collect();
+        lines.iter().map(|line| shape::before_trace(&line.text)).collect();
     // A shape that only ever opens a trace belongs to a record's first line, and is left there.
-    let has_shape = |line: &Line, shape: u64| shapes_of(&line.text).any(|fit| fit.shape == shape);
+    let has_shape = |line: &Line, shape: u64| shape::fits(&line.text).any(|fit| fit.shape == shape);
     let is_repeated = |(at, shape): (usize, &Option<u64>)| {
         shape.filter(|shape| {
             lines.get(at + 1).is_none_or(|next| has_shape(next, *shape))
@@ -33,45 +34,19 @@ pub fn strip(mut lines: Vec<Line>) -> Vec<Line> {
                 || learnt[at + 1..].iter().take(8).any(|next| *next == Some(*shape))
         })
     };
-    let shapes: FxHashSet<u64> = learnt.iter().enumerate().filter_map(is_repeated).collect();
+    let mut shapes: FxHashSet<u64> = learnt.iter().enumerate().filter_map(is_repeated).collect();
+    for (at, line) in lines.iter().enumerate() {
+        let is_new = |_: &u64| !shape::fits(&line.text).any(|fit| shapes.contains(&fit.shape));
+        let shape = shape::below_heading(&lines, at).filter(is_new);
+        shapes.extend(shape);
+    }
     if !shapes.is_empty() {
         let fit =
-            |line: &Line| shapes_of(&line.text).filter(|fit| shapes.contains(&fit.shape)).last();
+            |line: &Line| shape::fits(&line.text).filter(|fit| shapes.contains(&fit.shape)).last();
         let fits: Vec<Option<Fit>> = lines.iter().map(fit).collect();
         strip_fits(&mut lines, &fits);
     }
     untangle(lines)
-}
-
-/// The start of a line that has a certain shape.
-#[derive(Clone, Copy)]
-struct Fit {
-    shape: u64,
-    length: usize,
-}
-
-fn shape_before_trace(text: &str) -> Option<u64> {
-    let (before, trace) = text.split_at(format::line_start().find(text)?.start());
-    // A sentence can mention a place, as in `failed at a.B.c(B.java:1)`, or follow another.
-    let is_mention = trace.starts_with("at ") && pattern!(r" [a-z]+,? $").is_match(before);
-    if is_mention || before.ends_with("; ") {
-        return None;
-    }
-    let length = before.trim_end().len();
-    shapes_of(text).find(|fit| fit.length == length).map(|fit| fit.shape)
-}
-
-/// The shape of `text` up to the end of each word and punctuation mark.
-fn shapes_of(text: &str) -> impl Iterator<Item = Fit> {
-    let (mut hasher, mut length) = (FxHasher::default(), 0);
-    std::iter::from_fn(move || {
-        let rest = text[length..].trim_start();
-        let word = rest.len() - rest.trim_start_matches(char::is_alphanumeric).len();
-        let token = &rest[..word.max(rest.chars().next()?.len_utf8())];
-        if token.bytes().any(|byte| byte.is_ascii_digit()) { "0" } else { token }.hash(&mut hasher);
-        length = text.len() - rest.len() + token.len();
-        (length <= LONGEST).then(|| Fit { shape: hasher.finish(), length })
-    })
 }
 
 /// A prefix without its times and source lines: what is left may name a process.

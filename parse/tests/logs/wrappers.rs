@@ -53,10 +53,12 @@ pub enum Wrapper {
     DoubleSpaced,
     Logfmt,
     Html,
+    Csv,
+    IndentedJson,
 }
 
 use Wrapper::*;
-pub const WRAPPERS: [Wrapper; 17] = [
+pub const WRAPPERS: [Wrapper; 19] = [
     Journald,
     RsyslogOneLine,
     Logcat,
@@ -74,6 +76,8 @@ pub const WRAPPERS: [Wrapper; 17] = [
     DoubleSpaced,
     Logfmt,
     Html,
+    Csv,
+    IndentedJson,
 ];
 
 /// Every `period` lines, the wrapper splits a record or lets another process speak.
@@ -142,6 +146,10 @@ pub fn wrap(wrapper: Wrapper, trace: &str, period: usize) -> String {
         NoBreakSpaces => trace.replace(' ', "\u{a0}"),
         DoubleSpaced => each(&|_, line, _| format!("{line}\n")),
         Logfmt => format!("level=error trace={} user=7\n", json!(trace)),
+        Csv => {
+            format!("time,text,host\n{time},\"{}\",web1\n", trace.trim_end().replace('"', "\"\""))
+        }
+        IndentedJson => format!("{:#}", json!([{"lines": Vec::from_iter(trace.lines())}])),
         Html => {
             let text = trace.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;");
             format!("<pre>{text}</pre>")

@@ -153,7 +153,13 @@ fn stacks(lines: &[Line]) -> Vec<Stack> {
         let before = &lines[floor..run.lines.start];
         let near = lines::before(lines, run.lines.start, 4.min(before.len()));
         let is_announced = lines::first(pattern!(r"Call Site|^STACK_TEXT"), near).is_some();
-        if !(is_announced || calls.len() > 2 || calls.len() == 2 && calls[0].has_columns) {
+        // Modules and offsets alone are a list of addresses, which other tools print too.
+        let is_typical = calls.iter().any(|call| call.has_columns)
+            || lines[run.lines.clone()].iter().any(|line| line.text.contains('!'));
+        if !(is_announced
+            || is_typical && calls.len() > 2
+            || calls.len() == 2 && calls[0].has_columns)
+        {
             continue;
         }
         floor = run.lines.end;
