@@ -160,7 +160,7 @@ fn placed(mut frames: Vec<Frame>, images: &[Module]) -> Vec<Frame> {
 /// `1  Name  0x100331b52 symbol + 210 (File.m:73)`, with the image's base for an unknown symbol.
 fn frame(text: &str) -> Option<(u32, Frame)> {
     let call = pattern!(
-        r"^(\d{1,4})\s+(\S.*?)\s+(0x\h{4,16})\s+(.+?)(?: \+ (\d+))?(?: \(([^()]+?)(?::(\d+))?\))?( \[inlined\])?$"
+        r"^(\d{1,4})\s+(\S.*?)\s+(0x\h{4,16}|0x0|0{8,18})\s+(.+?)(?: \+ (\d+))?(?: \(([^()]+?)(?::(\d+))?\))?( \[inlined\])?$"
     );
     let call = groups(call, text)?;
     let (image, symbol) = (call.str(2), call.str(4));
@@ -191,8 +191,11 @@ fn frame(text: &str) -> Option<(u32, Frame)> {
             ..native::frame(symbol)
         };
     }
-    frame.file = call.text(6).filter(|file| file.contains('.'));
-    frame.line = call.number(7).filter(|line| *line > 0);
+    // atos puts the source before the offset.
+    let atos = groups(pattern!(r" \(in .*\) \(([^()]+):(\d+)\)$"), symbol);
+    let (file, line) = atos.map_or((call.text(6), call.number(7)), |at| (at.text(1), at.number(2)));
+    frame.file = file.filter(|file| file.contains('.'));
+    frame.line = line.filter(|line| *line > 0);
     frame.inline = call.get(8).is_some();
     Some((call.number(1)?, frame))
 }

@@ -22,14 +22,22 @@ fn fault(lines: &[Line], at: usize) -> Option<Found> {
         r"([^\]:]+(?::[^ \]:][^\]:]*)*)\[(\d+)\]:? (?:segfault at (\h+)|(?:trap )?([a-z][a-z3 ]+?)) ",
         r"[re]?ip[ :](\h+|\(null\)) +[re]?sp[ :]\h+ error[ :]\h+(.*)"
     );
-    let fault = groups(fault, &lines[at].text)?;
-    // The kernel writes the mapping apart, so it can land on the next line.
-    let rest = format!("{} {}", fault.str(6), super::lines::text(lines, at + 1));
+    let text = lines[at].text.as_str();
+    let opens = |text: &str| {
+        pattern!(r"\[\d+\]:? (?:segfault|trap|general)").is_match(text) || fault.is_match(text)
+    };
+    if !opens(text) {
+        return None;
+    }
+    // Mail wraps the line, and the kernel writes the mapping apart, so it can land on the next.
+    let below = lines[at + 1..].iter().take(2).take_while(|line| !opens(&line.text));
+    let text = below.fold(text.to_owned(), |text, line| text + " " + &line.text);
+    let fault = groups(fault, &text)?;
     let mapping = groups(
         pattern!(
             r"^(?:[^a-z]*|.{0,60}kernel: [^a-z]*)in (.+?)(?: \(deleted\))?\[(?:(\h+),)?(\h+)\+\h+\]"
         ),
-        &rest,
+        fault.str(6),
     );
     let address = fault.hex(5).or(Some(Address(0)));
     let frame = mapping.map_or(Frame { address, ..Frame::default() }, |mapping| {

@@ -19,7 +19,7 @@ const CONTEXT_LINES: usize = 25;
 fn read(lines: &[Line]) -> Vec<Found> {
     let interrupts = |text: &str| {
         native::signal_in(text).is_some()
-            || pattern!(r"(?i-u)backtrace|stack ?trace|thread").is_match(text)
+            || pattern!(r"(?i-u)backtrace|stack ?trace|thread[ :]").is_match(text)
     };
     let mut runs = lines::runs(lines, frame, interrupts);
     runs.retain(|run| {
@@ -37,7 +37,7 @@ fn read(lines: &[Line]) -> Vec<Found> {
         floor = run.lines.end;
         let check = lines::first(
             pattern!(
-                r"\*\*\* (?:Error in `(.*?)': |glibc detected \*\*\* (?:(\S+): )?)(.*?)(?:: 0x\h+)? \*\*\*"
+                r"\*\*\* (?:Error in `(.*?)': |glibc detected \*\*\* (?:(\S+): )?)(.*?)(?:(?:: 0x\h+)? \*\*\*|:$)"
             ),
             context,
         );
@@ -104,6 +104,10 @@ fn frame(text: &str) -> Option<(Option<u32>, Frame)> {
         address,
         ..native::frame(symbol.unwrap_or_default())
     };
+    // MariaDB puts the source line where the module would be.
+    if let Some(place) = groups(pattern!(r"^(\S+\.\w+):(\d+)$"), path) {
+        (frame.file, frame.line) = (place.text(1), place.number(2));
+    }
     match symbol {
         None => frame.offset = parts.offset(3),
         Some(_) => frame.function_offset = parts.offset(3).filter(|_| frame.function.is_some()),

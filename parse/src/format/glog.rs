@@ -31,7 +31,13 @@ struct Failure {
 fn read(lines: &[Line]) -> Vec<Found> {
     let mut failures: Vec<Failure> = Vec::new();
     for (at, line) in lines.iter().enumerate() {
-        let Some(part) = Part::of(&line.text) else { continue };
+        let Some(mut part) = Part::of(&line.text) else { continue };
+        // folly gives the source on a line of its own.
+        if let Part::Frame(frame) = &mut part
+            && let Some(place) = groups(pattern!(r"^(\S+\.\w+):(\d+)$"), lines::text(lines, at + 1))
+        {
+            (frame.file, frame.line) = (place.text(1), place.number(2));
+        }
         if failures.last().is_none_or(|last| !last.goes_on_with(&part, at, lines)) {
             let crash = Crash {
                 message: native::last_words(lines::before(lines, at, 3)),

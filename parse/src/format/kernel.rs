@@ -127,6 +127,9 @@ impl Oops {
             {
                 crash.frames.push(frame);
             }
+        } else if self.stage == Stage::Trace && pattern!(r"^0xffff\h{12}$").is_match(text) {
+            // Code without symbols, as of a module that was unloaded.
+            crash.frames.push(Frame { address: text.parse().ok(), ..Frame::default() });
         } else {
             return is_over;
         }

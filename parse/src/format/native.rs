@@ -7,7 +7,8 @@ use crate::{function_name, wrapper::Line};
 
 /// The function that a log names, unless it is one of the ways to say "unknown".
 pub fn function(symbol: &str) -> Option<Text> {
-    let symbol = symbol.trim();
+    // lldb puts `::` before a function of C in a program of C++.
+    let symbol = symbol.trim().trim_start_matches("::");
     let is_unknown =
         matches!(symbol, "" | "n/a" | "(unknown)" | "<unknown>" | "<null>" | "<redacted>")
             || symbol.starts_with("??")

@@ -14,7 +14,12 @@ pub const FORMAT: Format = Format {
         r"(?:^|\s)\d{1,3}: <?[a-z_]\w*::[\w<{]",
         r"thread '[^']*' (?:\(\d+\) )?(?:panicked at|has overflowed)",
     ],
-    phrases: &[r"panicked at ", r"at \S+\.rs:\d", r"\d: <?\w+::\w", r"The application panicked"],
+    phrases: &[
+        r"panicked at ",
+        r"at \S+\.rs:\d",
+        r"\d: <?\w+::\w",
+        r"The application panicked|memory allocation of \d",
+    ],
     read,
 };
 
@@ -27,6 +32,11 @@ fn read(lines: &[Line]) -> Vec<Found> {
     let mut awaits_stack = false;
     let mut at = 0;
     while at < lines.len() {
+        if pattern!(r"^(?:panic in a destructor|thread panicked while panicking)")
+            .is_match(&lines[at].text)
+        {
+            drop_second_panic(&mut found);
+        }
         let last = found.last_mut().filter(|last| at - last.lines.end.min(at) <= MESSAGE_LINES);
         if let Some(crash) = panic(lines, at) {
             let is_aftermath = crash.message.as_deref().is_some_and(|text| {
@@ -63,16 +73,37 @@ fn read(lines: &[Line]) -> Vec<Found> {
                     found.push(Found::new(crash, start.unwrap_or(at)..end));
                 }
             }
-            (at, awaits_stack) = (end - 1, false);
+            // The error that was unwrapped may quote a stack, and the panic's own comes next.
+            let mut below = lines[end..].iter().take(2);
+            awaits_stack &= below.any(|line| line.text == "stack backtrace:")
+                && lines::text(lines, at.wrapping_sub(1)) == "Stack backtrace:";
+            at = end - 1;
         }
         at += 1;
     }
     found
 }
 
+/// A destructor that panics while the thread unwinds is part of the first panic.
+fn drop_second_panic(found: &mut Vec<Found>) {
+    if let [.., first, second] = found.as_mut_slice()
+        && first.crash.thread_name == second.crash.thread_name
+        && second.lines.start <= first.lines.end + MESSAGE_LINES
+    {
+        first.lines.end = second.lines.end;
+        found.pop();
+    }
+}
+
 /// Until 1.73 the message came before the place, in quotes. Since then it follows on its own lines.
 fn panic(lines: &[Line], at: usize) -> Option<Crash> {
     let text = lines[at].text.as_str();
+    if let Some(failed) =
+        groups(pattern!(r"(?:^|: )(memory allocation of \d+ bytes failed)$"), text)
+    {
+        let (reason, message) = (Some("out of memory".into()), failed.string(1));
+        return Some(Crash { reason, message, ..Crash::default() });
+    }
     let header = groups(
         pattern!(
             r"(?:thread '(.*?)' (?:\(\d+\) )?)?(?:panicked at ?(.*)|(has overflowed its stack))|^The application panicked"

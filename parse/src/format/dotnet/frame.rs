@@ -42,7 +42,7 @@ fn frame(text: &str) -> Option<Frame> {
     let call = pattern!(
         r"^(?:((?:at|bei|en|em|in|w|v|u|a|vid|ved|bij|kohteessa|konum:|a k\S+ helyen:|\?+:?|\S*[[:^ascii:]]\S*)) +)?",
         r"(?:\(wrapper [^)]*\) |(?:(?:async|static|new) )*(?:[\w.]+(?:<.*?>)?[?\[\]]* )??)",
-        r"([\w<](?:[\w`<>+.,|$@:=/{}-]|\[[^()]*\])*) ?\(([^():=]*(?:\([^()]*\)[^():=]*)*)\)(.*)"
+        r"([\w<](?:<[\w.]+(?:, [\w.]+)+>|[\w`<>+.,|$@:=/{}-]|\[[^()]*\])*) ?\(([^():=]*(?:\([^()]*\)[^():=]*)*)\)(.*)"
     );
     let call = groups(call, text)?;
     let (name, tail) = (call.str(2), call.str(4));

@@ -38,6 +38,7 @@ struct Stop {
     is_interactive: bool,
     /// The debugger stopped the program, by attaching to it or at a breakpoint.
     is_paused: bool,
+    is_continued: bool,
 }
 
 #[derive(Clone, Default)]
@@ -130,6 +131,8 @@ impl Stop {
             .is_match(text)
         {
             self.is_paused = true;
+        } else if text == "Continuing." {
+            self.is_continued = true;
         } else if let Some(kde) = groups(pattern!(r"^Application: .*, signal: (.*)"), text) {
             let name = native::signal_in(kde.str(1)).or(kde.string(1));
             self.crash.reason = self.crash.reason.take().or(name);
@@ -186,6 +189,7 @@ impl Stop {
         let is_harmless = reason.is_some_and(|name| {
             pattern!(r"^SIG(?:INT|STOP|TSTP|CONT|USR\d|WINCH|CHLD|HUP|TERM|PWR|XCPU|\d+)$")
                 .is_match(name)
+                || self.is_continued && matches!(name, "SIGPIPE" | "SIGTRAP")
         });
         let is_idle = reason.is_none()
             && self.stacks.iter().any(|stack| stack.number.is_some())

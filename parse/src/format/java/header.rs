@@ -15,7 +15,10 @@ pub fn is_thread_of_dump(text: &str) -> bool {
 
 /// A line that names an exception, and so may open a trace.
 pub fn header(text: &str, at: usize) -> Option<Trace> {
-    if let Some(uncaught) = groups(pattern!(r#"Exception in thread "(.*?)":? *(.*)"#), text) {
+    // Threads that die together print their names first.
+    let uncaught =
+        pattern!(r#"Exception in thread "(.*?)":? *(?:Exception in thread ".*?" *)*(.*)"#);
+    if let Some(uncaught) = groups(uncaught, text) {
         let exception = exception(uncaught.str(2)).unwrap_or_default();
         return Some(Trace {
             thread: uncaught.string(1),

@@ -80,8 +80,11 @@ impl Reader<'_> {
             self.finish();
         }
         let above = lines::text(self.lines, at.wrapping_sub(1));
+        // Minecraft's report prints parts of its stack again, one in each section.
+        let is_part = above == "Stacktrace:" && !self.found.is_empty();
         let trace = self.trace.get_or_insert_with(|| Trace {
-            is_healthy: pattern!(r"\b(?:RUNNABLE|(?:TIMED_)?WAITING|BLOCKED)\b").is_match(above),
+            is_healthy: is_part
+                || pattern!(r"\b(?:RUNNABLE|(?:TIMED_)?WAITING|BLOCKED)\b").is_match(above),
             ..Trace::new(header::any_class(above), at)
         });
         // Crashlytics goes on with the other threads, each under its name.

@@ -55,6 +55,7 @@ fn errors(lines: &[Line]) -> Vec<Found> {
                 any_class,
             )
         });
+        let header = uncaught_header(lines, floor, run.lines.start).or(header);
         let (start, mut cause) = header.unwrap_or((run.lines.start, Cause::default()));
         for line in lines.get(start + 1..run.lines.start).unwrap_or_default() {
             chain::extend_message(&mut cause.message, &line.text);
@@ -102,6 +103,18 @@ fn errors(lines: &[Line]) -> Vec<Found> {
         Found::new(chain::crash_of(error.chain.into_iter().rev()), error.start..error.end)
     };
     errors.into_iter().filter(is_crash).map(found).collect()
+}
+
+/// The header below the line of source that Node points at. The message may name other errors.
+fn uncaught_header(lines: &[Line], floor: usize, first_frame: usize) -> Option<(usize, Cause)> {
+    let carets = |text: &str| (!text.is_empty() && text.bytes().all(|c| c == b'^')).then_some(());
+    let (above, ()) = lines::header_before(lines, floor, first_frame, carets)?;
+    let at = (above + 1..first_frame).find(|at| !lines[*at].text.is_empty())?;
+    let (text, message) = (lines[at].text.as_str(), &lines[at..first_frame]);
+    let is_whole =
+        lines::first(pattern!(r"^(?:\[cause\]|\[errors\]|Node\.js v|Emitted ')"), message)
+            .is_none();
+    Some((at, header(text).or_else(|| any_class(text)).filter(|_| is_whole)?))
 }
 
 /// Where the properties that open after an error's last frame are closed.

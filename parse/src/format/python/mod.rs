@@ -112,11 +112,18 @@ impl Trace {
         }
         match self.state {
             State::InSiblings { is_closed: false } if lines[at].text.starts_with(['|', '+']) => {}
+            // Another thread's record, or the rest of a line that was wrapped.
+            State::InSiblings { is_closed: false }
+                if !is_header && lines::text(lines, at + 1).starts_with(['|', '+']) => {}
             State::InSiblings { .. } => {
                 (self.state, self.next) = (State::AfterException, self.chain.len());
                 return self.take(lines, at);
             }
             State::AfterException if is_link(text) => self.state = State::Linked,
+            // PyTorch quotes its worker's traceback in the message.
+            State::AfterException if text.starts_with("Original Traceback") => {
+                (self.state, self.next) = (State::InFrames, 0);
+            }
             // A Java exception that came through Py4J, say.
             State::AfterException if at <= self.end + 1 && text.starts_with("at ") => {}
             State::AfterException => return !is_header && frame_at(lines, at).is_none(),
@@ -173,8 +180,13 @@ impl Trace {
             return indent <= self.indent;
         }
         let is_log_level = name.chars().all(|c| c.is_ascii_uppercase());
-        let is_class =
-            name.contains('.') || name == "error" || name.starts_with(char::is_uppercase);
+        let is_raised = lines::before(lines, at, 2).iter().any(|line| {
+            line.text.strip_prefix("raise ").is_some_and(|raised| raised.contains(name))
+        });
+        let is_class = name.contains('.')
+            || name.ends_with("error")
+            || name.starts_with(char::is_uppercase)
+            || is_raised;
         let is_outdented = indent < self.indent || self.indent == 0 && indent == 0 && at > self.end;
         is_outdented && is_class && !is_log_level && !more_frames()
     }

@@ -2,6 +2,7 @@
 
 use crash::{Address, Frame};
 
+use crate::format::lines;
 use crate::pattern::{groups, pattern};
 use crate::{function_name, wrapper::Line};
 
@@ -19,8 +20,11 @@ pub fn join_parameters(lines: &[Line]) -> Vec<Line> {
         let text = &mut joined[target].text;
         text.push_str(if target < at { " " } else { "" });
         text.push_str(&line.text);
-        let is_open = text.contains('!') && text.ends_with(['(', ','])
-            || pattern!(r"^(?:\h\h )?\h{8}`\h{8} [\h` :]+$").is_match(text);
+        let is_cut = text.ends_with(['(', ','])
+            || pattern!(r"\[[A-Za-z]:\\[^\]]*$|\((?:FPO|CONV):[^)]*$").is_match(text)
+            || pattern!(r"^(?:\[[A-Za-z]:\\|\((?:FPO|CONV):)").is_match(lines::text(lines, at + 1));
+        let is_open = text.contains('!') && is_cut
+            || pattern!(r"^(?:\h\h )?(?:\h{8}`\h{8} [\h` :]+|\h{8}(?: \h{8}){4})$").is_match(text);
         open = is_open.then_some(target);
     }
     joined
