@@ -20,7 +20,7 @@ fn read(lines: &[Line]) -> Vec<Found> {
 fn fault(lines: &[Line], at: usize) -> Option<Found> {
     let fault = pattern!(
         r"([^\]:]+(?::[^ \]:][^\]:]*)*)\[(\d+)\]:? (?:segfault at (\h+)|(?:trap )?([a-z][a-z3 ]+?)) ",
-        r"[re]?ip[ :](\h+|\(null\)) +[re]?sp[ :]\h+ error[ :]\h+(.*)"
+        r"[re]?ip[ :](\h+|\(null\)) +[re]?sp[ :]\h+ error[ :]\h+(?: cpu \d+)?(.*)"
     );
     let text = lines[at].text.as_str();
     let opens = |text: &str| {

@@ -19,7 +19,9 @@ pub fn merge(all: Vec<Found>, lines: &[Line]) -> Vec<Found> {
     let mut merged: Vec<Found> = Vec::new();
     for found in all {
         let is_repeat = |earlier: &&mut Found| {
-            is_printed_again(earlier, &found, lines) || is_other_report(earlier, &found)
+            is_printed_again(earlier, &found, lines)
+                || is_excerpt(&earlier.crash, &found.crash)
+                || is_other_report(earlier, &found)
         };
         match merged.iter_mut().rev().take(REACH).find(is_repeat) {
             Some(earlier) => absorb(earlier, found),
@@ -55,6 +57,24 @@ fn is_printed_again(earlier: &Found, later: &Found, lines: &[Line]) -> bool {
         && b.frames.first() == a.frames.first();
     (a.format == b.format && a.reason == b.reason && a.message == b.message)
         && (is_xml_copy || seconds_apart(a, b) <= 1 && (is_quoted || is_rethrown))
+}
+
+/// A title names the error above its trace, and a reply or a summary repeats some of its frames.
+fn is_excerpt(earlier: &Crash, later: &Crash) -> bool {
+    let is_top_of = |part: &Crash, whole: &Crash| {
+        part.reason.is_none()
+            && whole.reason.is_some()
+            && part.frames.first().is_some_and(|top| top.function.is_some())
+            && whole.frames.starts_with(&part.frames)
+    };
+    let is_title = detail(earlier) == 0
+        && detail(later) > 0
+        && earlier.crashed_at.is_none()
+        && earlier.message.is_some()
+        && (&earlier.reason, &earlier.message) == (&later.reason, &later.message);
+    earlier.format == later.format
+        && seconds_apart(earlier, later) <= 1
+        && (is_title || is_top_of(earlier, later) || is_top_of(later, earlier))
 }
 
 /// The kernel, the runtime and the system's crash handler may each report a crash, once.
@@ -115,7 +135,10 @@ fn detail(crash: &Crash) -> u8 {
 
 /// The first report is kept, unless the other shows more.
 fn absorb(kept: &mut Found, mut other: Found) {
-    if detail(&other.crash) > detail(&kept.crash) {
+    let is_whole = kept.crash.reason.is_none()
+        && other.crash.reason.is_some()
+        && other.crash.frames.starts_with(&kept.crash.frames);
+    if is_whole || detail(&other.crash) > detail(&kept.crash) {
         std::mem::swap(&mut kept.crash, &mut other.crash);
     }
     kept.lines.end = kept.lines.end.max(other.lines.end);

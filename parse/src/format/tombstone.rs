@@ -58,7 +58,8 @@ fn report(lines: &[Line], start: usize) -> Option<Found> {
     let crashed = runs.next_if(|run| run.lines.start < HEADER_LINES);
     let header = &lines[..crashed.as_ref().map_or(lines.len().min(20), |run| run.lines.start)];
     let field = |regex| lines::first(regex, header);
-    let thread = pattern!(r"pid: (\d+), tid: (\d+)(?:, name: (.*?))? +>>> (.*) <<<");
+    let thread =
+        pattern!(r"pid: (\d+), tid: (\d+)(?:, ppid: \d+)?(?:, name: (.*?))? +>>> (.*) <<<");
     let process = field(thread);
     let signal =
         field(pattern!(r"^signal \d+ \((\w+)\)(?:, code -?\d+ \((\w+))?(?:.*fault addr (\w+))?"));

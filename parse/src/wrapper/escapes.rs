@@ -10,6 +10,7 @@ use crate::pattern::pattern;
 pub fn expand(line: &mut Line) {
     let steps = [
         syslog,
+        colours,
         inspected,
         backslashes,
         markup,
@@ -37,6 +38,14 @@ fn syslog(text: &str) -> Option<String> {
     })
 }
 
+/// Colour codes that were copied as text, with their ESC lost or spelt out.
+fn colours(text: &str) -> Option<String> {
+    pattern!(r"\[(?:0|00|39)m|(?:\^\[|[␛�←])\[[\d;]*m").is_match(text).then(|| {
+        let code = pattern!(r"(?:\^\[|[␛�←\x1b]|\\(?:e|033|x1b|u001[bB]))\[[\d;]*m|\[\d[\d;]*m");
+        code.replace_all(text, "").into_owned()
+    })
+}
+
 /// Node prints a long string as one literal for each of its lines, with `+` between them.
 fn inspected(text: &str) -> Option<String> {
     let literal = pattern!(r"^\s*(?:\w+: )?'(.*)\\n' \+$|^\s*'(    at .*)',?$");
@@ -53,7 +62,17 @@ fn backslashes(text: &str) -> Option<String> {
         && format::clue().is_match(after)
         && !format::is_json_report(text)
         && !pattern!(r#"(?:= ?|0x\h+ )0x\h+ (?:<.*> )?""#).is_match(before);
-    let unescape = |escape: &Captures| match &escape[1] {
+    // The quotes around the literal become line ends, which parts the trace from other fields.
+    is_trace.then(|| {
+        let opened = pattern!(r#"(^|[^\\])"(?:[,}\]]|\s|$)|[=:] ?""#).replace_all(text, "$1\n");
+        let text = if text.contains(r#"File ""#) { text } else { &opened };
+        unescape(text)
+    })
+}
+
+/// The text of a string literal.
+pub fn unescape(text: &str) -> String {
+    let plain = |escape: &Captures| match &escape[1] {
         "n" => "\n".to_owned(),
         "t" => "\t".to_owned(),
         "r" => String::new(),
@@ -62,12 +81,7 @@ fn backslashes(text: &str) -> Option<String> {
         }
         itself => itself.to_owned(),
     };
-    // The quotes around the literal become line ends, which parts the trace from other fields.
-    is_trace.then(|| {
-        let opened = pattern!(r#"(^|[^\\])"(?:[,}\]]|\s|$)|[=:] ?""#).replace_all(text, "$1\n");
-        let text = if text.contains(r#"File ""#) { text } else { &opened };
-        pattern!(r#"\\([ntr"'/\\]|u\h{4})"#).replace_all(text, unescape).into_owned()
-    })
+    pattern!(r#"\\([ntr"'/\\]|u\h{4})"#).replace_all(text, plain).into_owned()
 }
 
 /// HTML and XML, as in a test report, an event's data or a mail.

@@ -5,6 +5,7 @@ mod escapes;
 mod indented;
 mod json;
 mod layout;
+mod logfmt;
 mod mail;
 mod prefix;
 mod records;
@@ -75,7 +76,7 @@ pub fn unwrap(passage: &str, limits: &Limits) -> Result<Vec<Line>, Error> {
     for _ in 0..NESTED_RECORDS {
         lines = unfold(lines, json::open)?;
     }
-    let lines = prefix::strip(unfold(lines, escapes::expand)?);
+    let lines = prefix::strip(unfold(logfmt::open(lines), escapes::expand)?);
     let mut lines = layout::part_openings(lines);
     lines.retain(|line| !is_decoration(&line.text));
     lines.iter_mut().for_each(measure_indent);

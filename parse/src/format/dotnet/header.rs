@@ -2,13 +2,31 @@
 
 use crash::Cause;
 
+use crate::format::lines;
 use crate::pattern::{groups, pattern};
+use crate::{time, wrapper::Line};
 
 /// Whether a rule ends an inner exception, and not the part of a stack before an `await`.
 pub fn ends_inner(text: &str) -> bool {
     text.starts_with("---")
         && !text.starts_with("--->")
         && pattern!(r"inner|[Ii]ntern|内部|內部|내부|внутр|wewn|[İi]ç |vnit|[Bb]els|[Ss]isä|sisem|inre|indre|εσωτ").is_match(text)
+}
+
+/// The header of the stack that starts at `at`, and its line. A later line of the message may
+/// name another exception, but seldom with its namespace.
+pub fn header_above(lines: &[Line], floor: usize, at: usize) -> Option<(usize, (String, Cause))> {
+    let is_qualified = |cause: &Cause| cause.reason.as_ref().is_some_and(|name| name.contains('.'));
+    let (near, (label, cause)) = lines::header_before(lines, floor, at, header)?;
+    if !label.is_empty() && !is_qualified(&cause) {
+        let qualified = |text: &str| header(text).filter(|(_, cause)| is_qualified(cause));
+        let is_message = |line: &Line| !line.text.is_empty() && !time::opens_record(&line.text);
+        let above = lines::header_before(lines, floor, near, qualified);
+        if above.as_ref().is_some_and(|(start, _)| lines[start + 1..=near].iter().all(is_message)) {
+            return above;
+        }
+    }
+    Some((near, (label, cause)))
 }
 
 /// The outermost exception of a header, and the label before it.

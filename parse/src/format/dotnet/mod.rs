@@ -9,7 +9,7 @@ use super::{Format, Found, chain, lines};
 use crate::pattern::pattern;
 use crate::wrapper::Line;
 use frame::frame_at;
-use header::{ends_inner, exception, header};
+use header::{ends_inner, exception, header, header_above};
 
 pub const FORMAT: Format = Format {
     name: "dotnet",
@@ -76,7 +76,7 @@ struct Trace {
 
 impl Trace {
     fn read(lines: &[Line], floor: usize, first_frame: usize) -> Self {
-        let header = lines::header_before(lines, floor, first_frame, header);
+        let header = header_above(lines, floor, first_frame);
         let (start, (label, outermost)) = header.unwrap_or((first_frame, Default::default()));
         let mut trace = Self { chain: vec![outermost], label, start, end: first_frame };
         for (index, line) in lines[start..first_frame].iter().enumerate() {
