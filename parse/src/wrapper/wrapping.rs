@@ -14,6 +14,8 @@ use crate::time;
 
 const NARROWEST_CONSOLE: usize = 60;
 const MAIL_WIDTHS: RangeInclusive<usize> = 60..=80;
+/// The letters in a word that is not unusually long.
+const WORD: usize = 12;
 /// Lines that a mail program may make of one frame.
 const FRAME_LINES: usize = 12;
 
@@ -24,7 +26,9 @@ pub fn join_full_lines(lines: Vec<Line>) -> Vec<Line> {
     for line in lines {
         let is_full = width(&line) == edge;
         match joined.last_mut() {
-            Some(last) if is_open && !starts_line(&line.text) => last.text.push_str(&line.text),
+            Some(last) if is_open && !starts_line(&line.text) && !is_debugger_note(&line.text) => {
+                last.text.push_str(&line.text)
+            }
             _ => joined.push(line),
         }
         is_open = is_full;
@@ -39,6 +43,7 @@ fn right_edge(lines: &[Line]) -> Option<usize> {
         !next.text.is_empty()
             && !next.text.starts_with("  ")
             && !next.text.starts_with('\t')
+            && !is_debugger_note(&next.text)
             && !time::opens_record(&next.text)
             && !line_start().is_match(&next.text)
     };
@@ -54,7 +59,12 @@ fn right_edge(lines: &[Line]) -> Option<usize> {
     let is_cut_frame = |text: &String| !is_balanced(text) && !text.ends_with(',');
     let evidence =
         broken.len() + usize::from(is_usual) + usize::from(broken.iter().any(is_cut_frame));
-    (evidence >= 3).then_some(edge)
+    // A mail program breaks between words, so most of its lines stop just short of the edge.
+    let broken_at = |widths: RangeInclusive<usize>| {
+        let pairs = lines.iter().zip(&lines[1..]);
+        pairs.filter(|(line, next)| widths.contains(&width(line)) && is_rest(next)).count()
+    };
+    (evidence >= 3 && broken_at(edge - WORD..=edge - 1) < broken_at(edge..=edge)).then_some(edge)
 }
 
 /// Joins the rest of a frame to it, in text that was filled to the width of a mail.
@@ -124,6 +134,10 @@ fn sign_of_break(frame: &str, text: &str) -> Option<Sign> {
         let is_numbered = pattern!(r"^(?:[\d#@*]|frame |[CV] ).*[^)]$").is_match(frame);
         (is_numbered && !text.ends_with(':')).then_some(Sign::Possible)
     }
+}
+
+fn is_debugger_note(text: &str) -> bool {
+    ["No symbol table", "No locals", "(gdb)"].iter().any(|note| text.starts_with(note))
 }
 
 fn width(line: &Line) -> usize {

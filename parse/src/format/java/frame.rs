@@ -20,7 +20,7 @@ pub fn frame(text: &str, follows_frame: bool) -> Option<Frame> {
         _ => (place, None),
     };
     let is_nowhere =
-        pattern!(r"(?:^|/)(?:Native Method|Unknown Source|Unknown|unavailable|<generated>)$")
+        pattern!(r"(?:^|/)(?:Native ?Method|Unknown ?Source|Unknown|unavailable|<generated>)$")
             .is_match(file);
     let is_source =
         pattern!(r"\.(?:java|kts?|scala|groovy|gradle|cljc?|jsp|aj)$|^SourceFile$").is_match(file);

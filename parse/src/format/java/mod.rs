@@ -112,14 +112,16 @@ impl Reader<'_> {
             self.trace = Some(Trace { is_healthy: true, ..Trace::new(Cause::default(), at) });
             return;
         }
-        let header = header(text, at);
+        let (header, above) = (header(text, at), lines::text(self.lines, at.wrapping_sub(1)));
         let yields = |trace: &Trace, new: &Trace| {
             let is_bare =
                 trace.chain.len() == 1 && trace.thread.is_none() && trace.suppressed.is_none();
+            // Mail can break a header after its class, and a message can start with another.
+            let is_cut = trace.names_exception() && trace.end == at && above.ends_with(':');
             is_record
                 || new.thread.is_some()
                 || trace.is_tentative
-                || (is_bare && !new.is_tentative && new.names_exception())
+                || (is_bare && !is_cut && !new.is_tentative && new.names_exception())
         };
         match (waiting, header) {
             (Some(trace), header) if header.as_ref().is_none_or(|new| !yields(trace, new)) => {
