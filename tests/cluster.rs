@@ -60,11 +60,14 @@ fn work_is_rebuilt_when_pravega_loses_its_streams() {
     let scope = install.backends.last().unwrap().rsplit('/').next().unwrap();
     let rest = setting("TEST_PRAVEGA").replace(":9090", ":9091");
     let stream = format!("http://{rest}/v1/scopes/{scope}/streams/uploads");
-    let http = reqwest::blocking::Client::builder().no_proxy().tls_certs_only([]).build().unwrap();
+    let http = &web.http;
     let seal =
         http.put(format!("{stream}/state")).json(&serde_json::json!({"streamState": "SEALED"}));
+    // Pravega answers once it sees the stream gone, and a running writer would create it again.
+    web.signal(Signal::STOP);
     seal.send().unwrap().error_for_status().unwrap();
     http.delete(stream).send().unwrap().error_for_status().unwrap();
+    web.signal(Signal::CONT);
 
     let worker = install.start_with(&WORKER);
     load.assert_counted_once(&web);
