@@ -70,12 +70,7 @@ fn an_extract_gives_the_stack_and_bucket_of_its_dump_however_it_is_mailed() {
 #[test]
 fn an_extract_uses_the_installed_binaries_and_holds_no_environment_or_command_line() {
     let (install, secret) = (Install::on_defaults(), "hunter2");
-    let (hook, till) = (install.path("hook.so"), fixture("symbols/linux-4.2.0/till"));
-    Command::new("cc")
-        .args(["-shared", "-fPIC", "-o"])
-        .arg(&hook)
-        .arg(fixture("crashpad/hook.c"))
-        .succeeds();
+    let (hook, till) = (install.crashpad_hook(), fixture("symbols/linux-4.2.0/till"));
     let till_in_folder = |command: &mut Command| {
         command.arg(&till).args(["null-write", secret]).env("PASSWORD", secret);
         command.current_dir(install.path("")).output().unwrap();

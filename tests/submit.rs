@@ -100,12 +100,7 @@ fn the_real_crashpad_handler_reports_a_crash_that_ends_symbolicated_in_a_bucket(
         Server::start(serve.arg("--symbols").arg(&build).env("STACKHASHER_LOG", "trace"));
     let submit = install.token("submit", "test");
     server.token = Some(install.token("read", "test"));
-    let hook = install.path("hook.so");
-    Command::new("cc")
-        .args(["-shared", "-fPIC", "-o"])
-        .arg(&hook)
-        .arg(fixture("crashpad/hook.c"))
-        .succeeds();
+    let hook = install.crashpad_hook();
 
     Command::new(build.join("till"))
         .arg("null-write")

@@ -5,7 +5,7 @@ use std::process::Command;
 
 use tempfile::TempDir;
 
-use super::{Run, S3Bucket, Server, setting, stackhasher, unique_name};
+use super::{Run, S3Bucket, Server, fixture, setting, stackhasher, unique_name};
 
 /// It outlives the servers that are started on it, so a test can kill one and start another.
 pub struct Install {
@@ -78,6 +78,13 @@ impl Install {
         command.env("STACKHASHER_CONFIG", self.path("config.toml"));
         command.env("STACKHASHER_PRAVEGA_MIN_SEGMENTS", "2");
         command
+    }
+
+    /// Builds the library that makes a program report through Crashpad, for `LD_PRELOAD`.
+    pub fn crashpad_hook(&self) -> PathBuf {
+        let (source, hook) = (fixture("crashpad/hook.c"), self.path("hook.so"));
+        Command::new("cc").args(["-shared", "-fPIC", "-o"]).arg(&hook).arg(source).succeeds();
+        hook
     }
 
     /// Makes a token, and gives what the command printed, which must be nothing else.

@@ -139,6 +139,9 @@ async fn run(config: Config, prepare: impl AsyncFnOnce(&App) -> Result<()>) -> R
             app.parts().expire(hours, shutdown).await;
             Ok(())
         });
+        let background =
+            web::Background::open(&app, &config.notify, listener.local_addr()?).await?;
+        tasks.spawn(|app, shutdown| background.run(app, shutdown));
     }
     if has(Role::Symbolicate) {
         tasks.running.spawn(app.symbols.start(shutdown.clone()).await);
@@ -152,11 +155,6 @@ async fn run(config: Config, prepare: impl AsyncFnOnce(&App) -> Result<()>) -> R
             app.jobs().run(shutdown).await;
             Ok(())
         });
-    }
-    if has(Role::Web) {
-        let background =
-            web::Background::open(&app, &config.notify, listener.local_addr()?).await?;
-        tasks.spawn(|app, shutdown| background.run(app, shutdown));
     }
     let reporters = reporters::Reporters::open(&config.metrics)?;
     tasks.spawn(|app, shutdown| reporters.run(app, shutdown));

@@ -163,8 +163,7 @@ impl Bucket {
             ("open", _) if self.regressed_at.is_some() => "open again after a fix".to_owned(),
             (status, _) => status.to_owned(),
         };
-        let crashes = crash::plural(self.count as u64, "crash");
-        format!("known problem, {status}, {} {crashes}", self.count)
+        format!("known problem, {status}, {}", crash::counted(self.count as u64, "crash"))
     }
 }
 
