@@ -15,6 +15,7 @@ mod input;
 mod installed;
 mod local;
 pub mod matching;
+mod names;
 mod resolve;
 #[cfg(feature = "server")]
 pub mod service;

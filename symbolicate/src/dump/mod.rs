@@ -11,6 +11,7 @@ pub use self::minidump::is_minidump;
 pub use stacks::unwind;
 
 use crate::Error;
+use crate::names::{MAX_MODULE_BYTES, cut};
 use crate::unwind::{Cpu, Memory, Protections, Registers, StackFrame};
 
 const MAX_THREADS: usize = 50_000;
@@ -47,10 +48,14 @@ enum Machine<'a> {
 type Stack = Vec<StackFrame>;
 
 pub fn read(bytes: &[u8]) -> Result<Process<'_>, Error> {
-    let process = if is_minidump(bytes) { minidump::read(bytes) } else { core::read(bytes) }?;
+    let mut process = if is_minidump(bytes) { minidump::read(bytes) } else { core::read(bytes) }?;
     if process.threads.len() > MAX_THREADS || process.crash.modules.len() > MAX_MODULES {
         let limits = format!("more than {MAX_THREADS} threads or {MAX_MODULES} modules");
         return Err(Error::Unsupported(format!("the dump has {limits}")));
+    }
+    let modules = process.crash.modules.iter_mut().chain(&mut process.unloaded);
+    for module in modules.filter(|module| module.name.len() > MAX_MODULE_BYTES) {
+        module.name = cut(&*module.name, MAX_MODULE_BYTES).into();
     }
     Ok(process)
 }

@@ -5,9 +5,9 @@ use std::collections::VecDeque;
 use crash::{Address, Crash, Frame, Module, Thread, Trust};
 
 use super::{Machine, Process, Stack, ThreadState, minidump};
-use crate::Error;
 use crate::resolve::{Library, Memo, Modules};
 use crate::unwind::{StackFrame, Walker};
+use crate::{Error, names};
 
 /// Of a deeper stack, these many innermost and outermost frames are kept.
 const INNERMOST: usize = 2000;
@@ -17,6 +17,8 @@ const FRAMES_PER_DUMP: usize = 200_000;
 const FEW: usize = 8;
 /// Inlined calls multiply the frames. Past this many in all, the rest get no names.
 const NAMED_FRAMES: usize = 500_000;
+/// Likewise past this many bytes of functions and files.
+const NAMES_MIB: usize = 128;
 
 /// Without a `memo`, frames get a module and an offset but no names.
 pub fn unwind(
@@ -38,7 +40,7 @@ pub fn unwind(
     }
 
     let mut unloaded = Unloaded { modules: unloaded, added: Vec::new() };
-    let mut earlier_frames = 0;
+    let (mut earlier_frames, mut name_bytes) = (0, 0);
     for (index, (thread, stack)) in threads.into_iter().zip(stacks).enumerate() {
         let mut frames = Vec::with_capacity(stack.len() + stack.len() / 2);
         for StackFrame { address, trust, signal } in stack {
@@ -60,10 +62,16 @@ pub fn unwind(
             if earlier_frames + frames.len() > NAMED_FRAMES && memo.take().is_some() {
                 crash.notes.push(format!("Frames after the first {NAMED_FRAMES} are not named."));
             }
+            if name_bytes > NAMES_MIB << 20 && memo.take().is_some() {
+                let note = format!("Frames after the first {NAMES_MIB} MiB of names are not named.");
+                crash.notes.push(note);
+            }
+            let before = frames.len();
             match &mut memo {
                 Some(memo) => memo.expand(build, offset, frame, &mut frames),
                 None => frames.push(frame),
             }
+            name_bytes += names::bytes_in(&frames[before..]);
         }
         earlier_frames += frames.len();
         if index == 0 {

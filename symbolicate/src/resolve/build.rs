@@ -4,6 +4,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use crash::{Address, Frame, SymbolStatus};
 
+use crate::names::{MAX_NAME_BYTES, cut};
 use crate::symbol_file::rules::Rules;
 use crate::symbol_file::{Cache, Function, Kind};
 use crate::{Found, demangle};
@@ -81,10 +82,11 @@ impl Build {
     pub fn frames_at(&self, offset: u32) -> Vec<Frame> {
         let mut found = self.caches.iter().map(|cache| cache.calls_at(offset));
         let calls = found.find(|calls| !calls.is_empty()).unwrap_or_default();
+        let shown = |name: String| cut(name, MAX_NAME_BYTES).into();
         let inlined = calls.len().saturating_sub(1);
         let frames = calls.into_iter().enumerate().map(|(depth, call)| Frame {
-            function: demangle::function_name(&call.symbol).map(Into::into),
-            file: call.file.map(Into::into),
+            function: demangle::function_name(&call.symbol).map(shown),
+            file: call.file.map(shown),
             line: Some(call.line).filter(|&line| line != 0),
             inline: depth < inlined,
             matched_by_name: self.by_name,

@@ -7,6 +7,7 @@ use crash::Frame;
 use rustc_hash::FxHashMap;
 
 use super::Build;
+use crate::names;
 
 /// A memo starts afresh when it passes this many bytes.
 const MAX_BYTES: usize = 4 << 20;
@@ -55,9 +56,7 @@ impl Memo {
         }
         self.frames.entry((build.serial, offset)).or_insert_with(|| {
             let frames = build.frames_at(offset);
-            let texts = frames.iter().flat_map(|frame| frame.function.iter().chain(&frame.file));
-            self.bytes += (frames.len() + 1) * size_of::<Frame>();
-            self.bytes += texts.map(|text| text.len()).sum::<usize>();
+            self.bytes += (frames.len() + 1) * size_of::<Frame>() + names::bytes_in(&frames);
             frames
         })
     }

@@ -8,6 +8,7 @@ use std::borrow::Cow;
 use bytemuck::{Pod, Zeroable};
 
 use super::{Call, Function, MAX_INLINE_DEPTH};
+use crate::names;
 
 /// Where in the text a record's fields start, by address or by number.
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -218,7 +219,7 @@ impl<'a> Fields<'a> {
     }
 
     fn rest(self) -> Cow<'a, str> {
-        String::from_utf8_lossy(self.0)
+        names::symbol(self.0)
     }
 }
 

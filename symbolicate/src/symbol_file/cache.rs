@@ -18,7 +18,7 @@ use crate::Error;
 use crate::bytes::{u32_at, u64_at};
 
 /// Raise this with any change to the layout or to what a conversion yields.
-pub const CACHE_VERSION: u32 = 3;
+pub const CACHE_VERSION: u32 = 4;
 const _: () = assert!(SYMCACHE_VERSION == 9, "a new SymCache format needs a new CACHE_VERSION");
 
 const MAGIC: &[u8; 4] = b"SHSC";

@@ -10,6 +10,7 @@ use symbolic::debuginfo::{Archive, FileFormat, Object, ObjectKind};
 use super::{Kind, SymbolInfo};
 use crate::Error;
 use crate::error::contain_panic;
+use crate::names::{MAX_MODULE_BYTES, cut};
 use crate::unwind::Cpu;
 
 /// The objects in a symbol file or binary. Any other file has none.
@@ -43,9 +44,9 @@ fn inspect_bytes(bytes: &[u8]) -> Result<Vec<SymbolInfo>, Error> {
 
 fn describe(object: &Object, kind: Kind, index: usize) -> SymbolInfo {
     let (name, debug_file) = match object {
-        Object::Elf(elf) => (elf.name().map(str::to_owned), None),
-        Object::MachO(mach) => (mach.name().map(|name| base_name(name).to_owned()), None),
-        Object::Pe(pe) => (None, pe.debug_file_name().map(|name| base_name(&name).to_owned())),
+        Object::Elf(elf) => (elf.name().map(module_name), None),
+        Object::MachO(mach) => (mach.name().map(module_name), None),
+        Object::Pe(pe) => (None, pe.debug_file_name().as_deref().map(module_name)),
         _ => (None, None),
     };
     SymbolInfo {
@@ -78,15 +79,19 @@ fn breakpad(bytes: &[u8]) -> Option<SymbolInfo> {
     Some(SymbolInfo {
         kind: Kind::Breakpad,
         index: 0,
-        name: code_file.or(name).map(|name| base_name(name).to_owned()),
+        name: code_file.or(name).map(module_name),
         debug_id: debug_id(id),
         code_id: (!code.is_empty()).then(|| code_id(code, windows)),
-        debug_file: name.filter(|_| windows).map(|name| base_name(name).to_owned()),
+        debug_file: name.filter(|_| windows).map(module_name),
         cpu: cpu.parse().ok().and_then(cpu_name),
         has_debug_info: has("\nFUNC "),
         has_unwind_info: memmem::rfind(text, b"\nSTACK ").is_some(),
         has_symbols: has("\nFUNC ") || has("\nPUBLIC "),
     })
+}
+
+fn module_name(path: &str) -> String {
+    cut(base_name(path), MAX_MODULE_BYTES).into_owned()
 }
 
 fn debug_id(id: DebugId) -> Option<String> {

@@ -2,11 +2,13 @@
 
 use symbolic::common::CpuFamily;
 use symbolic::debuginfo::{Object, Symbol};
+use symbolic::symcache::transform::{self, Transformer};
 use symbolic::symcache::{SymCache, SymCacheConverter};
 
 use super::dwarf::Sections;
 use super::scopes::Scopes;
 use super::{Call, Function, MAX_INLINE_DEPTH, skeleton};
+use crate::names::{MAX_NAME_BYTES, MAX_SYMBOL_BYTES, cut};
 
 /// An export has no size, and most code in a DLL is not exported. Without a function table, an
 /// address further than this from an export is left unnamed rather than named wrongly.
@@ -21,6 +23,7 @@ pub struct Names {
 
 pub fn build(object: &Object) -> std::io::Result<Names> {
     let mut converter = SymCacheConverter::new();
+    converter.add_transformer(Shorten);
     let damage = match object {
         // This route also removes the decoration from x86 names.
         Object::Pdb(_) => converter.process_object(object).err().map(|error| error.to_string()),
@@ -42,6 +45,26 @@ pub fn build(object: &Object) -> std::io::Result<Names> {
     let starts = SymCache::parse(&bytes).map(|cache| starts_of(&cache, |_| true));
     let last_start = starts.unwrap_or_default().into_iter().max().unwrap_or(0);
     Ok(Names { bytes, last_start, damage })
+}
+
+/// Keeps huge names out of the cache, where each lookup would read all of them.
+struct Shorten;
+
+impl Transformer for Shorten {
+    fn transform_function<'f>(&mut self, mut f: transform::Function<'f>) -> transform::Function<'f> {
+        f.name = cut(f.name, MAX_SYMBOL_BYTES);
+        f
+    }
+
+    fn transform_source_location<'f>(
+        &mut self,
+        mut place: transform::SourceLocation<'f>,
+    ) -> transform::SourceLocation<'f> {
+        place.file.name = cut(place.file.name, MAX_NAME_BYTES);
+        place.file.directory = place.file.directory.map(|path| cut(path, MAX_NAME_BYTES));
+        place.file.comp_dir = place.file.comp_dir.map(|path| cut(path, MAX_NAME_BYTES));
+        place
+    }
 }
 
 /// Goes on past a compilation unit that cannot be read, and reports the first such.

@@ -4,6 +4,7 @@ mod builder;
 mod damage;
 mod fixtures;
 mod inputs;
+mod limits;
 mod oracle;
 mod records;
 mod support;
