@@ -10,6 +10,7 @@ use parse::{Limits, Member};
 
 use crate::input::{self, Content};
 use crate::matching::{self, Choice};
+use crate::symbol_file::supplement::{Lack, shared_folders};
 use crate::symbol_file::{self, CACHE_VERSION, Cache, SymbolInfo};
 use crate::{Error, Finder, Found, Wanted};
 
@@ -124,16 +125,32 @@ impl LocalSymbols {
         indexes.collect::<BTreeSet<_>>().into_iter().map(|&index| &self.objects[index])
     }
 
-    fn convert(&self, Object { file, info, .. }: &Object) -> Result<PathBuf, String> {
-        let identity = format!("{}\0{info:?}", file.identity);
+    fn convert(&self, object: &Object) -> Result<PathBuf, String> {
+        let (alone, lack) = self.convert_with(object, &[])?;
+        let Some(lack) = lack else { return Ok(alone) };
+        let keys = Vec::from_iter(lack.ids.iter().map(|id| id.0.clone()));
+        let nearness = |it: &Object| shared_folders(&it.file.label, &object.file.label);
+        let supplements = lack.choose(self.filed_under(&keys), |it| &it.info, nearness);
+        // The file is worth having alone, and the crash then says what it lacks.
+        Ok(self.convert_with(object, &supplements).map_or(alone, |(cache, _)| cache))
+    }
+
+    fn convert_with(
+        &self,
+        Object { file, info, .. }: &Object,
+        supplements: &[&Object],
+    ) -> Result<(PathBuf, Option<Lack>), String> {
+        let others = Vec::from_iter(supplements.iter().map(|it| &it.file.identity));
+        let identity = format!("{}\0{info:?}\0{others:?}", file.identity);
         let name =
             format!("{}.v{CACHE_VERSION}", &blake3::hash(identity.as_bytes()).to_hex()[..32]);
-        let cache = self.cache_dir.join(name);
-        if Cache::open(&cache).is_err() {
-            symbol_file::convert(&file.path, info, &cache)
-                .map_err(|e| format!("{}: {e}", file.label))?;
-        }
-        Ok(cache)
+        let path = self.cache_dir.join(name);
+        let cache = Cache::open(&path).or_else(|_| {
+            let supplements = Vec::from_iter(supplements.iter().map(|it| it.file.path.clone()));
+            symbol_file::convert_with(&file.path, info, &supplements, &path)?;
+            Cache::open(&path)
+        });
+        Ok((path, cache.map_err(|error| format!("{}: {error}", file.label))?.header.lack))
     }
 }
 

@@ -25,6 +25,7 @@ pub enum Choice {
 /// The keys under which a symbol file is filed.
 pub fn info_keys(info: &SymbolInfo, file_name: &str) -> Vec<String> {
     let mut keys: Vec<String> = id_keys(info.debug_id.as_deref(), info.code_id.as_deref());
+    keys.extend(info.supplies.iter().map(|id| id.0.clone()));
     keys.extend(names(info, file_name).map(name_key).collect::<BTreeSet<_>>());
     keys
 }
@@ -119,7 +120,9 @@ fn debug_key(id: &str) -> String {
 }
 
 fn names<'a>(info: &'a SymbolInfo, file_name: &'a str) -> impl Iterator<Item = &'a str> {
-    [Some(file_name), info.name.as_deref(), info.debug_file.as_deref()].into_iter().flatten()
+    // A supplement is often called after its module, and must not pass for a build of it.
+    let names = [Some(file_name), info.name.as_deref(), info.debug_file.as_deref()];
+    names.into_iter().flatten().filter(|_| info.supplies.is_empty())
 }
 
 #[cfg(test)]
@@ -139,6 +142,7 @@ mod tests {
             has_debug_info: true,
             has_unwind_info: true,
             has_symbols: true,
+            supplies: Vec::new(),
         }
     }
 

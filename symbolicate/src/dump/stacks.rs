@@ -63,7 +63,8 @@ pub fn unwind(
                 crash.notes.push(format!("Frames after the first {NAMED_FRAMES} are not named."));
             }
             if name_bytes > NAMES_MIB << 20 && memo.take().is_some() {
-                let note = format!("Frames after the first {NAMES_MIB} MiB of names are not named.");
+                let note =
+                    format!("Frames after the first {NAMES_MIB} MiB of names are not named.");
                 crash.notes.push(note);
             }
             let before = frames.len();

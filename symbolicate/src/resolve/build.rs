@@ -6,6 +6,7 @@ use crash::{Address, Frame, SymbolStatus};
 
 use crate::names::{MAX_NAME_BYTES, cut};
 use crate::symbol_file::rules::Rules;
+use crate::symbol_file::supplement::Lack;
 use crate::symbol_file::{Cache, Function, Kind};
 use crate::{Found, demangle};
 
@@ -34,7 +35,8 @@ impl Build {
         caches.sort_by_key(|cache| {
             let info = cache.info();
             let is_original = info.kind != Kind::Breakpad;
-            std::cmp::Reverse((info.has_debug_info, is_original, cache.names_size()))
+            let is_complete = cache.header.lack.is_none();
+            std::cmp::Reverse((info.has_debug_info, is_complete, is_original, cache.names_size()))
         });
         let with_rules = (0..caches.len()).filter(|&index| !caches[index].rules().is_empty());
         let best_for_rules = with_rules.max_by_key(|&index| {
@@ -52,6 +54,10 @@ impl Build {
         self.caches.first().is_some_and(|cache| cache.info().has_debug_info)
     }
 
+    pub fn lack(&self) -> Option<&Lack> {
+        self.caches.first()?.header.lack.as_ref()
+    }
+
     /// `unwound` tells whether the crash is a dump, for which unwind tables matter too.
     pub fn status(&self, unwound: bool) -> SymbolStatus {
         // A Breakpad file is made from both the binary and its debug file, and is all there is.
@@ -60,7 +66,7 @@ impl Build {
         match self.caches[..] {
             [] if self.ambiguous => SymbolStatus::Ambiguous,
             [] => SymbolStatus::Missing,
-            _ if !is_whole => SymbolStatus::Partial,
+            _ if !is_whole || self.lack().is_some() => SymbolStatus::Partial,
             _ if self.by_name => SymbolStatus::MatchedByName,
             _ => SymbolStatus::Found,
         }

@@ -118,5 +118,5 @@ fn notes(module: &Module, build: &Build, status: SymbolStatus) -> impl Iterator<
     let damage = build.caches().iter().find_map(|cache| cache.header.damage.as_ref());
     let damage =
         damage.map(|why| format!("A symbol file for {name} was read only in part: {why}."));
-    [ambiguous, unavailable, damage].into_iter().flatten()
+    [ambiguous, unavailable, damage, build.lack().map(|lack| lack.note(name))].into_iter().flatten()
 }

@@ -87,7 +87,9 @@ impl Symbols {
             let new = new.contains(&file.id);
             let repairs = if new { arrival.repaired_by(&file) } else { 0 };
             let warning = match repairs {
-                0 => missing::other_build(self.db(), &file).await?,
+                0 if file.info.supplies.is_empty() => {
+                    missing::other_build(self.db(), &file).await?
+                }
                 _ => None,
             };
             added.push(AddedFile { file, new, repairs, warning });
@@ -144,7 +146,11 @@ impl Symbols {
                 (None, Err(fault)) => contents.note(&plain.name, fault)?,
                 (None, Ok(infos)) if infos.is_empty() => contents.ignored += 1,
                 (None, Ok(mut infos)) => {
-                    infos.retain(|info| info.debug_id.is_some() || info.code_id.is_some());
+                    infos.retain(|info| {
+                        info.debug_id.is_some()
+                            || info.code_id.is_some()
+                            || !info.supplies.is_empty()
+                    });
                     if infos.is_empty() {
                         let cause = "it has no debug id or build id, so no crash can refer to it";
                         contents.note(&plain.name, Fault::Input(cause.to_owned()))?;

@@ -75,6 +75,12 @@ impl SymbolFile {
         info_keys(&self.info, &self.label.name).into_iter().map(indexable).collect()
     }
 
+    /// Names the content, for its cache.
+    pub(super) fn origin(&self) -> String {
+        let content = self.blob.as_ref().map_or(self.id.as_str(), |blob| blob.as_str());
+        format!("{content} {}", self.info.index)
+    }
+
     fn is_labelled(&self, product: Option<&str>, version: Option<&str>) -> bool {
         let Label { product: our_product, version: our_version, .. } = &self.label;
         let same_product =

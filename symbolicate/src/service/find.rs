@@ -1,6 +1,6 @@
 //! Answering a worker's question for a module: from the catalog, then from the symbol servers.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use anyhow::Result;
@@ -34,7 +34,14 @@ impl Symbols {
             ..Found::default()
         };
         for file in files {
-            match self.cache_of(&file).await? {
+            let mut cache = self.cache_of(&file).await?;
+            if let Ok(alone) = &cache {
+                match self.supplemented(&file, alone.clone()).await? {
+                    Ok(whole) => cache = Ok(whole),
+                    Err(cause) => found.unavailable = Some(format!("{}: {cause}", file.label.name)),
+                }
+            }
+            match cache {
                 Ok(cache) if found.caches.contains(&cache) => {}
                 Ok(cache) => found.caches.push(cache),
                 Err(cause) => found.unavailable = Some(format!("{}: {cause}", file.label.name)),
@@ -65,16 +72,23 @@ impl Symbols {
         if let Some(error) = &file.error {
             return Ok(Err(error.clone()));
         }
-        let content = file.blob.as_ref().map_or(file.id.as_str(), |blob| blob.as_str());
-        let origin = format!("{content} {}", file.info.index);
+        let origin = file.origin();
         let turn = self.0.conversions.named(&origin);
         let _turn = turn.lock().await;
         let cache = self.0.caches.path(&origin);
-        let (caches, path) = (self.0.caches.clone(), cache.clone());
+        Ok(if self.is_intact(&cache).await? {
+            Ok(cache)
+        } else {
+            self.convert(file, cache).await?
+        })
+    }
+
+    pub(super) async fn is_intact(&self, cache: &Path) -> Result<bool> {
+        let (caches, path) = (self.0.caches.clone(), cache.to_owned());
         let intact = spawn_blocking(move || caches.verify(&path)).await?.is_some();
         let outcome = if intact { "hit" } else { "miss" };
         counter!("symbol_cache_requests_total", "outcome" => outcome).increment(1);
-        Ok(if intact { Ok(cache) } else { self.convert(file, cache).await? })
+        Ok(intact)
     }
 
     async fn convert(&self, file: &SymbolFile, cache: PathBuf) -> Result<Result<PathBuf, String>> {
@@ -87,7 +101,8 @@ impl Symbols {
             Err(error) if error.is::<BlobMissing>() => Err(Fault::Input(error.to_string())),
             Err(error) if file.blob.is_some() => return Err(error),
             Ok(path) if file.blob.is_some() || std::fs::File::open(&path).is_ok() => {
-                let task = Task::Convert { path, info: file.info.clone(), cache: cache.clone() };
+                let (info, supplements) = (file.info.clone(), Vec::new());
+                let task = Task::Convert { path, info, supplements, cache: cache.clone() };
                 self.0.readers.read::<()>(task).await?
             }
             _ => return Ok(Err("the file cannot be opened on this machine".to_owned())),

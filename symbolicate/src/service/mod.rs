@@ -11,6 +11,7 @@ mod lookup;
 mod missing;
 mod repair;
 mod stage;
+mod supplements;
 mod tickets;
 mod worker;
 

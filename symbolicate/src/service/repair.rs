@@ -14,6 +14,7 @@ use stream::Backoff;
 
 use super::Symbols;
 use super::catalog::{SymbolFile, filed_under};
+use super::supplements::users_of;
 
 const LOCK: &str = "symbols";
 const GENERATION: &str = "symbol_generation";
@@ -54,11 +55,18 @@ pub(super) async fn begin(db: &Db) -> Result<Tx> {
 }
 
 /// A PDB repairs the crashes that know only the code id of its PE, so a file arrives under the
-/// keys of its whole build.
+/// keys of its whole build. A supplement arrives under those of the builds that lack it.
 pub(super) async fn announce_files(tx: &mut Tx, files: Vec<&SymbolFile>) -> Result<Arrival> {
     let mut builds: HashMap<String, BTreeSet<String>> = HashMap::new();
-    for file in filed_under(&mut *tx, files.into_iter().map(build_key).collect()).await? {
-        builds.entry(build_key(&file)).or_default().extend(file.keys());
+    for file in filed_under(&mut *tx, files.iter().copied().map(build_key).collect()).await? {
+        if file.info.supplies.is_empty() {
+            builds.entry(build_key(&file)).or_default().extend(file.keys());
+        }
+    }
+    for file in files {
+        for user in users_of(tx, file).await? {
+            builds.entry(build_key(file)).or_default().extend(user.keys());
+        }
     }
     let arrival = announce(tx, builds.values().flatten().cloned().collect()).await?;
     Ok(Arrival { builds, ..arrival })

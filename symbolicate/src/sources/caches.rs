@@ -3,12 +3,13 @@
 use std::collections::HashMap;
 use std::fs::{self, File, FileTimes};
 use std::path::{Path, PathBuf};
-use std::sync::Mutex;
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, SystemTime};
 
 use bytesize::ByteSize;
 
 use super::locks::lock;
+use crate::symbol_file::supplement::Lack;
 use crate::symbol_file::{CACHE_VERSION, Cache, SymbolInfo};
 
 /// A file that was used this recently may be about to be opened.
@@ -23,10 +24,12 @@ pub fn stamp(path: &Path) -> Option<Stamp> {
     Some((metadata.len(), metadata.modified().ok()?))
 }
 
+type Verified = (SymbolInfo, Option<Arc<Lack>>);
+
 pub struct Caches {
     folder: PathBuf,
     limit: ByteSize,
-    verified: Mutex<HashMap<PathBuf, (Stamp, SymbolInfo)>>,
+    verified: Mutex<HashMap<PathBuf, (Stamp, Verified)>>,
 }
 
 impl Caches {
@@ -42,20 +45,29 @@ impl Caches {
 
     /// What a cache was made from, unless it is absent or damaged.
     pub fn verify(&self, path: &Path) -> Option<SymbolInfo> {
+        Some(self.verified(path)?.0)
+    }
+
+    pub fn lack(&self, path: &Path) -> Option<Arc<Lack>> {
+        self.verified(path)?.1
+    }
+
+    fn verified(&self, path: &Path) -> Option<Verified> {
         let used = FileTimes::new().set_accessed(SystemTime::now());
         File::open(path).and_then(|file| file.set_times(used)).ok();
         let now = stamp(path)?;
-        if let Some((_, info)) = lock(&self.verified).get(path).filter(|(then, _)| *then == now) {
-            return Some(info.clone());
+        if let Some((_, known)) = lock(&self.verified).get(path).filter(|(then, _)| *then == now) {
+            return Some(known.clone());
         }
         let cache = Cache::open(path).inspect_err(|cause| tracing::warn!("{cause}; remaking it"));
-        let info = cache.ok()?.info().clone();
+        let header = cache.ok()?.header;
+        let known = (header.info, header.lack.map(Arc::new));
         let mut verified = lock(&self.verified);
         if verified.len() >= MOST_REMEMBERED {
             verified.clear();
         }
-        verified.insert(path.to_owned(), (now, info.clone()));
-        Some(info)
+        verified.insert(path.to_owned(), (now, known.clone()));
+        Some(known)
     }
 
     /// Deletes the caches that were used longest ago, until the rest fit the limit.

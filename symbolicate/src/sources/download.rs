@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::expand::expand;
 use crate::error::contain_panic;
 use crate::matching::{Choice, choose};
-use crate::symbol_file::{convert, inspect};
+use crate::symbol_file::{convert_with, inspect};
 use crate::{Error, Wanted};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -16,6 +16,8 @@ pub struct Download {
     /// An empty folder to unpack into.
     pub scratch: PathBuf,
     pub wanted: Wanted,
+    /// The shared `dwz` file that it refers to, once that has been fetched.
+    pub supplements: Vec<PathBuf>,
     pub cache: PathBuf,
 }
 
@@ -28,7 +30,8 @@ impl Download {
             }
             for info in inspect(&plain.path)? {
                 if choose(&self.wanted, [(&info, &*self.wanted.name)]) != Choice::Nothing {
-                    return convert(&plain.path, &info, &self.cache).map(|()| true);
+                    return convert_with(&plain.path, &info, &self.supplements, &self.cache)
+                        .map(|()| true);
                 }
             }
         }

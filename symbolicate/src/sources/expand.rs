@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::Error;
 use crate::input::{Content, recognise};
+use crate::symbol_file::may_be_supplement;
 
 const CABINET_MAGIC: &[u8] = b"MSCF";
 const HEAD_BYTES: u64 = 16 << 10;
@@ -69,7 +70,7 @@ fn expand_cabinet(path: &Path, limits: &parse::Limits, into: &Path) -> Result<Ve
     names.into_iter().enumerate().map(extract).collect()
 }
 
-/// False for nearly every dump and log, compressed or not. It reads only the first bytes.
+/// False for nearly every dump and log, compressed or not. Of those it reads only the first bytes.
 pub fn may_hold_symbols(path: &Path) -> io::Result<bool> {
     let head_of = |input: &mut dyn Read| {
         let mut head = Vec::new();
@@ -86,7 +87,10 @@ pub fn may_hold_symbols(path: &Path) -> io::Result<bool> {
         head => head,
     };
     let is_cabinet = head.starts_with(CABINET_MAGIC);
-    let is_object_file = head.starts_with(b"\x7fELF") && head.get(16..18) == Some(&[1, 0]);
-    Ok(is_cabinet
-        || !is_object_file && matches!(recognise(&head), Content::Symbols(_) | Content::Container))
+    if head.starts_with(b"\x7fELF") && head.get(16..18) == Some(&[1, 0]) {
+        // A build folder is full of object files. A compressed one would have to be unpacked to tell.
+        return Ok(!head_of(&mut File::open(path)?).starts_with(b"\x7fELF")
+            || may_be_supplement(File::open(path)?));
+    }
+    Ok(is_cabinet || matches!(recognise(&head), Content::Symbols(_) | Content::Container))
 }

@@ -8,6 +8,7 @@ use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use bytesize::ByteSize;
+use crash::Os;
 
 use super::SourceSettings;
 use super::caches::Caches;
@@ -200,20 +201,52 @@ impl Remotes {
     fn download(&self, file: &Candidate, wanted: &Wanted) -> Result<SymbolInfo, Failure> {
         fs::create_dir_all(&self.scratch)?;
         let scratch = tempfile::tempdir_in(&self.scratch)?;
-        let path = scratch.path().join("download");
-        let limit = self.settings.max_download;
-        let mut out = Capped { file: File::create(&path)?, written: 0, limit };
-        file.remote.store.fetch(&file.path, &mut out)?;
-        let (scratch_path, cache) = (scratch.path().to_owned(), file.cache.clone());
-        let download =
-            Download { file: path, scratch: scratch_path, wanted: wanted.clone(), cache };
-        if !(self.convert)(download)? {
+        let (path, shared) = (scratch.path().join("download"), scratch.path().join("shared"));
+        self.fetch(file.remote, &file.path, &path)?;
+        let download = Download {
+            file: path,
+            scratch: scratch.path().to_owned(),
+            wanted: wanted.clone(),
+            supplements: Vec::new(),
+            cache: file.cache.clone(),
+        };
+        if !(self.convert)(download.clone())? {
             tracing::info!("{} at {} is not of the wanted build", file.path, file.remote.name);
             return Err(Failure::Absent);
+        }
+        match self.fetch_shared(file, &shared) {
+            Ok(()) => {
+                let again = (self.convert)(Download { supplements: vec![shared], ..download });
+                again
+                    .inspect_err(|why| tracing::warn!("{} lacks its dwz file: {why:?}", file.path))
+                    .ok();
+            }
+            Err(Failure::Absent | Failure::Unusable(_)) => {}
+            // The download is not kept, so a cache that stayed would never be completed.
+            Err(failure) => {
+                fs::remove_file(&file.cache).ok();
+                return Err(failure);
+            }
         }
         tracing::info!("fetched {} from {}", file.path, file.remote.name);
         self.caches.trim();
         self.caches.verify(&file.cache).ok_or(Failure::ThisFile("its cache was lost".to_owned()))
+    }
+
+    /// A store has the shared `dwz` file that a debug file lacks under its own build id.
+    fn fetch_shared(&self, file: &Candidate, into: &Path) -> Result<(), Failure> {
+        let lack = self.caches.lack(&file.cache).ok_or(Failure::Absent)?;
+        let id = lack.ids.first().and_then(|id| id.build_id()).ok_or(Failure::Absent)?;
+        let wanted = Wanted { code_id: Some(id.into()), os: Some(Os::Linux), ..Wanted::default() };
+        let paths = file.remote.layouts.iter().flat_map(|layout| layout.paths(&wanted));
+        let debug_files = paths.filter(|(part, _)| *part == Part::Debug);
+        let mut answers = debug_files.map(|(_, path)| self.fetch(file.remote, &path, into));
+        answers.find(|it| !matches!(it, Err(Failure::Absent))).unwrap_or(Err(Failure::Absent))
+    }
+
+    fn fetch(&self, remote: &Remote, path: &str, into: &Path) -> Result<(), Failure> {
+        let limit = self.settings.max_download;
+        remote.store.fetch(path, &mut Capped { file: File::create(into)?, written: 0, limit })
     }
 
     fn recall(&self, key: &Path) -> Result<(), Failure> {

@@ -13,6 +13,7 @@ use symbolic::symcache::{SYMCACHE_VERSION, SymCache};
 
 use super::breakpad::Breakpad;
 use super::rules::Rules;
+use super::supplement::Lack;
 use super::{Call, Function, SymbolInfo, calls, symcache};
 use crate::Error;
 use crate::bytes::{u32_at, u64_at};
@@ -52,6 +53,7 @@ pub(crate) struct Header {
     pub code: Range<u64>,
     /// Why some of the file's content is not in the cache.
     pub damage: Option<String>,
+    pub lack: Option<Lack>,
 }
 
 /// A converted symbol file.

@@ -1,7 +1,7 @@
 //! Making a cache from a symbol file.
 
 use std::ops::Range;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use bytemuck::cast_slice;
 use object::{Object as _, ObjectSection, SectionKind};
@@ -20,10 +20,20 @@ const LAST_FUNCTION_SIZE: u64 = 64 << 10;
 
 /// Writes the cache of one object in the file at `path`. A reader of `out` sees all of it or none.
 pub fn convert(path: &Path, info: &SymbolInfo, out: &Path) -> Result<(), Error> {
+    convert_with(path, info, &[], out)
+}
+
+/// Also takes what the object needs of `supplements`, passing over any that cannot be read.
+pub(crate) fn convert_with(
+    path: &Path,
+    info: &SymbolInfo,
+    supplements: &[PathBuf],
+    out: &Path,
+) -> Result<(), Error> {
     let bytes = ByteView::open(path).map_err(Error::io(path))?;
     contain_panic(|| match info.kind {
         Kind::Breakpad => convert_breakpad(&bytes, info, out),
-        _ => convert_object(&bytes, info, out),
+        _ => convert_object(&bytes, info, supplements, out),
     })
 }
 
@@ -35,7 +45,7 @@ fn convert_breakpad(text: &[u8], info: &SymbolInfo, out: &Path) -> Result<(), Er
     }
     let rules = table.finish();
     let code = 0..u64::from(index.last_start()) + LAST_FUNCTION_SIZE;
-    let header = Header { info: info.clone(), load_address: 0, code, damage: None };
+    let header = Header { info: info.clone(), load_address: 0, code, damage: None, lack: None };
     let sections = [
         (Section::BreakpadText, text),
         (Section::BreakpadFunctions, cast_slice(&index.functions)),
@@ -48,7 +58,12 @@ fn convert_breakpad(text: &[u8], info: &SymbolInfo, out: &Path) -> Result<(), Er
     cache::write(out, &header, &sections).map_err(Error::io(out))
 }
 
-fn convert_object(bytes: &[u8], info: &SymbolInfo, out: &Path) -> Result<(), Error> {
+fn convert_object(
+    bytes: &[u8],
+    info: &SymbolInfo,
+    supplements: &[PathBuf],
+    out: &Path,
+) -> Result<(), Error> {
     let damaged = |cause| Error::damaged("symbol file", cause);
     let archive = Archive::parse(bytes).map_err(damaged)?;
     let object = archive.object_by_index(info.index).map_err(damaged)?;
@@ -58,7 +73,7 @@ fn convert_object(bytes: &[u8], info: &SymbolInfo, out: &Path) -> Result<(), Err
     let mut table = Table::default();
     let rule_damage = cpu.and_then(|cpu| rules::add_object(&mut table, cpu, &object).err());
     let rules = table.finish();
-    let names = symcache::build(&object).map_err(Error::io(out))?;
+    let names = symcache::build(&object, supplements).map_err(Error::io(out))?;
     let sections = code_sections(&object);
     let calls = cpu.map(|cpu| calls::find(cpu, &sections, bytes.len())).unwrap_or_default();
 
@@ -67,6 +82,7 @@ fn convert_object(bytes: &[u8], info: &SymbolInfo, out: &Path) -> Result<(), Err
         load_address: object.load_address(),
         code: span(&sections).unwrap_or(0..u64::from(names.last_start) + LAST_FUNCTION_SIZE),
         damage: names.damage.or(rule_damage),
+        lack: names.lack,
     };
     let sections = [
         (Section::SymCache, &names.bytes[..]),

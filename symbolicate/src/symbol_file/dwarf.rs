@@ -5,9 +5,12 @@ use std::convert::Infallible;
 
 use gimli::{DwarfSections, EndianSlice, RunTimeEndian, SectionId};
 use symbolic::debuginfo::Object;
-use symbolic::debuginfo::dwarf::Dwarf;
+use symbolic::debuginfo::dwarf::Dwarf as DwarfObject;
 
 pub type Reader<'a> = EndianSlice<'a, RunTimeEndian>;
+pub type Dwarf<'a> = gimli::Dwarf<Reader<'a>>;
+pub type Header<'a> = gimli::UnitHeader<Reader<'a>>;
+pub type Entry<'a> = gimli::DebuggingInformationEntry<Reader<'a>>;
 pub type Unit<'a, 'b> = gimli::UnitRef<'b, Reader<'a>>;
 
 pub struct Sections<'a> {
@@ -26,26 +29,28 @@ impl<'a> Sections<'a> {
         }
     }
 
-    fn load(object: &impl Dwarf<'a>, load_address: u64) -> Self {
-        use SectionId::{DebugLoc, DebugLocLists, DebugMacinfo, DebugMacro};
+    fn load(object: &impl DwarfObject<'a>, load_address: u64) -> Self {
         let Ok(bytes) = DwarfSections::load(|id| {
-            let is_unused = matches!(id, DebugLoc | DebugLocLists | DebugMacinfo | DebugMacro);
-            let section = (!is_unused).then(|| object.section(&id.name()[1..])).flatten();
+            let section = is_used(id).then(|| object.section(&id.name()[1..])).flatten();
             Ok::<_, Infallible>(section.map_or(Cow::default(), |found| found.data))
         });
         Self { bytes, endian: object.endianity(), load_address }
     }
 
-    pub fn dwarf(&self) -> gimli::Dwarf<Reader<'_>> {
+    pub fn dwarf(&self) -> Dwarf<'_> {
         self.bytes.borrow(|bytes| EndianSlice::new(bytes, self.endian))
     }
 
     /// The units that can be read.
-    pub fn units<'b>(
-        dwarf: &gimli::Dwarf<Reader<'b>>,
-    ) -> impl Iterator<Item = gimli::Unit<Reader<'b>>> {
+    pub fn units<'b>(dwarf: &Dwarf<'b>) -> impl Iterator<Item = gimli::Unit<Reader<'b>>> {
         let mut headers = dwarf.units();
         std::iter::from_fn(move || headers.next().ok()?)
             .filter_map(|header| dwarf.unit(header).ok())
     }
+}
+
+/// The others are not worth decompressing.
+fn is_used(section: SectionId) -> bool {
+    use SectionId::{DebugLoc, DebugLocLists, DebugMacinfo, DebugMacro};
+    !matches!(section, DebugLoc | DebugLocLists | DebugMacinfo | DebugMacro)
 }

@@ -7,7 +7,7 @@ use memchr::memmem;
 use symbolic::common::{Arch, ByteView, DebugId};
 use symbolic::debuginfo::{Archive, FileFormat, Object, ObjectKind};
 
-use super::{Kind, SymbolInfo};
+use super::{Kind, SymbolInfo, dwz, split};
 use crate::Error;
 use crate::error::contain_panic;
 use crate::names::{MAX_MODULE_BYTES, cut};
@@ -35,8 +35,10 @@ fn inspect_bytes(bytes: &[u8]) -> Result<Vec<SymbolInfo>, Error> {
     let mut infos = Vec::new();
     for (index, object) in archive.objects().enumerate() {
         let object = object.map_err(damaged)?;
-        if !matches!(object.kind(), ObjectKind::Relocatable | ObjectKind::Dump) {
-            infos.push(describe(&object, kind, index));
+        match object.kind() {
+            ObjectKind::Relocatable => infos.extend(supplement(&object)),
+            ObjectKind::Dump => {}
+            _ => infos.push(describe(&object, kind, index)),
         }
     }
     Ok(infos)
@@ -60,7 +62,34 @@ fn describe(object: &Object, kind: Kind, index: usize) -> SymbolInfo {
         has_debug_info: object.has_debug_info(),
         has_unwind_info: object.has_unwind_info(),
         has_symbols: object.has_symbols(),
+        supplies: Vec::new(),
     }
+}
+
+fn supplement(object: &Object) -> Option<SymbolInfo> {
+    let Object::Elf(elf) = object else { return None };
+    let shared = dwz::id(elf);
+    let info = SymbolInfo {
+        debug_id: None,
+        // With it, the symbol server can give the file to gdb.
+        code_id: shared.as_ref().and_then(|id| id.build_id()).map(str::to_owned),
+        has_debug_info: true,
+        has_unwind_info: false,
+        has_symbols: false,
+        supplies: shared.map_or_else(|| split::ids(elf), |id| vec![id]),
+        ..describe(object, Kind::Elf, 0)
+    };
+    (!info.supplies.is_empty()).then_some(info)
+}
+
+/// Tells a supplement from the other relocatable ELF files, by the names of its sections.
+pub(crate) fn may_be_supplement(file: std::fs::File) -> bool {
+    use object::Object as _;
+    let file = object::ReadCache::new(file);
+    object::File::parse(&file).is_ok_and(|file| {
+        let has = |name| file.section_by_name(name).is_some();
+        has(".debug_info.dwo") || (has(".debug_str") && !has(".text"))
+    })
 }
 
 /// Reads `MODULE os cpu id name`, and `INFO CODE_ID id [name]` if it follows.
@@ -87,6 +116,7 @@ fn breakpad(bytes: &[u8]) -> Option<SymbolInfo> {
         has_debug_info: has("\nFUNC "),
         has_unwind_info: memmem::rfind(text, b"\nSTACK ").is_some(),
         has_symbols: has("\nFUNC ") || has("\nPUBLIC "),
+        supplies: Vec::new(),
     })
 }
 

@@ -4,13 +4,18 @@ mod breakpad;
 mod cache;
 mod calls;
 mod convert;
+mod declarations;
 mod dwarf;
+mod dwz;
 #[cfg(feature = "server")]
 pub(crate) mod export;
+mod functions;
 mod inspect;
+mod lines;
 pub(crate) mod rules;
 mod scopes;
-mod skeleton;
+mod split;
+pub(crate) mod supplement;
 mod symcache;
 
 use crash::Os;
@@ -18,8 +23,10 @@ use serde::{Deserialize, Serialize};
 
 pub use cache::{CACHE_VERSION, Cache};
 pub use convert::convert;
+pub(crate) use convert::convert_with;
 pub use inspect::inspect;
-pub(crate) use inspect::is_breakpad;
+pub(crate) use inspect::{is_breakpad, may_be_supplement};
+pub use supplement::SupplementId;
 
 const MAX_INLINE_DEPTH: usize = 256;
 
@@ -42,6 +49,9 @@ pub struct SymbolInfo {
     pub has_unwind_info: bool,
     /// A symbol table or exports.
     pub has_symbols: bool,
+    /// What a `.dwo`, `.dwp` or shared `dwz` file holds for others. It is no module's own file.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub supplies: Vec<SupplementId>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]

@@ -3,32 +3,19 @@
 //! GCC omits it for whatever is local to a file, and symbolic then has only the bare name. Other
 //! compilers give the qualified one, and the same bug must read the same from all of them.
 
-use std::borrow::Cow;
 use std::collections::HashMap;
 use std::rc::Rc;
 
-use gimli::{AttributeValue, DebuggingInformationEntry};
 use symbolic::common::{Name, NameMangling};
 use symbolic::debuginfo::Function;
 
-use super::dwarf::{Reader, Sections, Unit};
-
-type Entry<'a> = DebuggingInformationEntry<Reader<'a>>;
-
-const MAX_REFERENCES: usize = 4;
-const MAX_NAME_BYTES: usize = 4096;
+use super::declarations::{Declaration, Declarations, Home, text};
+use super::dwarf::{Sections, Unit};
 
 #[derive(Default)]
 pub struct Scopes {
     /// By the start of each inlined stretch of code: the length of the scope, and the whole name.
     inlined: HashMap<u64, Vec<(usize, Rc<str>)>>,
-}
-
-enum Declaration {
-    /// The length of the scope, and the qualified name.
-    Named(usize, Rc<str>),
-    /// The offset of another declaration.
-    Refers(usize),
 }
 
 impl Scopes {
@@ -37,9 +24,10 @@ impl Scopes {
         let dwarf = sections.dwarf();
         let units = || Sections::units(&dwarf).filter(|unit| is_gcc(unit.unit_ref(&dwarf)));
         // After link-time optimisation, a declaration can be in a later unit than its use.
-        let mut declarations = HashMap::new();
+        let mut declarations = Declarations::default();
         for unit in units() {
-            declare(unit.unit_ref(&dwarf), &mut declarations);
+            let unit = unit.unit_ref(&dwarf);
+            declarations.add(unit, Home::Own, |it| !it.has_attr(gimli::DW_AT_linkage_name));
         }
         let mut scopes = Self::default();
         for unit in units().take_while(|_| !declarations.is_empty()) {
@@ -61,23 +49,12 @@ impl Scopes {
         }
     }
 
-    fn place(
-        &mut self,
-        unit: Unit,
-        all: &HashMap<usize, Declaration>,
-        load_address: u64,
-    ) -> Option<()> {
+    fn place(&mut self, unit: Unit, all: &Declarations, load_address: u64) -> Option<()> {
         let mut entries = unit.entries();
         while let Some(entry) = entries.next_dfs().ok()? {
-            if entry.tag() != gimli::DW_TAG_inlined_subroutine {
-                continue;
-            }
-            let origin = reference(unit, entry).and_then(|offset| all.get(&offset));
-            let chain = std::iter::successors(origin, |declaration| match declaration {
-                Declaration::Refers(offset) => all.get(offset),
-                Declaration::Named(..) => None,
-            });
-            if let Some(Declaration::Named(scope, name)) = chain.take(MAX_REFERENCES).last() {
+            if entry.tag() == gimli::DW_TAG_inlined_subroutine
+                && let Some(Declaration::Named(scope @ 1.., name)) = all.of(unit, entry)
+            {
                 let mut ranges = unit.die_ranges(entry).ok()?;
                 while let Some(range) = ranges.next().ok()? {
                     let start = range.begin.wrapping_sub(load_address);
@@ -89,54 +66,11 @@ impl Scopes {
     }
 }
 
+/// The partial units that `dwz` makes name no compiler.
 fn is_gcc(unit: Unit) -> bool {
-    let root = unit.entry(unit.header.root_offset()).ok();
-    let producer = root.and_then(|root| text(unit, &root, gimli::DW_AT_producer));
-    producer.is_some_and(|name| name.starts_with("GNU C++") || name.starts_with("GNU GIMPLE"))
-}
-
-fn declare(unit: Unit, declarations: &mut HashMap<usize, Declaration>) -> Option<()> {
-    // The scope inside each entry that is open. Within a function or a lambda there is none.
-    let mut open: Vec<Option<Rc<str>>> = Vec::new();
-    let mut entries = unit.entries();
-    while let Some(entry) = entries.next_dfs().ok()? {
-        open.truncate(entry.depth().try_into().ok()?);
-        let outer = open.last().cloned().flatten().filter(|scope| scope.len() < MAX_NAME_BYTES);
-        let name =
-            || text(unit, entry, gimli::DW_AT_name).filter(|name| name.len() < MAX_NAME_BYTES);
-        let within = |name: &str| Some(format!("{}{name}::", outer.as_ref()?).into());
-        open.push(match entry.tag() {
-            gimli::DW_TAG_compile_unit => Some("".into()),
-            gimli::DW_TAG_namespace => within(&name().unwrap_or("(anonymous namespace)".into())),
-            gimli::DW_TAG_class_type | gimli::DW_TAG_structure_type | gimli::DW_TAG_union_type => {
-                name().and_then(|name| within(&name))
-            }
-            _ => None,
-        });
-        if entry.tag() == gimli::DW_TAG_subprogram && !entry.has_attr(gimli::DW_AT_linkage_name) {
-            let declaration = match (name(), outer.filter(|scope| !scope.is_empty())) {
-                (Some(name), Some(scope)) => {
-                    Some(Declaration::Named(scope.len(), format!("{scope}{name}").into()))
-                }
-                (Some(_), None) => None,
-                (None, _) => reference(unit, entry).map(Declaration::Refers),
-            };
-            let offset = entry.offset().to_debug_info_offset(&unit.header)?.0;
-            declarations.extend(declaration.map(|declaration| (offset, declaration)));
-        }
-    }
-    Some(())
-}
-
-fn reference(unit: Unit, entry: &Entry) -> Option<usize> {
-    let origin = entry.attr_value(gimli::DW_AT_abstract_origin);
-    match origin.or_else(|| entry.attr_value(gimli::DW_AT_specification))? {
-        AttributeValue::UnitRef(offset) => Some(offset.to_debug_info_offset(&unit.header)?.0),
-        AttributeValue::DebugInfoRef(offset) => Some(offset.0),
-        _ => None,
-    }
-}
-
-fn text<'a>(unit: Unit<'a, '_>, entry: &Entry<'a>, attribute: gimli::DwAt) -> Option<Cow<'a, str>> {
-    Some(unit.attr_string(entry.attr_value(attribute)?).ok()?.to_string_lossy())
+    let Ok(root) = unit.entry(unit.header.root_offset()) else { return false };
+    let producer = text(unit, &root, gimli::DW_AT_producer).unwrap_or_default();
+    root.tag() == gimli::DW_TAG_partial_unit
+        || producer.starts_with(b"GNU C++")
+        || producer.starts_with(b"GNU GIMPLE")
 }

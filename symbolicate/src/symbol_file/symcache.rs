@@ -1,13 +1,17 @@
 //! Names from DWARF, PDBs, symbol tables and exports, kept in symbolic's SymCache.
 
+use std::path::PathBuf;
+
 use symbolic::common::CpuFamily;
 use symbolic::debuginfo::{Object, Symbol};
 use symbolic::symcache::transform::{self, Transformer};
 use symbolic::symcache::{SymCache, SymCacheConverter};
 
 use super::dwarf::Sections;
+use super::functions::Functions;
 use super::scopes::Scopes;
-use super::{Call, Function, MAX_INLINE_DEPTH, skeleton};
+use super::supplement::Lack;
+use super::{Call, Function, MAX_INLINE_DEPTH, dwz, split};
 use crate::names::{MAX_NAME_BYTES, MAX_SYMBOL_BYTES, cut};
 
 /// An export has no size, and most code in a DLL is not exported. Without a function table, an
@@ -19,39 +23,60 @@ pub struct Names {
     pub bytes: Vec<u8>,
     pub last_start: u32,
     pub damage: Option<String>,
+    pub lack: Option<Lack>,
 }
 
-pub fn build(object: &Object) -> std::io::Result<Names> {
+pub fn build(object: &Object, supplements: &[PathBuf]) -> std::io::Result<Names> {
     let mut converter = SymCacheConverter::new();
     converter.add_transformer(Shorten);
-    let damage = match object {
+    let (lack, damage) = match object {
         // This route also removes the decoration from x86 names.
-        Object::Pdb(_) => converter.process_object(object).err().map(|error| error.to_string()),
+        Object::Pdb(_) => (None, converter.process_object(object).err().map(|it| it.to_string())),
         _ => {
             let symbols = symbols(object);
-            let scopes = Sections::of(object).map(|sections| {
-                skeleton::functions(&sections, &symbols, |found| {
-                    converter.process_symbolic_function(found)
-                });
-                Scopes::read(&sections)
-            });
-            let damage = add_functions(&mut converter, object, &scopes.unwrap_or_default()).err();
+            let outcome = add_dwarf(&mut converter, object, &symbols, supplements);
             symbols.iter().for_each(|symbol| converter.process_symbolic_symbol(symbol));
-            damage
+            outcome
         }
     };
     let mut bytes = Vec::new();
     converter.serialize(&mut bytes)?;
     let starts = SymCache::parse(&bytes).map(|cache| starts_of(&cache, |_| true));
     let last_start = starts.unwrap_or_default().into_iter().max().unwrap_or(0);
-    Ok(Names { bytes, last_start, damage })
+    Ok(Names { bytes, last_start, damage, lack })
+}
+
+/// Gives what is lacking, and why some of the rest could not be read.
+fn add_dwarf(
+    converter: &mut SymCacheConverter,
+    object: &Object,
+    symbols: &[Symbol],
+    supplements: &[PathBuf],
+) -> (Option<Lack>, Option<String>) {
+    let Some(sections) = Sections::of(object) else {
+        return (None, add_functions(converter, object, &Scopes::default()).err());
+    };
+    let mut found =
+        |function: &symbolic::debuginfo::Function| converter.process_symbolic_function(function);
+    let mut functions = Functions::new(symbols, sections.load_address, &mut found);
+    let lack = split::add(&mut functions, &sections, supplements);
+    if let Object::Elf(elf) = object
+        && let Some(link) = dwz::link(elf)
+    {
+        let (link, damage) = dwz::add(&mut functions, &sections, link, supplements);
+        return (link.or(lack), damage);
+    }
+    (lack, add_functions(converter, object, &Scopes::read(&sections)).err())
 }
 
 /// Keeps huge names out of the cache, where each lookup would read all of them.
 struct Shorten;
 
 impl Transformer for Shorten {
-    fn transform_function<'f>(&mut self, mut f: transform::Function<'f>) -> transform::Function<'f> {
+    fn transform_function<'f>(
+        &mut self,
+        mut f: transform::Function<'f>,
+    ) -> transform::Function<'f> {
         f.name = cut(f.name, MAX_SYMBOL_BYTES);
         f
     }

@@ -9,7 +9,7 @@ use symbolicate::symbol_file::{Cache, convert, inspect};
 use crate::support::{Bench, fixture, lines, read};
 
 /// Runs `check` on the same seeded corruptions of `original` each time.
-fn corruptions(original: &[u8], cases: u32, check: impl Fn(&[u8])) {
+pub fn corruptions(original: &[u8], cases: u32, check: impl Fn(&[u8])) {
     let word = prop_oneof![Just(0), Just(u32::MAX), Just(1 << 31), 0..256u32, any::<u32>()];
     let edits = prop::collection::vec((any::<Index>(), any::<bool>(), word), 1..24);
     let config = ProptestConfig {

@@ -7,5 +7,6 @@ mod inputs;
 mod limits;
 mod oracle;
 mod records;
+mod supplements;
 mod support;
 mod walks;

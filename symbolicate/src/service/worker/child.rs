@@ -20,7 +20,7 @@ use crate::sources::caches::{Stamp, stamp};
 use crate::sources::expand::expand;
 use crate::sources::locks::lock;
 use crate::symbol_file::export::to_breakpad;
-use crate::symbol_file::{SymbolInfo, convert, inspect};
+use crate::symbol_file::{SymbolInfo, convert_with, inspect};
 use crate::{Analysis, Analyzer, Error, Finder, Found, Wanted};
 
 /// An upload's error names this many of a bundle's unreadable members.
@@ -54,7 +54,9 @@ fn perform(task: Task, analyzer: &Analyzer, limits: &parse::Limits) -> Result<()
         Task::Analyse { path, upload, .. } => reply(|| analyse(analyzer, &path, &upload)),
         Task::Expand { path, into } => reply(|| expand(&path, limits, &into)),
         Task::Inspect { path } => reply(|| inspect(&path)),
-        Task::Convert { path, info, cache } => reply(|| convert_unchanged(&path, &info, &cache)),
+        Task::Convert { path, info, supplements, cache } => {
+            reply(|| convert_unchanged(&path, &info, &supplements, &cache))
+        }
         Task::ToBreakpad { files, name, out } => reply(|| to_breakpad(&files, &name, &out)),
         Task::Download(download) => reply(|| download.convert(limits)),
         Task::LookUp { module, offsets, .. } => reply(|| Ok(look_up(analyzer, &module, &offsets))),
@@ -90,12 +92,17 @@ fn encode(crash: Crash) -> Result<AnalysedCrash, Error> {
 }
 
 /// A file in a folder can be rebuilt at any time, and must not lend its names to the old build.
-fn convert_unchanged(path: &Path, info: &SymbolInfo, cache: &Path) -> Result<(), Error> {
+fn convert_unchanged(
+    path: &Path,
+    info: &SymbolInfo,
+    supplements: &[PathBuf],
+    cache: &Path,
+) -> Result<(), Error> {
     let is_same = |now: &SymbolInfo| (&now.debug_id, now.index) == (&info.debug_id, info.index);
     if !inspect(path)?.iter().any(is_same) {
         return Err(Error::Damaged("the file has changed since it was found".to_owned()));
     }
-    convert(path, info, cache)
+    convert_with(path, info, supplements, cache)
 }
 
 fn look_up(analyzer: &Analyzer, module: &Wanted, offsets: &[u64]) -> Option<Vec<Vec<Frame>>> {

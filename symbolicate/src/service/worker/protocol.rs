@@ -30,7 +30,7 @@ pub enum Task {
     /// Gives each [`SymbolInfo`].
     Inspect { path: PathBuf },
     /// Gives `()`.
-    Convert { path: PathBuf, info: SymbolInfo, cache: PathBuf },
+    Convert { path: PathBuf, info: SymbolInfo, supplements: Vec<PathBuf>, cache: PathBuf },
     /// Gives `()`.
     ToBreakpad { files: Vec<(PathBuf, SymbolInfo)>, name: String, out: PathBuf },
     /// Gives whether it is the wanted file.
@@ -58,8 +58,9 @@ impl Task {
         let size = |path: &Path| path.metadata().map_or(0, |file| file.len());
         match self {
             Self::Analyse { upload, .. } => upload.size,
-            Self::Expand { path, .. } | Self::Inspect { path } | Self::Convert { path, .. } => {
-                size(path)
+            Self::Expand { path, .. } | Self::Inspect { path } => size(path),
+            Self::Convert { path, supplements, .. } => {
+                supplements.iter().chain([path]).map(|path| size(path)).sum()
             }
             Self::ToBreakpad { files, .. } => files.iter().map(|(path, _)| size(path)).sum(),
             Self::Download(download) => size(&download.file),
