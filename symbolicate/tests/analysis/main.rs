@@ -2,6 +2,7 @@
 
 mod builder;
 mod damage;
+mod epilogues;
 mod fixtures;
 mod inputs;
 mod limits;

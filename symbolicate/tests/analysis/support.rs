@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use crash::{Crash, Fields, Frame};
+use object::{Object, ObjectSection};
 use parse::Limits;
 use serde::Deserialize;
 use symbolicate::{Analysis, Analyzer, Error, LocalSymbols};
@@ -18,6 +19,18 @@ pub fn read(path: &str) -> Vec<u8> {
     let scratch = TempDir::new().unwrap();
     let members = parse::unpack(&fixture(path), &Limits::default(), scratch.path()).unwrap();
     std::fs::read(members[0].path()).unwrap()
+}
+
+/// `till.exe` as it is in memory.
+pub fn image_of_till() -> Vec<u8> {
+    let pe = read("symbols/windows-4.2.0/till.exe");
+    let file = object::File::parse(&pe[..]).unwrap();
+    let mut image = pe[..1024].to_vec();
+    for section in file.sections() {
+        image.resize((section.address() - file.relative_address_base()) as usize, 0);
+        image.extend(section.data().unwrap());
+    }
+    image
 }
 
 /// An entry of `expected.json`.

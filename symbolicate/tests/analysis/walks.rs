@@ -1,10 +1,9 @@
 //! Each way of finding a caller, on stacks laid out by hand.
 
 use crash::{Crash, Trust};
-use object::{Object, ObjectSection};
 
 use crate::builder::{APP, Cpu, Dump, LIB, Os, STACK};
-use crate::support::{Bench, read};
+use crate::support::{Bench, image_of_till, read};
 
 const FUNCTIONS: &str = "FUNC 1000 100 0 leaf\nFUNC 2000 100 0 middle\nFUNC 3000 100 0 top\n";
 const LEAF: u64 = APP + 0x1010;
@@ -205,13 +204,7 @@ fn a_dump_needs_no_exception_and_survives_a_bad_module_record() {
 
 #[test]
 fn a_full_memory_dump_is_unwound_from_the_tables_in_it() {
-    let pe = read("symbols/windows-4.2.0/till.exe");
-    let file = object::File::parse(&pe[..]).unwrap();
-    let mut image = pe[..1024].to_vec();
-    for section in file.sections() {
-        image.resize((section.address() - file.relative_address_base()) as usize, 0);
-        image.extend(section.data().unwrap());
-    }
+    let image = image_of_till();
     let real = Bench::with(&["windows-4.2.0"]).crash(&read("crashes/windows-4.2.0-null-write.dmp"));
     let pc = APP + real.frames[0].offset.unwrap().0;
     let stack: Vec<u64> = (0..32).map(|slot| LIB + 0x1001 + slot).collect();

@@ -2,6 +2,7 @@
 
 mod breakpad;
 mod dwarf;
+mod epilogue;
 mod pdata;
 mod stack_win;
 mod table;

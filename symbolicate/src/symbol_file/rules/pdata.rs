@@ -2,7 +2,9 @@
 //!
 //! Each step of a prologue gets its own rule, since a stack overflow strikes inside one.
 
-use super::{MAX_CHAINED_ENTRIES, Table};
+use std::ops::Range;
+
+use super::{MAX_CHAINED_ENTRIES, Table, epilogue};
 use crate::bytes::{u16_at, u32_at};
 use crate::unwind::{Code, Cpu, Op, Rule, RuleKind};
 
@@ -14,6 +16,8 @@ const MAX_STEPS: usize = 48;
 /// The entries and unwind codes to read in one file or dump. Entries can share their codes, and
 /// modules their entries, so the size of the input does not bound the work.
 pub const MAX_CODES: usize = 16 << 20;
+/// Searching this much code for epilogues counts as one unwind code, as does each possible one.
+const BYTES_PER_CODE: usize = 256;
 
 /// DWARF's numbers for the registers, in the order that Windows numbers them.
 const REGISTER: [usize; 16] = [0, 2, 1, 3, 7, 6, 4, 5, 8, 9, 10, 11, 12, 13, 14, 15];
@@ -59,12 +63,55 @@ fn add_function<'a>(
 ) -> Option<()> {
     let (start, mut end) = (u32_at(entry, 0)?, u32_at(entry, 4)?);
     let steps = steps(u32_at(entry, 8)?, image, budget)?;
+    add_epilogues(table, start..end, &steps, image, budget);
     for undone in 0..=steps.len() {
         let from = start.saturating_add(steps.get(undone).map_or(0, |&(after, _)| after.into()));
         if from < end {
             let (ops, kind) = program(&steps[undone..]);
             table.add(from..end, Rule { kind, ..Rule::call(&ops) });
             end = from;
+        }
+    }
+    Some(())
+}
+
+/// Once its frame is freed, a function is as it was after its pushes, and each pop undoes one.
+fn add_epilogues<'a>(
+    table: &mut Table,
+    function: Range<u32>,
+    steps: &[(u8, Step)],
+    image: &Image<'a>,
+    budget: &mut usize,
+) -> Option<()> {
+    let (mut pushes, mut frame_size) = (Vec::new(), 0);
+    for &(_, step) in steps {
+        match step {
+            Step::Push(_) => pushes.push((0, step)),
+            Step::Allocate(size) if pushes.is_empty() => frame_size += u64::from(size),
+            Step::SetFrame(..) | Step::Save(..) => {}
+            Step::Allocate(_) | Step::MachineFrame(_) => return None,
+        }
+    }
+    let pop = |&(_, step): &(u8, Step)| {
+        let number =
+            REGISTER.iter().position(|&it| matches!(step, Step::Push(pushed) if pushed == it));
+        epilogue::pop(number.unwrap_or(0) as u8)
+    };
+    let pops = Vec::from_iter(pushes.iter().flat_map(pop));
+    // The last instruction of an epilogue can be in the next entry.
+    let code = image(function.start).filter(|_| frame_size > 0 || !pops.is_empty())?;
+    let own = &code[..function.len().min(code.len())];
+    *budget = budget.checked_sub(own.len() / BYTES_PER_CODE)?;
+    for at in epilogue::candidates(own, &pops) {
+        *budget = budget.checked_sub(1)?;
+        if epilogue::is_at(code, at, &pops, frame_size) {
+            let mut from = function.start.checked_add(at as u32)?;
+            for popped in 0..=pushes.len() {
+                let to =
+                    from.checked_add(pushes.get(popped).map_or(1, |it| pop(it).count() as u32))?;
+                table.add(from..to, Rule::call(&program(&pushes[popped..]).0));
+                from = to;
+            }
         }
     }
     Some(())
