@@ -7,7 +7,7 @@ use memchr::memmem;
 use symbolic::common::{Arch, ByteView, DebugId};
 use symbolic::debuginfo::{Archive, FileFormat, Object, ObjectKind};
 
-use super::{Kind, SymbolInfo, dwz, split};
+use super::{Kind, SymbolInfo, dwz, rules, split};
 use crate::Error;
 use crate::error::contain_panic;
 use crate::names::{MAX_MODULE_BYTES, cut};
@@ -60,7 +60,8 @@ fn describe(object: &Object, kind: Kind, index: usize) -> SymbolInfo {
         debug_file,
         cpu: cpu_name(object.arch()),
         has_debug_info: object.has_debug_info(),
-        has_unwind_info: object.has_unwind_info(),
+        has_unwind_info: object.has_unwind_info()
+            || matches!(object, Object::Elf(elf) if rules::has_exidx(elf)),
         has_symbols: object.has_symbols(),
         supplies: Vec::new(),
     }

@@ -42,7 +42,12 @@ impl<'a> CodeMap<'a> {
 
     pub fn rule_at(&self, address: u64) -> Option<Rule<'_>> {
         let (module, offset) = self.modules.at(address)?;
-        self.rules_of(module).at(offset)
+        let rule = self.rules_of(module).at(offset);
+        if rule.is_some() || self.cpu != Cpu::Arm {
+            return rule;
+        }
+        // A stripped binary has `.ARM.exidx` and its debug file `.debug_frame`. Either can have gaps.
+        self.modules.build(module).caches().iter().find_map(|cache| cache.rules().at(offset))
     }
 
     pub fn has_rules_around(&self, address: u64) -> bool {

@@ -31,6 +31,15 @@ impl Walker<'_> {
         }
     }
 
+    /// `.ARM.exidx` describes a function only once its prologue has run. `registers` are its answer.
+    pub(super) fn caller_in_prologue(&self, frame: &State, registers: &Registers) -> Option<State> {
+        let pc = registers.get(self.cpu.pc()).map(|pc| pc & self.code_mask);
+        let link = frame.registers.get(self.cpu.link()?)? & self.code_mask;
+        let is_doubtful = self.code.function_start(frame.pc) == Some(frame.pc)
+            || pc.is_none_or(|pc| !self.is_code(pc));
+        (is_doubtful && pc != Some(link)).then(|| self.caller_of_leaf(frame))?
+    }
+
     /// A function that has made no frame: a leaf, one just entered, or a call to nowhere.
     fn caller_of_leaf(&self, frame: &State) -> Option<State> {
         let (cpu, code) = (self.cpu, &self.code);

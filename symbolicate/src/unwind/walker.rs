@@ -118,6 +118,12 @@ impl<'a> Walker<'a> {
             return Some(caller);
         }
         let registers = rule.run(self.cpu, self.memory, &frame.registers, callee_parameters);
+        if self.cpu == Cpu::Arm
+            && frame.was_running()
+            && let Some(caller) = self.caller_in_prologue(frame, &registers)
+        {
+            return Some(caller);
+        }
         // Good registers and a good rule are believed even when they lead outside every module:
         // that is generated code, or the sign of a smashed stack.
         let is_certain =

@@ -3,6 +3,7 @@
 mod builder;
 mod damage;
 mod epilogues;
+mod exidx;
 mod fixtures;
 mod inputs;
 mod limits;

@@ -3,6 +3,7 @@
 mod breakpad;
 mod dwarf;
 mod epilogue;
+mod exidx;
 mod pdata;
 mod stack_win;
 mod table;
@@ -11,6 +12,7 @@ use symbolic::cfi::AsciiCfiWriter;
 use symbolic::debuginfo::Object;
 
 pub use breakpad::add as add_breakpad;
+pub use exidx::is_in as has_exidx;
 pub use pdata::{MAX_CODES, add as add_pdata};
 pub use table::{Compiled, Rules, Table};
 
@@ -22,7 +24,11 @@ const MAX_CHAINED_ENTRIES: usize = 32;
 /// Adds what can be read of an object's tables. An error tells why that is not all.
 pub fn add_object(table: &mut Table, cpu: Cpu, object: &Object) -> Result<(), String> {
     match object {
-        Object::Elf(elf) => dwarf::add(table, cpu, elf, elf.load_address(), 0),
+        Object::Elf(elf) => {
+            // DWARF's rules come last and so win: they also hold in prologues.
+            exidx::add(table, elf);
+            dwarf::add(table, cpu, elf, elf.load_address(), 0)
+        }
         Object::Pe(pe) if cpu == Cpu::X86 => {
             dwarf::add(table, cpu, pe, pe.load_address(), pe.load_address())
         }
