@@ -6,6 +6,8 @@ use std::sync::Arc;
 use crash::{Crash, Module, Os, Text};
 use serde::{Deserialize, Serialize};
 
+use crate::ids;
+
 /// A place that holds symbol files. It may block, and is called from many threads at once.
 pub trait Finder: Send + Sync {
     fn find(&self, wanted: &Wanted) -> Found;
@@ -31,8 +33,8 @@ impl Wanted {
         let mut wanted = Self {
             name: module.name.clone(),
             debug_file: module.debug_file.clone(),
-            debug_id: module.debug_id.clone(),
-            code_id: module.code_id.clone(),
+            debug_id: real_id(&module.debug_id),
+            code_id: real_id(&module.code_id),
             time_stamp: module.time_stamp,
             os: crash.os,
             ..Self::default()
@@ -47,6 +49,10 @@ impl Wanted {
     pub fn has_id(&self) -> bool {
         self.debug_id.is_some() || self.code_id.is_some() || self.time_stamp.is_some()
     }
+}
+
+pub(crate) fn real_id(id: &Option<Text>) -> Option<Text> {
+    id.clone().filter(|id| !ids::is_zero(id))
 }
 
 /// The default is a miss.

@@ -20,6 +20,11 @@ pub fn debug_id(id: DebugId) -> String {
     }
 }
 
+/// Tools write zeros where there is no id.
+pub fn is_zero(id: &str) -> bool {
+    id.bytes().all(|digit| digit == b'0')
+}
+
 pub fn pe_code_id(time_stamp: u32, image_size: u32) -> String {
     format!("{time_stamp:08X}{image_size:x}")
 }

@@ -24,13 +24,17 @@ pub enum Choice {
 
 /// The keys under which a symbol file is filed.
 pub fn info_keys(info: &SymbolInfo, file_name: &str) -> Vec<String> {
-    let mut keys: Vec<String> = id_keys(info.debug_id.as_deref(), info.code_id.as_deref());
+    let mut keys = own_keys(info);
     keys.extend(info.supplies.iter().map(|id| id.0.clone()));
     keys.extend(names(info, file_name).map(name_key).collect::<BTreeSet<_>>());
+    if info.content_hash.is_some() {
+        keys.extend(names(info, file_name).map(idless_key).collect::<BTreeSet<_>>());
+    }
     keys
 }
 
-/// The keys under which a module's files may be filed. A module with an id is never sought by name.
+/// The keys under which a module's files may be filed. A module with a debug id or a build id is
+/// never sought by name.
 pub fn wanted_keys(wanted: &Wanted) -> Vec<String> {
     keys(&wanted.name, wanted.debug_id.as_deref(), wanted.code_id.as_deref(), wanted.os)
 }
@@ -58,19 +62,25 @@ pub fn choose<'a>(
     candidates: impl IntoIterator<Item = (&'a SymbolInfo, &'a str)>,
 ) -> Choice {
     let name = name_key(&wanted.name);
-    let (mut named, mut renamed) = (BTreeSet::new(), BTreeSet::new());
+    let lacks_debug_id =
+        wanted.debug_id.is_none() && wanted.code_id.is_some() && wanted.os == Some(Os::Windows);
+    let [mut named, mut renamed, mut idless] = [const { BTreeSet::new() }; 3];
     for (info, file_name) in candidates {
         let same_name = names(info, file_name).any(|other| name_key(other) == name);
+        let key = || own_keys(info).into_iter().next();
         if fits(wanted, info, same_name) {
-            let key = id_keys(info.debug_id.as_deref(), info.code_id.as_deref()).into_iter().next();
-            if same_name { &mut named } else { &mut renamed }.extend(key);
+            if same_name { &mut named } else { &mut renamed }.extend(key());
+        } else if same_name && info.content_hash.is_some() && lacks_debug_id {
+            idless.extend(key());
         }
     }
     // Two libraries linked in one second can share a PE code id: then the name decides.
-    let mut builds = if named.is_empty() { renamed } else { named }.into_iter();
+    let by_name = !wanted.has_id() || (named.is_empty() && renamed.is_empty());
+    let builds = [named, renamed, idless].into_iter().find(|builds| !builds.is_empty());
+    let mut builds = builds.into_iter().flatten();
     match (builds.next(), builds.next()) {
         (None, _) => Choice::Nothing,
-        (Some(key), None) => Choice::Build { key, by_name: !wanted.has_id() },
+        (Some(key), None) => Choice::Build { key, by_name },
         _ => Choice::Ambiguous,
     }
 }
@@ -96,6 +106,8 @@ fn keys(name: &str, debug_id: Option<&str>, code_id: Option<&str>, os: Option<Os
     let mut keys = id_keys(debug_id, code_id);
     match (debug_id, code_id) {
         (None, None) => keys.push(name_key(name)),
+        // Every PE has a code id, even one from which no debug id could be made.
+        (None, Some(_)) if os == Some(Os::Windows) => keys.push(idless_key(name)),
         (None, Some(id)) => keys.extend(implied_debug_ids(id, os).map(|id| debug_key(&id))),
         (Some(_), _) => {}
     }
@@ -108,6 +120,17 @@ fn implied_debug_ids(code_id: &str, os: Option<Os>) -> impl Iterator<Item = Stri
     let mach_o = matches!(os, None | Some(Os::Macos | Os::Ios)) && code_id.len() == 32;
     let elf = elf.then(|| ids::debug_id_of_build_id(code_id));
     elf.into_iter().chain(mach_o.then(|| ids::debug_id_of_uuid(code_id)))
+}
+
+/// The first stands for the file's build.
+fn own_keys(info: &SymbolInfo) -> Vec<String> {
+    let mut keys = id_keys(info.debug_id.as_deref(), info.code_id.as_deref());
+    keys.extend(info.content_hash.iter().map(|hash| format!("content:{hash}")));
+    keys
+}
+
+fn idless_key(name: &str) -> String {
+    format!("idless-{}", name_key(name))
 }
 
 fn id_keys(debug_id: Option<&str>, code_id: Option<&str>) -> Vec<String> {
@@ -143,6 +166,7 @@ mod tests {
             has_unwind_info: true,
             has_symbols: true,
             supplies: Vec::new(),
+            content_hash: None,
         }
     }
 

@@ -8,6 +8,7 @@ use crash::{Crash, MissingSymbols, Module, SymbolStatus};
 
 use super::{Build, Library};
 use crate::Wanted;
+use crate::finder::real_id;
 
 pub struct Modules<'a> {
     library: &'a Library,
@@ -98,8 +99,8 @@ impl<'a> Modules<'a> {
                 let learnt = || build.caches().first()?.info().debug_id.as_deref().map(Into::into);
                 crash.missing_symbols.push(MissingSymbols {
                     module: module.name.clone(),
-                    debug_id: module.debug_id.clone().or_else(learnt),
-                    code_id: module.code_id.clone(),
+                    debug_id: real_id(&module.debug_id).or_else(learnt),
+                    code_id: real_id(&module.code_id),
                     crashing_thread: need.get() == Need::CrashingThread,
                 });
             }

@@ -146,11 +146,7 @@ impl Symbols {
                 (None, Err(fault)) => contents.note(&plain.name, fault)?,
                 (None, Ok(infos)) if infos.is_empty() => contents.ignored += 1,
                 (None, Ok(mut infos)) => {
-                    infos.retain(|info| {
-                        info.debug_id.is_some()
-                            || info.code_id.is_some()
-                            || !info.supplies.is_empty()
-                    });
+                    infos.retain(SymbolInfo::can_be_found);
                     if infos.is_empty() {
                         let cause = "it has no debug id or build id, so no crash can refer to it";
                         contents.note(&plain.name, Fault::Input(cause.to_owned()))?;

@@ -10,6 +10,7 @@ use store::{Json, Tx, Value, row, sql};
 
 use super::{indexable, short_hash};
 use crate::Wanted;
+use crate::finder::real_id;
 use crate::matching::{name_key, wanted_keys};
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -41,13 +42,18 @@ impl Gap {
             };
             Member { module, crashing_thread: missing.crashing_thread, missing: true }
         });
-        let guessed = crash.modules.iter().filter(|module| {
-            matches!(module.symbols, Some(SymbolStatus::MatchedByName | SymbolStatus::Partial))
-                && module.debug_id.is_none()
-                && module.code_id.is_none()
+        let guessed = crash.modules.iter().filter(|module| match module.symbols {
+            Some(SymbolStatus::MatchedByName) => true,
+            Some(SymbolStatus::Partial) => module.debug_id.is_none() && module.code_id.is_none(),
+            _ => false,
         });
         let guessed = guessed.map(|module| Member {
-            module: Wanted { name: module.name.clone(), ..Wanted::default() },
+            module: Wanted {
+                name: module.name.clone(),
+                code_id: real_id(&module.code_id),
+                os: crash.os.filter(|_| module.code_id.is_some()),
+                ..Wanted::default()
+            },
             crashing_thread: false,
             missing: false,
         });

@@ -8,10 +8,10 @@ use symbolic::common::{Arch, ByteView, DebugId};
 use symbolic::debuginfo::{Archive, FileFormat, Object, ObjectKind};
 
 use super::{Kind, SymbolInfo, dwz, rules, split};
-use crate::Error;
 use crate::error::contain_panic;
 use crate::names::{MAX_MODULE_BYTES, cut};
 use crate::unwind::Cpu;
+use crate::{Error, ids};
 
 /// The objects in a symbol file or binary. Any other file has none.
 pub fn inspect(path: &Path) -> Result<Vec<SymbolInfo>, Error> {
@@ -64,6 +64,7 @@ fn describe(object: &Object, kind: Kind, index: usize) -> SymbolInfo {
             || matches!(object, Object::Elf(elf) if rules::has_exidx(elf)),
         has_symbols: object.has_symbols(),
         supplies: Vec::new(),
+        content_hash: None,
     }
 }
 
@@ -111,13 +112,15 @@ fn breakpad(bytes: &[u8]) -> Option<SymbolInfo> {
         index: 0,
         name: code_file.or(name).map(module_name),
         debug_id: debug_id(id),
-        code_id: (!code.is_empty()).then(|| code_id(code, windows)),
+        code_id: (!ids::is_zero(code)).then(|| code_id(code, windows)),
         debug_file: name.filter(|_| windows).map(module_name),
         cpu: cpu.parse().ok().and_then(cpu_name),
         has_debug_info: has("\nFUNC "),
         has_unwind_info: memmem::rfind(text, b"\nSTACK ").is_some(),
         has_symbols: has("\nFUNC ") || has("\nPUBLIC "),
         supplies: Vec::new(),
+        content_hash: (id.is_nil() && ids::is_zero(code))
+            .then(|| blake3::hash(bytes).to_hex().to_string()),
     })
 }
 

@@ -52,6 +52,19 @@ pub struct SymbolInfo {
     /// What a `.dwo`, `.dwp` or shared `dwz` file holds for others. It is no module's own file.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub supplies: Vec<SupplementId>,
+    /// Tells apart the Breakpad files whose ids are all zeros, which only a name can find.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub content_hash: Option<String>,
+}
+
+impl SymbolInfo {
+    /// Whether anything could lead to it.
+    pub fn can_be_found(&self) -> bool {
+        self.debug_id.is_some()
+            || self.code_id.is_some()
+            || self.content_hash.is_some()
+            || !self.supplies.is_empty()
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]

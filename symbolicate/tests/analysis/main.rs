@@ -12,3 +12,4 @@ mod records;
 mod supplements;
 mod support;
 mod walks;
+mod zero_ids;
