@@ -1,5 +1,6 @@
 //! The table of symbol files, and finding the files of a build in it.
 
+use std::collections::BTreeSet;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result};
@@ -184,4 +185,16 @@ pub(super) async fn filed_under(
     ))
     .all_in(Value::all(keys.into_iter().map(indexable)), target)
     .await
+}
+
+/// Unlike [`filed_under`], reads a file once however many of the keys it has.
+pub(super) async fn filed_under_many(
+    target: impl Into<store::Target<'_>>,
+    keys: Vec<String>,
+) -> Result<Vec<SymbolFile>> {
+    let mut target = target.into();
+    let ids = sql("SELECT DISTINCT file_id FROM symbol_keys WHERE key IN {keys}");
+    let ids: Vec<String> = ids.all_in(Value::all(keys), target.reborrow()).await?;
+    let ids = Value::all(BTreeSet::from_iter(ids));
+    sql(format!("{SELECT} WHERE id IN {{keys}}")).all_in(ids, target).await
 }

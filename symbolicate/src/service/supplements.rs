@@ -1,12 +1,11 @@
 //! Finding a symbol file's supplements in the catalog, and converting it with them.
 
-use std::collections::BTreeSet;
 use std::path::PathBuf;
 
 use anyhow::Result;
 use store::{BlobMissing, Tx, Value, row, sql};
 
-use super::catalog::{SymbolFile, filed_under};
+use super::catalog::{SymbolFile, filed_under_many};
 use super::worker::{Fault, Task};
 use super::{Symbols, repair};
 use crate::symbol_file::supplement::{Lack, SupplementId, shared_folders};
@@ -25,9 +24,10 @@ impl Symbols {
         };
         self.note_lack(file, &lack).await?;
         let keys = lack.ids.iter().map(|id| id.0.clone()).collect();
-        let mut candidates = filed_under(self.db(), keys).await?;
+        let mut candidates = filed_under_many(self.db(), keys).await?;
         candidates.retain(|it| it.error.is_none() && !is_of_other_version(it, file));
-        candidates.sort_by_key(|it| it.added_at.duration_since(file.added_at).abs());
+        candidates
+            .sort_by_key(|it| (it.added_at.duration_since(file.added_at).abs(), it.id.clone()));
         let chosen = lack.choose(&candidates, |it| &it.info, |it| nearness(it, file));
         if chosen.is_empty() {
             return Ok(Ok(alone));
@@ -108,9 +108,8 @@ pub(super) async fn users_of(tx: &mut Tx, supplement: &SymbolFile) -> Result<Vec
         return Ok(Vec::new());
     }
     let mut users =
-        filed_under(tx, supplement.info.supplies.iter().map(lack_key).collect()).await?;
-    let mut seen = BTreeSet::new();
-    users.retain(|user| seen.insert(user.id.clone()) && !is_of_other_version(supplement, user));
+        filed_under_many(tx, supplement.info.supplies.iter().map(lack_key).collect()).await?;
+    users.retain(|user| !is_of_other_version(supplement, user));
     Ok(users)
 }
 

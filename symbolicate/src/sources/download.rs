@@ -29,7 +29,8 @@ impl Download {
                 return Err(Error::Damaged(damage));
             }
             for info in inspect(&plain.path)? {
-                if choose(&self.wanted, [(&info, &*self.wanted.name)]) != Choice::Nothing {
+                let choice = choose(&self.wanted, [(&info, &*self.wanted.name)]);
+                if matches!(choice, Choice::Build { by_name: false, .. }) {
                     return convert_with(&plain.path, &info, &self.supplements, &self.cache)
                         .map(|()| true);
                 }

@@ -47,6 +47,11 @@ impl<'a> Functions<'a> {
         Self { symbols, load_address, found, starts: FxHashSet::default(), ranges_left: MAX_RANGES }
     }
 
+    /// Where the functions start that were read from their entries.
+    pub fn into_starts(self) -> FxHashSet<u64> {
+        self.starts
+    }
+
     pub fn add_unit(&mut self, unit: Unit, lines: &Lines, all: &Declarations) -> gimli::Result<()> {
         let mut open: Vec<Open> = Vec::new();
         let mut entries = unit.entries();

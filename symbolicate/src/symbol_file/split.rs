@@ -8,6 +8,7 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use gimli::{DwarfFileType, DwarfPackageSections, DwoId, EndianSlice};
+use object::{Object as _, ObjectSection};
 use symbolic::common::ByteView;
 use symbolic::debuginfo::dwarf::Dwarf as _;
 use symbolic::debuginfo::elf::ElfObject;
@@ -96,7 +97,12 @@ fn each_unit(file: &ElfObject, mut visit: impl FnMut(DwoId, &Dwarf, dwarf::Heade
         let Ok(sections) = gimli::DwarfSections::load(load) else { return };
         let mut dwarf = sections.borrow(|bytes| EndianSlice::new(bytes, endian));
         dwarf.file_type = DwarfFileType::Dwo;
-        return visit_all(&dwarf);
+        visit_all(&dwarf);
+        for section in later_info_sections(file) {
+            dwarf.debug_info = gimli::DebugInfo::new(section, endian);
+            visit_all(&dwarf);
+        }
+        return;
     }
     let Ok(sections) = DwarfPackageSections::load(load) else { return };
     let empty = EndianSlice::new(&[], endian);
@@ -108,4 +114,11 @@ fn each_unit(file: &ElfObject, mut visit: impl FnMut(DwoId, &Dwarf, dwarf::Heade
             visit_all(&dwarf);
         }
     }
+}
+
+/// With `-fdebug-types-section`, each type comes before the unit in a section of the same name.
+fn later_info_sections<'a>(file: &ElfObject<'a>) -> Vec<&'a [u8]> {
+    let Ok(parsed) = object::File::parse(file.data()) else { return Vec::new() };
+    let named = parsed.sections().filter(|section| section.name() == Ok(".debug_info.dwo"));
+    named.skip(1).filter_map(|section| section.data().ok()).collect()
 }

@@ -2,8 +2,9 @@
 
 use std::path::PathBuf;
 
+use rustc_hash::FxHashSet;
 use symbolic::common::CpuFamily;
-use symbolic::debuginfo::{Object, Symbol};
+use symbolic::debuginfo::{self, Object, Symbol};
 use symbolic::symcache::transform::{self, Transformer};
 use symbolic::symcache::{SymCache, SymCacheConverter};
 
@@ -54,10 +55,12 @@ fn add_dwarf(
     supplements: &[PathBuf],
 ) -> (Option<Lack>, Option<String>) {
     let Some(sections) = Sections::of(object) else {
-        return (None, add_functions(converter, object, &Scopes::default()).err());
+        return (
+            None,
+            add_functions(converter, object, &Scopes::default(), &FxHashSet::default()).err(),
+        );
     };
-    let mut found =
-        |function: &symbolic::debuginfo::Function| converter.process_symbolic_function(function);
+    let mut found = |function: &debuginfo::Function| converter.process_symbolic_function(function);
     let mut functions = Functions::new(symbols, sections.load_address, &mut found);
     let lack = split::add(&mut functions, &sections, supplements);
     if let Object::Elf(elf) = object
@@ -66,7 +69,9 @@ fn add_dwarf(
         let (link, damage) = dwz::add(&mut functions, &sections, link, supplements);
         return (link.or(lack), damage);
     }
-    (lack, add_functions(converter, object, &Scopes::read(&sections)).err())
+    // A skeleton can hold a poorer copy of its functions.
+    let known = functions.into_starts();
+    (lack, add_functions(converter, object, &Scopes::read(&sections), &known).err())
 }
 
 /// Keeps huge names out of the cache, where each lookup would read all of them.
@@ -97,11 +102,13 @@ fn add_functions(
     converter: &mut SymCacheConverter,
     object: &Object,
     scopes: &Scopes,
+    known: &FxHashSet<u64>,
 ) -> Result<(), String> {
     let session = object.debug_session().map_err(|error| error.to_string())?;
     let mut errors = Vec::new();
     for function in session.functions() {
         match function {
+            Ok(function) if known.contains(&function.address) => {}
             Ok(mut function) => {
                 scopes.qualify(&mut function);
                 converter.process_symbolic_function(&function);
