@@ -11,6 +11,7 @@ mod remote;
 mod server;
 #[cfg(feature = "server")]
 mod symbols;
+mod terminal;
 mod upload;
 
 use std::path::PathBuf;

@@ -9,6 +9,7 @@ use symbolicate::sources::{Source, Sources};
 use walkdir::WalkDir;
 
 use crate::config::Config;
+use crate::terminal::printable;
 
 #[derive(clap::Args)]
 pub struct SymbolArgs {
@@ -26,7 +27,7 @@ impl SymbolArgs {
         let sources = if self.symbols.is_empty() { &config.symbols } else { &self.symbols };
         let cache = self.cache.as_deref().unwrap_or(scratch);
         let finder = Sources::open(sources, &config.sources, cache, &config.limits)?;
-        finder.problems().iter().for_each(|problem| eprintln!("{}", super::printable(problem)));
+        finder.problems().iter().for_each(|problem| eprintln!("{}", printable(problem)));
         Ok(Analyzer::new(Arc::new(finder), config.limits.clone(), scratch.to_owned()))
     }
 }

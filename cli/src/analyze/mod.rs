@@ -14,11 +14,11 @@ use bucket::{Fingerprint, Index, Link, Rules};
 use crash::{BucketId, Fields, ModuleBase};
 use inputs::Input;
 pub use inputs::SymbolArgs;
-pub use output::printable;
 use output::{BucketLabel, Style};
 use symbolicate::Analyzer;
 
 use crate::config::Config;
+use crate::terminal::printable;
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:

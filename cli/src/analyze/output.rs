@@ -5,6 +5,8 @@ use std::io::Write;
 use crash::{BucketId, Crash, Frame, Trust};
 use serde::Serialize;
 
+use crate::terminal::printable;
+
 #[derive(Clone, Copy)]
 pub enum Style {
     Json,
@@ -51,11 +53,6 @@ impl Style {
             }
         }
     }
-}
-
-/// Keeps a customer's text from steering the terminal.
-pub fn printable(text: &str) -> String {
-    text.replace(char::is_control, " ")
 }
 
 fn lines(crash: &Crash) -> Vec<String> {

@@ -10,7 +10,8 @@ use ingest::{Client, Rejected};
 use reqwest::Method;
 use serde::Deserialize;
 
-use super::view::{Job, print, printable};
+use super::view::Job;
+use crate::terminal::{print, printable};
 
 const SHORTEST_POLL: Duration = Duration::from_millis(20);
 const LONGEST_POLL: Duration = Duration::from_millis(500);

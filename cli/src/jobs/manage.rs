@@ -9,9 +9,10 @@ use reqwest::Method;
 use serde::Deserialize;
 
 use super::follow::follow;
-use super::view::{Job, print, printable};
+use super::view::Job;
 use crate::config::Config;
 use crate::remote::Remote;
+use crate::terminal::{print, printable};
 
 #[derive(Args)]
 #[command(after_help = "Examples:

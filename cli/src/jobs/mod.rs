@@ -15,6 +15,7 @@ use view::Job;
 
 use crate::config::Config;
 use crate::remote::Remote;
+use crate::terminal::print;
 
 #[derive(Subcommand)]
 pub enum JobCommand {
@@ -211,7 +212,7 @@ impl Start {
         let client = self.remote.client(config)?;
         let job: Job = client.send(client.request(Method::POST, "/api/v1/jobs").json(task))?;
         if self.detach {
-            return view::print(&job.id).map(|()| ExitCode::SUCCESS);
+            return print(&job.id).map(|()| ExitCode::SUCCESS);
         }
         eprintln!(
             "{} job {} runs on the server, and goes on if you press Ctrl-C",

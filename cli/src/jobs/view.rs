@@ -1,12 +1,12 @@
 //! A job as the API gives it, and in words.
 
-use std::io::Write;
 use std::time::Duration;
 
-use anyhow::Result;
 use bytesize::ByteSize;
 use indicatif::HumanDuration;
 use serde::Deserialize;
+
+use crate::terminal::printable;
 
 #[derive(Deserialize)]
 pub struct Job {
@@ -56,15 +56,4 @@ impl Job {
             None => counts,
         }
     }
-}
-
-/// Keys and names come from outside, and must not steer the terminal.
-pub fn printable(text: &str) -> String {
-    let escape = |c: char| if c.is_control() { c.escape_default().to_string() } else { c.into() };
-    text.chars().map(escape).collect()
-}
-
-/// A line on standard output. Unlike `println!`, a closed pipe is an error and no panic.
-pub fn print(line: &str) -> Result<()> {
-    Ok(writeln!(std::io::stdout(), "{line}")?)
 }

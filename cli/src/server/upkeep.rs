@@ -62,7 +62,7 @@ async fn check(config: Config) -> Result<ExitCode> {
     let Backends { db, blobs, .. } = Backends::open_beside(&config).await?;
     let findings = archive::check(&db, &blobs).await?;
     for problem in &findings.problems {
-        println!("{}", crate::analyze::printable(problem));
+        println!("{}", crate::terminal::printable(problem));
     }
     println!(
         "checked {} and all counts: {}",

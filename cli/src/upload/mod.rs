@@ -14,9 +14,10 @@ use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use ingest::{Client, Failure, Outgoing};
 use rayon::prelude::*;
 
-use crate::analyze::{inputs, printable};
+use crate::analyze::inputs;
 use crate::config::Config;
 use crate::remote::Remote;
+use crate::terminal::printable;
 
 const FILES_AT_ONCE: usize = 8;
 /// How long a server that was answering may be away, such as for a restart.

@@ -11,7 +11,7 @@ use ingest::{Client, Failure};
 use serde::Deserialize;
 
 use super::patiently;
-use crate::analyze::printable;
+use crate::terminal::printable;
 
 /// Of a file with more crashes, the rest are left to the upload's page.
 const MOST_CRASHES: usize = 200;
