@@ -103,8 +103,10 @@ pub fn run(args: SymbolsArgs, config: &Config) -> Result<ExitCode> {
     let client = args.remote.client(config)?;
     match args.command {
         Command::Upload { release, paths } => {
-            let mut upload = Upload { client, release, sent: HashSet::new(), failed: false };
+            let (sent, warnings) = Default::default();
+            let mut upload = Upload { client, release, sent, warnings, failed: false };
             paths.iter().try_for_each(|path| upload.walk(path))?;
+            upload.warnings.print();
             Ok(if upload.failed { ExitCode::FAILURE } else { ExitCode::SUCCESS })
         }
         Command::Missing { limit } => {
@@ -123,7 +125,25 @@ struct Upload {
     release: Release,
     /// Links lead to one file many times, as `libtill.so` and `libtill.so.4` do.
     sent: HashSet<PathBuf>,
+    warnings: Warnings,
     failed: bool,
+}
+
+/// Held to the end, since the build that one names as needed may be in the same folder.
+#[derive(Default)]
+struct Warnings {
+    texts: Vec<String>,
+    sent_ids: HashSet<String>,
+}
+
+impl Warnings {
+    fn print(&self) {
+        for text in &self.texts {
+            if !text.split([' ', ',']).any(|word| self.sent_ids.contains(word)) {
+                eprintln!("warning: {text}");
+            }
+        }
+    }
 }
 
 impl Upload {
@@ -194,9 +214,8 @@ impl Upload {
             };
             let name = name.escape_debug();
             writeln!(std::io::stdout(), "{name}  {kind}  {ids}  {outcome}")?;
-            if let Some(warning) = warning {
-                eprintln!("warning: {name}: {}", warning.escape_debug());
-            }
+            self.warnings.texts.extend(warning.map(|it| format!("{name}: {}", it.escape_debug())));
+            self.warnings.sent_ids.extend([ids.debug_id, ids.code_id].into_iter().flatten());
         }
         added.problems.iter().for_each(|problem| self.fail(path, problem));
         Ok(())

@@ -35,6 +35,16 @@ fn the_command_prints_ids_and_repairs_and_warns_of_another_build() {
 }
 
 #[test]
+fn another_build_draws_no_warning_when_the_right_one_comes_with_it() {
+    let install = Install::on_defaults();
+    let server = install.start();
+    crash_of(&server, GCC_DUMP);
+    let builds = ["symbols/linux-4.3.0", "symbols/linux-4.2.0"].map(fixture);
+    let output = server.command("symbols upload").args(builds).output().unwrap();
+    assert!(output.status.success() && output.stderr.is_empty(), "{output:?}");
+}
+
+#[test]
 fn an_archive_gives_its_symbols_and_names_what_is_unreadable() {
     let install = Install::new();
     let server = install.start();
