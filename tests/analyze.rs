@@ -34,6 +34,19 @@ fn prints_in_name_order_and_names_what_it_cannot_read() {
 }
 
 #[test]
+fn an_empty_file_or_a_binary_is_a_failure_only_where_it_is_named() {
+    let folder = tempfile::tempdir().unwrap();
+    std::fs::write(folder.path().join("app.log"), "").unwrap();
+    std::fs::copy(fixture("symbols/linux-4.2.0/till"), folder.path().join("till")).unwrap();
+    let notes = stackhasher().arg("analyze").arg(folder.path()).output().unwrap();
+    assert!(notes.status.success(), "{notes:?}");
+    for (name, cause) in [("app.log", "the file is empty"), ("till", "give it as symbols")] {
+        assert!(String::from_utf8_lossy(&notes.stderr).contains(cause), "{notes:?}");
+        assert!(stackhasher().arg("analyze").arg(folder.path().join(name)).fails().contains(cause));
+    }
+}
+
+#[test]
 fn a_mistake_in_the_command_exits_with_2() {
     for arguments in [&["analyze"][..], &["analyze", "--module", "till", "a.txt"], &["analyse"]] {
         assert_eq!(stackhasher().args(arguments).output().unwrap().status.code(), Some(2));

@@ -149,7 +149,7 @@ impl Analyzer {
                 Ok(crashes) => analysis.crashes.extend(crashes),
                 Err(error) if is_single || matches!(error, Error::Io { .. }) => return Err(error),
                 // Pictures, databases and empty files are no fault in a support bundle.
-                Err(Error::NoCrash(_)) if member.damage.is_none() => {}
+                Err(Error::NoCrash(_) | Error::Unknown(_)) if member.damage.is_none() => {}
                 Err(error) => analysis.problems.push(format!("{}: {error}", member.name)),
             }
             self.check_count(analysis.crashes.len())?;

@@ -12,6 +12,9 @@ pub enum Error {
     /// The file is not of a kind that holds a crash.
     #[error("{0}")]
     NoCrash(String),
+    /// Binary data of no kind that is known.
+    #[error("{0}")]
+    Unknown(String),
     /// The file may hold a crash, but its kind or size is not read.
     #[error("{0}")]
     Unsupported(String),
@@ -24,7 +27,7 @@ impl From<parse::Error> for Error {
     fn from(error: parse::Error) -> Self {
         match error {
             parse::Error::Io(cause) => Self::Io { path: "the scratch folder".into(), cause },
-            parse::Error::Binary => Self::NoCrash(error.to_string()),
+            parse::Error::Binary => Self::Unknown(error.to_string()),
             parse::Error::Damaged { .. } => Self::Damaged(error.to_string()),
             _ => Self::Unsupported(error.to_string()),
         }

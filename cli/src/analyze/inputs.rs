@@ -36,6 +36,8 @@ pub struct Input {
     pub name: String,
     /// A regular file, or why there is none.
     pub path: Result<PathBuf, String>,
+    /// It was found in a folder, so nobody has said that it holds a crash.
+    pub in_folder: bool,
 }
 
 /// Every file under `paths`, in name order.
@@ -46,20 +48,20 @@ pub fn list(paths: &[PathBuf], scratch: &Path) -> Vec<Input> {
         if is_stdin || root.metadata().is_ok_and(|it| !it.is_dir() && !it.is_file()) {
             let copy = scratch.join(format!("input-{index}"));
             let path = copy_stream(root, is_stdin, &copy).map(|()| copy).map_err(|e| e.to_string());
-            inputs.push(Input { name: root.display().to_string(), path });
+            inputs.push(Input { name: root.display().to_string(), path, in_folder: false });
             continue;
         }
         for entry in WalkDir::new(root).follow_links(true).sort_by_file_name() {
             match entry {
                 Ok(entry) if !entry.file_type().is_file() => {}
                 Ok(entry) => {
-                    let name = entry.path().display().to_string();
-                    inputs.push(Input { name, path: Ok(entry.into_path()) });
+                    let (name, in_folder) = (entry.path().display().to_string(), entry.depth() > 0);
+                    inputs.push(Input { name, path: Ok(entry.into_path()), in_folder });
                 }
                 Err(error) => {
                     let name = error.path().unwrap_or(root).display().to_string();
                     let cause = error.io_error().map_or(error.to_string(), ToString::to_string);
-                    inputs.push(Input { name, path: Err(cause) });
+                    inputs.push(Input { name, path: Err(cause), in_folder: error.depth() > 0 });
                 }
             }
         }

@@ -15,7 +15,7 @@ use crash::{BucketId, Fields, ModuleBase};
 use inputs::Input;
 pub use inputs::SymbolArgs;
 use output::{BucketLabel, Style};
-use symbolicate::Analyzer;
+use symbolicate::{Analyzer, Error};
 
 use crate::config::Config;
 use crate::terminal::printable;
@@ -102,16 +102,19 @@ fn read_rules(path: &Path) -> Result<Rules> {
 impl Work {
     fn report(&self, input: &Input) -> Report {
         let name = &input.name;
-        let analyze = || {
-            let path = input.path.as_ref().map_err(String::clone)?;
-            let fields = Fields { modules: self.modules.clone(), ..Fields::named(name) };
-            self.analyzer.analyze(path, &fields, None).map_err(|error| error.to_string())
+        let failure =
+            |cause| Report { problems: vec![format!("{name}: {cause}")], ..Report::default() };
+        let path = match &input.path {
+            Ok(path) => path,
+            Err(cause) => return failure(cause.clone()),
         };
-        let analysis = match analyze() {
+        let fields = Fields { modules: self.modules.clone(), ..Fields::named(name) };
+        let analysis = match self.analyzer.analyze(path, &fields, None) {
             Ok(analysis) => analysis,
-            Err(cause) => {
-                return Report { problems: vec![format!("{name}: {cause}")], ..Report::default() };
+            Err(Error::NoCrash(why)) if input.in_folder => {
+                return Report { note: Some(format!("{name}: {why}")), ..Report::default() };
             }
+            Err(error) => return failure(error.to_string()),
         };
         let print = |crash| (self.style.crash(crash), bucket::fingerprint(crash, &self.rules));
         Report {
