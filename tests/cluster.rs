@@ -3,7 +3,7 @@
 use reqwest::Method;
 use rustix::process::Signal;
 
-use crate::harness::{Install, Load, Run, Server, eventually, java_log, setting};
+use crate::harness::{Install, Load, Run, Server, eventually, java_log, service, setting};
 
 const WORKER: [&str; 2] = ["--roles", "symbolicate,bucket"];
 
@@ -72,4 +72,31 @@ fn work_is_rebuilt_when_pravega_loses_its_streams() {
     let worker = install.start_with(&WORKER);
     load.assert_counted_once(&web);
     assert!(worker.log().contains("the stream uploads has lost its data"));
+}
+
+#[test]
+#[ignore = "needs Pravega"]
+fn a_secured_pravega_takes_only_the_right_password() {
+    service("start", "secured-pravega");
+    let authority = format!("{}/secured-pravega/ca.pem", setting("TEST_SERVICES_DIR"));
+    let install = Install::on_defaults();
+    install.configure(&format!(
+        "stream = 'pravega://localhost:9190/crashes'\n\
+         [pravega]\ntls_certificates = '{authority}'\nusername = 'stackhasher'"
+    ));
+    let start = |password| {
+        Server::start(install.command("serve").env("STACKHASHER_PRAVEGA_PASSWORD", password))
+    };
+
+    let refused = start("open barley");
+    let upload = refused.upload("", java_log("stock", 0));
+    eventually("the log gives the cause", || {
+        refused.log().contains("Unauthenticated").then_some(())
+    });
+    assert_eq!(refused.get("/api/v1/status")["pending"], 1);
+    assert!(!refused.log().contains("barley"));
+    drop(refused);
+
+    assert_eq!(start("open sesame").finished(&upload)["state"], "done");
+    service("stop", "secured-pravega");
 }

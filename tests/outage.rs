@@ -1,12 +1,10 @@
 //! Engines that go down. These kill the test run's servers, so `scripts/test` runs them alone.
 
-use std::process::Command;
-
 use reqwest::Method;
 use rustix::process::Signal;
 
 use crate::cluster::{start_together, wait_until_working};
-use crate::harness::{Install, Load, Run, Server, eventually, java_log, setting};
+use crate::harness::{Install, Load, Run, Server, eventually, java_log, service};
 
 /// An engine is down, by kill -9, for as long as this lives.
 struct Outage(&'static str);
@@ -16,13 +14,6 @@ impl Outage {
         service("stop", engine);
         Self(engine)
     }
-}
-
-fn service(action: &str, engine: &str) {
-    let mut services = Command::new(setting("TEST_SERVICES"));
-    assert!(
-        services.args([action, engine, &setting("TEST_SERVICES_DIR")]).status().unwrap().success()
-    );
 }
 
 impl Drop for Outage {

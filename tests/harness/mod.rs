@@ -80,6 +80,13 @@ pub fn setting(name: &str) -> String {
     std::env::var(name).unwrap_or_else(|_| panic!("{name} is not set: run scripts/test"))
 }
 
+/// Starts or stops one of the test run's servers.
+pub fn service(action: &str, server: &str) {
+    let mut services = Command::new(setting("TEST_SERVICES"));
+    let status = services.args([action, server, &setting("TEST_SERVICES_DIR")]).status().unwrap();
+    assert!(status.success(), "could not {action} {server}");
+}
+
 /// A name for a bucket, database or scope that no other test has.
 pub fn unique_name() -> String {
     format!("t{}", &store::random_id()[..16])
