@@ -145,9 +145,9 @@ fn symbols_that_kill_the_analysis_are_left_out_of_it() {
     install.configure("[workers]\nmemory = '80 MiB'");
     let server = install.start();
     let module = String::from_utf8(breakpad_bytes()).unwrap().lines().next().unwrap().to_owned();
-    let path = "f".repeat(82 << 20);
-    let endless_path = format!("{module}\nFILE 0 {path}\nFUNC 0 ffffff 0 f\n0 ffffff 1 0\n");
-    assert_eq!(post_symbols(&server, "name=till.sym", endless_path.into_bytes()).0, 200);
+    let calls = "INLINE 0 1 0 0 0 ffffff\n".repeat(3_000_000);
+    let endless_calls = format!("{module}\nFUNC 0 ffffff 0 f\n{calls}");
+    assert_eq!(post_symbols(&server, "name=till.sym", endless_calls.into_bytes()).0, 200);
     let crash = crash_of(&server, CLANG_DUMP);
     assert_eq!(crash["frames"][0]["module"], "till");
     assert!(crash["notes"].to_string().contains("all were left out"), "{}", crash["notes"]);

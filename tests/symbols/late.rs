@@ -164,3 +164,35 @@ fn symbols_that_a_web_process_takes_are_used_by_a_later_worker() {
     drop(web);
     assert_eq!(top_function(&latest(&install.start(), &crash)), Some(TOP_FUNCTION));
 }
+
+#[test]
+fn a_late_supplement_repairs_the_crashes_of_its_binary() {
+    for (variant, supplement) in [("dwp-llvm", "till.dwp"), ("dwz", "shared.debug")] {
+        let install = Install::new();
+        let server = install.start();
+        let file = |name: &str| fixture_bytes(&format!("variants/{variant}/{name}"));
+        let answers = String::from_utf8(file("expected.tsv")).unwrap();
+        let line = answers.lines().find(|line| line.contains(TOP_FUNCTION)).unwrap();
+        let offset = u64::from_str_radix(&line.split('\t').next().unwrap()[2..], 16).unwrap() + 1;
+        let log = format!("./till(+{offset:#x})[{:#x}]\n", 0x55d0_c000_0000 + offset).repeat(2);
+
+        post_symbols(&server, "name=till", file("till"));
+        let crash = server.crash_of("name=a.txt", log.into_bytes());
+        assert_eq!(crash["modules"][0]["symbols"], "partial");
+        assert_eq!(post_symbols(&server, "name=other", file(supplement)).1["repairs"], 1);
+        assert_eq!(top_function(&latest(&server, &crash)), Some(TOP_FUNCTION));
+    }
+}
+
+#[test]
+fn a_breakpad_file_with_an_id_of_zeros_repairs_by_name() {
+    let install = Install::new();
+    let server = install.start();
+    let crash = crash_of(&server, WINDOWS_DUMP);
+    let sym = format!("MODULE windows x86_64 {} till.pdb\nFUNC 1000 1000 0 f\n", "0".repeat(33));
+    assert_eq!(post_symbols(&server, "name=till.sym", sym.into()).1["repairs"], 1);
+    assert_eq!(top_function(&latest(&server, &crash)), Some("f"));
+    add(&server, "windows-4.2.0/till.pdb");
+    add(&server, "windows-4.2.0/till.exe");
+    assert_eq!(top_function(&latest(&server, &crash)), Some(TOP_FUNCTION));
+}
