@@ -2,9 +2,9 @@
 
 use std::borrow::Cow;
 
-use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 use encoding_rs::{UTF_16BE, UTF_16LE, WINDOWS_1252};
 
+use super::code_page;
 use crate::Error;
 
 const SAMPLE_BYTES: usize = 16 << 10;
@@ -85,9 +85,7 @@ impl Encoding {
         let lines = || text.split_inclusive(|byte| matches!(byte, b'\n' | b'\r'));
         let legacy: Vec<u8> =
             lines().filter(|line| is_legacy(line)).flatten().copied().take(SAMPLE_BYTES).collect();
-        let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
-        detector.feed(&legacy, false);
-        let code_page = detector.guess(None, Utf8Detection::Deny);
+        let code_page = code_page::guess(&legacy);
         lines()
             .map(|line| {
                 if is_legacy(line) {

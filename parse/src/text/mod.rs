@@ -1,6 +1,7 @@
 //! From the bytes of a log to the passages of text that may hold a crash.
 
 mod clean;
+mod code_page;
 mod encoding;
 mod passages;
 

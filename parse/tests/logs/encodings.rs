@@ -1,6 +1,6 @@
 //! Text in other encodings than UTF-8 keeps its message.
 
-use encoding_rs::{EUC_KR, GBK, SHIFT_JIS, WINDOWS_1251};
+use encoding_rs::{BIG5, EUC_KR, GBK, SHIFT_JIS, WINDOWS_1251, WINDOWS_1252};
 
 use crate::read;
 
@@ -15,6 +15,23 @@ fn a_code_page_is_found_from_the_text() {
         (SHIFT_JIS, "入力文字列の形式が正しくありません"),
         (EUC_KR, "입력 문자열의 형식이 잘못되었습니다"),
         (WINDOWS_1251, "Входная строка имела неверный формат"),
+    ] {
+        assert_eq!(read(encoding.encode(&trace(message)).0)[0].message.as_deref(), Some(message));
+    }
+}
+
+#[test]
+fn a_few_words_are_enough_for_a_code_page() {
+    for (encoding, message) in [
+        (GBK, "在"),
+        (GBK, "位置 行号"),
+        (GBK, "错误模块名称"),
+        (BIG5, "於 行"),
+        (BIG5, "找不到檔案"),
+        (SHIFT_JIS, "場所 行"),
+        (EUC_KR, "위치 줄"),
+        (WINDOWS_1251, "Файл не найден"),
+        (WINDOWS_1252, "Größe ungültig"),
     ] {
         assert_eq!(read(encoding.encode(&trace(message)).0)[0].message.as_deref(), Some(message));
     }
