@@ -54,7 +54,9 @@ const FORMATS: &[Format] = &[
     lldb::FORMAT,
     gdb::FORMAT,
     faulthandler::FORMAT,
+    python::rich::FORMAT,
     python::FORMAT,
+    python::pytest::FORMAT,
     java::FORMAT,
     rust::FORMAT,
     node::FORMAT,
@@ -144,6 +146,11 @@ pub fn entries_below(text: &str) -> Option<fn(&str) -> bool> {
     } else {
         addresses::is_heading(text).then_some(addresses::is_entry)
     }
+}
+
+/// Whether the text is an entry of a list of addresses, with nothing before it.
+pub fn is_address(text: &str) -> bool {
+    addresses::is_entry(text)
 }
 
 /// Whether the line is JSON that a format reads itself, and so no wrapper.

@@ -2,7 +2,7 @@
 
 use regex::Captures;
 
-use super::Line;
+use super::{Line, markdown};
 use crate::format;
 use crate::pattern::pattern;
 
@@ -14,6 +14,8 @@ pub fn expand(line: &mut Line) {
         inspected,
         backslashes,
         markup,
+        markdown::unescape,
+        markdown::frame_number,
         doubled_quotes,
         pager,
         fence,
@@ -87,11 +89,13 @@ pub fn unescape(text: &str) -> String {
 /// HTML and XML, as in a test report, an event's data or a mail.
 fn markup(text: &str) -> Option<String> {
     let markup = pattern!(
-        r"&(lt|gt|amp|quot|apos|nbsp|#\d{1,3}|#x\h{1,2});|<br ?/?>|</?(?:pre|code|div|p)>|<!\[CDATA\[|\]\]></"
+        r"&(lt|gt|amp|quot|apos|nbsp|#\d{1,4}|#x\h{1,2});|<br ?/?>|</?(?:pre|code|div|p)>|<!\[CDATA\[|\]\]></"
     );
     let plain = |found: &Captures| {
         let code = |digits, radix| u8::from_str_radix(digits, radix).map_or(' ', char::from);
         String::from(match found.get(1).map_or("", |name| name.as_str()) {
+            // The space without width that keeps `#1` from becoming a link.
+            "#8203" => return String::new(),
             "" => '\n',
             "lt" => '<',
             "gt" => '>',

@@ -7,6 +7,7 @@ mod json;
 mod layout;
 mod logfmt;
 mod mail;
+mod markdown;
 mod prefix;
 mod records;
 mod shape;

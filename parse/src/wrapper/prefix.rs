@@ -23,35 +23,62 @@ pub fn source_of(name: &impl Hash) -> u64 {
 }
 
 pub fn strip(mut lines: Vec<Line>) -> Vec<Line> {
-    let learnt: Vec<Option<u64>> =
-        lines.iter().map(|line| shape::before_trace(&line.text)).collect();
-    // A shape that only ever opens a trace belongs to a record's first line, and is left there.
-    let has_shape = |line: &Line, shape: u64| shape::fits(&line.text).any(|fit| fit.shape == shape);
-    let is_repeated = |(at, shape): (usize, &Option<u64>)| {
-        shape.filter(|shape| {
-            lines.get(at + 1).is_none_or(|next| has_shape(next, *shape))
-                || lines[..at].iter().rev().take(3).any(|above| has_shape(above, *shape))
-                || learnt[at + 1..].iter().take(8).any(|next| *next == Some(*shape))
-        })
-    };
-    let mut shapes: FxHashSet<u64> = learnt.iter().enumerate().filter_map(is_repeated).collect();
-    for (at, line) in lines.iter().enumerate() {
-        let is_new = |_: &u64| !shape::fits(&line.text).any(|fit| shapes.contains(&fit.shape));
-        let shape = shape::below_heading(&lines, at).filter(is_new);
-        shapes.extend(shape);
-    }
-    if !shapes.is_empty() {
-        let fit =
-            |line: &Line| shape::fits(&line.text).filter(|fit| shapes.contains(&fit.shape)).last();
+    let learnt = learn(&lines);
+    if !learnt.is_empty() {
+        let shapes: FxHashSet<u64> = learnt.iter().map(|(shape, _)| *shape).collect();
+        // At another level the same program mostly goes on with its ordinary log.
+        let fit = |line: &Line| {
+            let is_known = |fit: &Fit| {
+                learnt.contains(&(fit.shape, fit.level))
+                    || shapes.contains(&fit.shape) && is_of_trace(&line.text, fit.length)
+            };
+            shape::fits(&line.text).filter(is_known).last()
+        };
         let fits: Vec<Option<Fit>> = lines.iter().map(fit).collect();
         strip_fits(&mut lines, &fits);
     }
     untangle(lines)
 }
 
-/// A prefix without its times and source lines: what is left may name a process.
-fn name_in(prefix: &str) -> String {
-    pattern!(r"\d+(?:[-/:.,T]\d+)+|\.\w+:\d+|\s+").replace_all(prefix, "").into_owned()
+/// The shape and level of each prefix that a trace has.
+fn learn(lines: &[Line]) -> FxHashSet<(u64, u64)> {
+    let found: Vec<Option<Fit>> =
+        lines.iter().map(|line| shape::before_trace(&line.text)).collect();
+    // A shape that only ever opens a trace belongs to a record's first line, and is left there.
+    let has_shape = |line: &Line, shape: u64| shape::fits(&line.text).any(|fit| fit.shape == shape);
+    let is_repeated = |(at, fit): (usize, &Option<Fit>)| {
+        fit.filter(|Fit { shape, .. }| {
+            lines.get(at + 1).is_none_or(|next| has_shape(next, *shape))
+                || lines[..at].iter().rev().take(3).any(|above| has_shape(above, *shape))
+                || found[at + 1..].iter().take(8).flatten().any(|next| next.shape == *shape)
+        })
+    };
+    let key = |fit: Fit| (fit.shape, fit.level);
+    let mut learnt: FxHashSet<_> =
+        found.iter().enumerate().filter_map(is_repeated).map(key).collect();
+    for (at, line) in lines.iter().enumerate() {
+        let is_new = |_: &Fit| !shape::fits(&line.text).any(|fit| learnt.contains(&key(fit)));
+        let fit = shape::below_heading(lines, at).or_else(|| shape::before_addresses(lines, at));
+        learnt.extend(fit.filter(is_new).map(key));
+    }
+    learnt
+}
+
+/// Whether what follows a prefix is indented, has an address, or heads or links a trace.
+fn is_of_trace(text: &str, prefix_length: usize) -> bool {
+    let rest = &text[prefix_length..];
+    let part = pattern!(
+        r"^(?:\s\s|\s?\t|\s*$)|^\s*(?:[\w$.]*(?:Error|Exception)\b|Caused by|\.\.\. \d|--->? |panic: ",
+        r"|fatal error: |Unhandled [Ee]x|The above exception|During handling|[\w./*()%-]+\.\w+\(.*\)$)|0x\h{8}"
+    );
+    let start = &rest[..rest.floor_char_boundary(LONGEST)];
+    part.is_match(start) || crate::format::clue().is_match(start)
+}
+
+/// A prefix without its times, level and source lines: what is left may name a process.
+pub fn name_in(prefix: &str) -> String {
+    let timeless = pattern!(r"\d+(?:[-/:.,T]\d+)+|\.\w+:\d+").replace_all(prefix, "");
+    timeless.split(|c: char| !c.is_alphanumeric()).filter(|word| !shape::is_level(word)).collect()
 }
 
 fn strip_fits(lines: &mut [Line], fits: &[Option<Fit>]) {

@@ -24,7 +24,7 @@ pub fn join_full_lines(lines: Vec<Line>) -> Vec<Line> {
     let mut joined: Vec<Line> = Vec::new();
     let mut is_open = false;
     for line in lines {
-        let is_full = width(&line) == edge;
+        let is_full = width(&line) == edge && !is_ruled(&line.text);
         match joined.last_mut() {
             Some(last) if is_open && !starts_line(&line.text) && !is_debugger_note(&line.text) => {
                 last.text.push_str(&line.text)
@@ -53,6 +53,7 @@ fn right_edge(lines: &[Line]) -> Option<usize> {
         .iter()
         .zip(&lines[1..])
         .filter(|(line, next)| width(line) == edge && width(next) < edge && is_rest(next))
+        .filter(|(line, next)| !is_ruled(&line.text) && !starts_alike(line, next))
         .map(|(line, _)| words(line))
         .collect();
     let is_usual = matches!(edge, 79 | 80 | 100 | 119 | 120 | 132);
@@ -134,6 +135,16 @@ fn sign_of_break(frame: &str, text: &str) -> Option<Sign> {
         let is_numbered = pattern!(r"^(?:[\d#@*]|frame |[CV] ).*[^)]$").is_match(frame);
         (is_numbered && !text.ends_with(':')).then_some(Sign::Possible)
     }
+}
+
+/// A program that draws a rule or a box fills the console's width on purpose.
+fn is_ruled(text: &str) -> bool {
+    pattern!(r"(?:={4}|_{4}|_ _ _ ?|[│╮╯] *)$").is_match(text)
+}
+
+/// The rest of a line does not repeat its prefix.
+fn starts_alike(line: &Line, next: &Line) -> bool {
+    line.text.get(..WORD).is_some_and(|start| next.text.starts_with(start))
 }
 
 fn is_debugger_note(text: &str) -> bool {

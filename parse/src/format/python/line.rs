@@ -17,8 +17,8 @@ pub fn without_gutter(line: &Line) -> (usize, &str) {
 
 pub fn is_link(text: &str) -> bool {
     [
-        "The above exception was the direct",
-        "During handling of the above",
+        "The above exception was the",
+        "During handling of the",
         "Error in sys.excepthook",
         "Original exception was",
     ]
@@ -27,6 +27,10 @@ pub fn is_link(text: &str) -> bool {
 }
 
 pub fn exception(text: &str) -> Option<Cause> {
+    // Django's error page.
+    if let Some(labelled) = groups(pattern!(r"^Exception Type: (\w+) at /"), text) {
+        return Some(Cause { reason: labelled.string(1), ..Cause::default() });
+    }
     let named = groups(pattern!(r"^([A-Za-z_][\w.<>]*)(?::$|: (.*)|$)"), text)?;
     Some(Cause { reason: named.string(1), message: named.string(2), frames: Vec::new() })
 }

@@ -1,6 +1,9 @@
 //! Python's tracebacks, with their chains and exception groups.
 
 mod line;
+mod links;
+pub mod pytest;
+pub mod rich;
 
 use crash::{Cause, Frame};
 
@@ -187,7 +190,9 @@ impl Trace {
             || name.ends_with("error")
             || name.starts_with(char::is_uppercase)
             || is_raised;
-        let is_outdented = indent < self.indent || self.indent == 0 && indent == 0 && at > self.end;
+        // Without indents, the line below a frame may be its source.
+        let is_no_source = at > self.end || name.contains('.') && cause.message.is_some();
+        let is_outdented = indent < self.indent || self.indent == 0 && indent == 0 && is_no_source;
         is_outdented && is_class && !is_log_level && !more_frames()
     }
 
