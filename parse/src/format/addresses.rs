@@ -56,7 +56,8 @@ fn read(lines: &[Line]) -> Vec<Found> {
     runs.into_iter().filter_map(found).collect()
 }
 
-fn reason(text: &str) -> Option<String> {
+/// The signal or Windows exception that a program's own handler names.
+pub fn reason(text: &str) -> Option<String> {
     let windows =
         pattern!(r"(?i-u:exception|code)\b.*?\b(?:0x)?([cC]0000\h{3})\b|(EXCEPTION_[A-Z_]+)");
     native::signal_in(text).or_else(|| {

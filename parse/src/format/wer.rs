@@ -74,6 +74,7 @@ fn report(lines: &[Line]) -> Option<(Crash, usize)> {
             .iter()
             .enumerate()
             .skip(1)
+            .filter(|(_, line)| !time::opens_record(&line.text))
             .filter_map(|(at, line)| Some((groups(value, &line.text)?.str(1), at)));
         let (values, places): (Vec<&str>, Vec<usize>) = values.take(9).unzip();
         Some((values, places.last()? + 1))

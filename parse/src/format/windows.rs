@@ -40,13 +40,14 @@ pub fn fault(
         ..Module::default()
     };
     let module = module.trim_end_matches("_unloaded");
+    let is_named = !program.is_empty();
     let program = file(program, version, program_stamp);
     let mut crash = Crash {
         os: Some(Os::Windows),
         reason: code.parse().ok().map(reason),
-        product: Some(program.name.to_string()),
+        product: is_named.then(|| program.name.to_string()),
         version: program.version.as_deref().map(String::from),
-        modules: vec![program],
+        modules: Vec::from_iter(is_named.then_some(program)),
         ..Crash::default()
     };
     // Where a hash of the stack stands for the module, the offset may name the last known call.

@@ -52,7 +52,7 @@ pub struct Call {
 /// A frame's number, columns of addresses and arguments, and the call site.
 pub fn frame(text: &str) -> Option<(Option<u32>, Call)> {
     let line = pattern!(
-        r"^(?:(\h{2,4}) +(?:\h{1,6} +)?)?",
+        r"^(?:(\h{2,4}) +(?:\h{1,6} +)?|\d+> )?",
         r"((?:(?:\h{8}(?:`?\h{8})?|-{8}(?:`?-{8})?|\(Inline(?: Function)?\)|:) +)*)(\S.*)"
     );
     let line = groups(line, text)?;
@@ -82,7 +82,7 @@ pub fn frame(text: &str) -> Option<(Option<u32>, Call)> {
 pub fn site(text: &str) -> Option<Frame> {
     let site = pattern!(
         r"^(?:\[Inline Frame\] )?(?:(0x[\h`]+)|(?:<Unloaded_)?([\w.-]+)>?(?:!([\w`?<~$\[].*?)(?: ?\+ ?(0x\h+)(?: bytes)?)?|\+(0x[\h`]+)))",
-        r"(?: \((?:FPO|CONV|TrapFrame)[^)]*\))*(?: \[(.+) @ (\d+)\]| \[inlined in .*\]|\s+Line (\d+).*?)?(?:\s+(?:C\+\+|C|Unknown))?$"
+        r"(?: \((?:FPO|CONV|TrapFrame)[^)]*\))*(?: \[(.+)(?: @ |:)(\d+)\]| \[inlined in .*\]|\s+Line (\d+).*?)?(?:\s+(?:C\+\+|C|Unknown))?$"
     );
     let site = groups(site, text).filter(|_| !text.ends_with(':'))?;
     let mut frame = Frame {

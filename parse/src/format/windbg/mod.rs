@@ -5,7 +5,7 @@ mod loaded;
 
 use crash::{Crash, Frame, Os, Thread};
 
-use super::{Format, Found, lines, native, windows};
+use super::{Format, Found, addresses, lines, native, windows};
 use crate::pattern::{groups, pattern};
 use crate::{time, wrapper::Line};
 use calls::{Call, frame, join_parameters, site, with_addresses};
@@ -16,6 +16,7 @@ pub const FORMAT: Format = Format {
     starts: &[
         r"(?:# +)?Child(?:-SP|EBP) +RetAddr",
         r"STACK_TEXT:",
+        r"(?:\[Inline Frame\] )?\b[A-Za-z][A-Za-z0-9_.-]*\.(?:dll|exe)![\w`?<~]",
         r"(?:\b\h\h )?\h{8}`\h{8} [\h-]{8}`[\h-]{8}\b",
     ],
     phrases: &[r"\w![\w`?<~]", r"\h{8}`\h{8} ", r"\h{8} \h{8} +\w+\+0x", r" - code \h{8} "],
@@ -109,7 +110,10 @@ fn session(lines: &[Line], start: usize) -> Option<Found> {
         os: Some(Os::Windows),
         reason: bug_check
             .map(|check| format!("{} (0x{})", check.str(1), check.str(2)))
-            .or(code.map(windows::reason)),
+            .or(code.map(windows::reason))
+            .or_else(|| {
+                lines::before(lines, begin, 4).iter().find_map(|line| addresses::reason(&line.text))
+            }),
         message: stops.iter().rev().find_map(|(_, stop)| stop.string(1).or(stop.string(5))),
         fault_address: lines::first(pattern!(r"^Attempt to \w+ .*address (\h+)"), lines)
             .and_then(|address| address.hex(1)),
@@ -158,7 +162,7 @@ fn stacks(lines: &[Line]) -> Vec<Stack> {
             || lines[run.lines.clone()].iter().any(|line| line.text.contains('!'));
         if !(is_announced
             || is_typical && calls.len() > 2
-            || calls.len() == 2 && calls[0].has_columns)
+            || calls.len() == 2 && (calls[0].has_columns || calls[0].frame.line.is_some()))
         {
             continue;
         }
