@@ -13,19 +13,25 @@ pub const FORMAT: Format = Format {
         r"Thread \d+ Crashed:",
         r"0x\h+ - +0x\h+ ",
     ],
-    phrases: &[r"Exception Type: ", r"0x\h{8,16} .* \+ \d", r"First throw call stack"],
+    phrases: &[
+        r"Exception Type: ",
+        r"0x\h{8,16} .* \+ \d",
+        r"First throw call stack|Fatal Exception: NS|Crashed: com\.",
+    ],
     read,
 };
 
 /// Lines between two threads of a report.
 const LONGEST_GAP: usize = 60;
+/// The least width of a frame's number and image together.
+const IMAGE_COLUMNS: usize = 29;
 
 fn read(lines: &[Line]) -> Vec<Found> {
     let mut starts = Vec::new();
     // Whether the report being read is past its header, so that another header opens the next.
     let mut has_stack = true;
     for (at, line) in lines.iter().enumerate() {
-        let opens = pattern!(r"^(?:Incident Identifier:|Process: .*\[\d+\]|Exception Type:)|Terminating app due to uncaught").is_match(&line.text);
+        let opens = pattern!(r"^(?:Incident Identifier:|Process: .*\[\d+\]|Exception [Tt]ype:|Fatal Exception: \w+$)|Terminating app due to uncaught").is_match(&line.text);
         let is_frame = frame(&line.text).is_some();
         let is_quoted = line.text.contains("Terminating app") && !starts.is_empty() && !has_stack;
         if opens && has_stack && !is_quoted || is_frame && starts.is_empty() {
@@ -47,7 +53,9 @@ fn report(lines: &[Line], start: usize) -> Option<Found> {
     let mut crash = Crash {
         os: field(pattern!(r"^OS Version: +(.*)")).map(|version| os(version.str(1))),
         cpu: field(pattern!(r"^Code Type: +(\S+)")).and_then(|cpu| native::cpu(cpu.str(1))),
-        reason: text(pattern!(r"^Exception Type: +(.*)")).or_else(|| uncaught.as_ref()?.string(1)),
+        reason: text(pattern!(r"^Exception [Tt]ype: +(.*)"))
+            .or_else(|| uncaught.as_ref()?.string(1))
+            .or_else(|| text(pattern!(r"^Fatal Exception: (\w+)$"))),
         message: uncaught
             .and_then(|uncaught| uncaught.string(2))
             .or_else(|| application_message(lines)),
@@ -68,7 +76,8 @@ fn report(lines: &[Line], start: usize) -> Option<Found> {
         let context = lines::before(lines, run.lines.start, 2);
         let id =
             lines::first(pattern!(r"^Thread (\d+)"), context).and_then(|number| number.number(1));
-        if lines::first(pattern!(r"^(?:Thread \d+ )?Crashed:"), context).is_some()
+        if lines::first(pattern!(r"^(?:Thread \d+ |#?\d+\. )?Crashed:|^Fatal Exception: "), context)
+            .is_some()
             || id.is_some() && id == named
         {
             crashed = crashed.or(Some(crash.threads.len()));
@@ -96,6 +105,8 @@ fn report(lines: &[Line], start: usize) -> Option<Found> {
     {
         return None;
     }
+    // A program's own handler names the signal above the stack.
+    crash.reason = crash.reason.or_else(|| native::signal_in(&lines[0].text));
     if !crash.threads.is_empty() {
         let thread = crash.threads.remove(crashed.unwrap_or(0));
         (crash.frames, crash.thread_name) = (thread.frames, thread.name);
@@ -160,13 +171,16 @@ fn placed(mut frames: Vec<Frame>, images: &[Module]) -> Vec<Frame> {
 /// `1  Name  0x100331b52 symbol + 210 (File.m:73)`, with the image's base for an unknown symbol.
 fn frame(text: &str) -> Option<(u32, Frame)> {
     let call = pattern!(
-        r"^(\d{1,4})\s+(\S.*?)\s+(0x\h{4,16}|0x0|0{8,18})\s+(.+?)(?: \+ (\d+))?(?: \(([^()]+?)(?::(\d+))?\))?( \[inlined\])?$"
+        r"^(\d{1,4})\s+(\S.*?)\s+(0x\h{4,16}|0x0|0{8,18})\s+(.+?)(?: \+ (\d+))?(?: \(([^()]+?)(?::(\d+))?\))?( \[inlined\])?(?:\s+// .*)?$"
     );
     let call = groups(call, text)?;
     let (image, symbol) = (call.str(2), call.str(4));
     let is_typical = call.get(5).is_some()
         || call.get(7).is_some()
         || symbol == "???"
+        // Crashlytics often gives no offset, but pads the image as Apple does.
+        || pattern!(r"^\d+ +[A-Za-z][\w.+-]* {2,}0x\h+ [^0-9 ]").is_match(text)
+            && text.find(" 0x") >= Some(IMAGE_COLUMNS)
         || call.str(3).len() == 18
             && !image.contains(':')
             && !symbol.starts_with("0x")

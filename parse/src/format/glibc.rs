@@ -8,7 +8,7 @@ use crate::wrapper::Line;
 
 pub const FORMAT: Format = Format {
     name: "glibc",
-    starts: &[r"(?:(?:^|\s)(?:#\d+|\d+:) +)?(?:\S+|/\S+ )\(\S*\+0x\h+\) ?\[0x"],
+    starts: &[r"(?:(?:^|\s)(?:#\d+|\d+:) +)?(?:\S+(?: [\d.*]+:\d+)?|/\S+ )\(\S*\+0x\h+\) ?\[0x"],
     phrases: &[r"[\w)] ?\[0x\h{5,}\]", r" r-xp \h{8} "],
     read,
 };
@@ -78,6 +78,8 @@ fn frame(text: &str) -> Option<(Option<u32>, Frame)> {
     if let Some(bare) = groups(pattern!(r"^(\d+): ([\w:]+)\(\)$"), text) {
         return Some((bare.number(1), native::frame(bare.str(2))));
     }
+    // RocksDB adds what addr2line said.
+    let text = pattern!(r"\) ?\[0x\h+\]").find(text).map_or(text, |call| &text[..call.end()]);
     let (call, address) = text.strip_suffix(']')?.rsplit_once("[0x")?;
     let address = Some(address.parse().ok()?);
     let numbered =
@@ -91,7 +93,9 @@ fn frame(text: &str) -> Option<(Option<u32>, Frame)> {
         let module = (!unnumbered.is_empty()).then(|| unnumbered.into());
         return is_module.then(|| (depth, Frame { module, address, ..Frame::default() }));
     };
+    // Redis adds the address that it listens on to its name.
     let path = parts.str(1);
+    let path = pattern!(r" [\d.*]+:\d+").find(path).map_or(path, |title| &path[..title.start()]);
     // Xorg puts the module's base where it has no symbol.
     let symbol = parts.get(2).filter(|symbol| !symbol.starts_with("0x"));
     let module = if path.starts_with('/') {

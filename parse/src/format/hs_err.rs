@@ -30,7 +30,7 @@ fn read(lines: &[Line]) -> Vec<Found> {
     if sections.is_empty() {
         // Only a part of the file was pasted.
         let is_part = |line: &Line| {
-            pattern!(r"^(?:# *)?(?:\w+ \(0x\h+\) at pc=|Problematic frame:|Current thread \(0x|(?:Native|Java) frames: |[CV] +\[\S+\+0x)").is_match(&line.text)
+            pattern!(r"^(?:# *)?(?:\w+ \(0x\h+\) at pc=|Internal Error \(.*pid=|Problematic frame:|Current thread \(0x|(?:Native|Java) frames: |[CV] +\[\S+\+0x)").is_match(&line.text)
         };
         sections.extend(lines.iter().position(is_part).map(|start| start..lines.len()));
     }

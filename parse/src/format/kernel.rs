@@ -22,6 +22,7 @@ const STRAY_LINES: usize = 12;
 struct Oops {
     found: Found,
     has_pc: bool,
+    has_panicked: bool,
     stage: Stage,
     /// The trace was printed for information, as by the OOM killer or SysRq.
     is_healthy: bool,
@@ -54,10 +55,13 @@ fn read(lines: &[Line]) -> Vec<Found> {
             (Some(oops), None) => is_healthy && oops.stage != Stage::Header,
         };
         let is_open = open.is_some();
+        // Stopping the other processors after a panic sets off warnings.
+        let is_aftermath = open.is_some_and(|oops| oops.has_panicked) && text.contains("WARNING");
         if starts_anew {
             all.push(Oops {
                 found: Found::new(Crash { os: Some(Os::Linux), ..Crash::default() }, at..at + 1),
-                is_healthy,
+                is_healthy: is_healthy || is_aftermath,
+                has_panicked: is_aftermath,
                 ..Oops::default()
             });
         }
@@ -92,6 +96,7 @@ impl Oops {
             self.stage = Stage::Done;
         }
         if let Some((reason, message)) = reason {
+            self.has_panicked |= reason.starts_with("Kernel panic");
             if crash.reason.is_none() {
                 (crash.reason, crash.message) = (Some(reason.to_owned()), Some(message.to_owned()));
                 crash.fault_address =
@@ -127,9 +132,18 @@ impl Oops {
             {
                 crash.frames.push(frame);
             }
-        } else if self.stage == Stage::Trace && pattern!(r"^0xffff\h{12}$").is_match(text) {
+        } else if self.stage == Stage::Trace
+            && let Some(bare) = groups(pattern!(r"^(0xffff\h{12})(?: \[([\w-]+).*\])?$"), text)
+        {
             // Code without symbols, as of a module that was unloaded.
-            crash.frames.push(Frame { address: text.parse().ok(), ..Frame::default() });
+            if !matches!(crash.frames.as_slice(), [pc] if self.has_pc && pc.address == bare.hex(1))
+            {
+                crash.frames.push(Frame {
+                    address: bare.hex(1),
+                    module: bare.text(2),
+                    ..Frame::default()
+                });
+            }
         } else {
             return is_over;
         }
@@ -140,8 +154,8 @@ impl Oops {
 /// What went wrong, without the numbers that differ each time, and the kernel's whole sentence.
 fn reason(text: &str) -> Option<(&str, &str)> {
     let said = pattern!(
-        r"(?:(BUG: (?:KASAN: [\w-]+|unable to handle [a-zA-Z ]+?(?:fault|request|dereference)|kernel NULL pointer dereference|soft lockup|scheduling while atomic|sleeping function|Bad page \w+|stack guard page)",
-        r"|Unable to handle kernel [a-zA-Z -]+?(?:request|dereference|memory|access)|kernel BUG|Kernel panic - not syncing: [^!:=\[\]]*[a-zA-Z)]|Internal error: [\w -]+|Watchdog detected hard LOCKUP)",
+        r"(?:(BUG: (?:KASAN: [\w-]+|unable to handle [a-zA-Z ]+?(?:fault|request|dereference)|[Kk]ernel NULL pointer dereference|Unable to handle kernel \w+ \w+|soft lockup|scheduling while atomic|sleeping function|Bad page \w+|stack guard page)",
+        r"|Unable to handle kernel [a-zA-Z -]+?(?:request|dereference|memory|access)|kernel BUG|UBSAN: [a-z-]+|Kernel panic - not syncing: [^!:=\[\]]*[a-zA-Z)]|Internal error: [\w -]+|Watchdog detected hard LOCKUP)",
         r"|(general protection fault|invalid opcode|divide error|double fault|stack segment|Oops)(?:, .*)?: \h{4} \[#",
         r"|(WARNING): (?:CPU: \d+ PID|at \S+:\d+ |\S+:\d+ at \S+\+0x)|INFO: (?:task .* (blocked for more than)|(rcu_\w+ (?:self-)?detected stall))).*"
     );
@@ -159,11 +173,14 @@ fn reason(text: &str) -> Option<(&str, &str)> {
 
 fn pc(text: &str) -> Option<Frame> {
     let register = pattern!(
-        r"\b(?:[RE]?IP: |pc : |epc +: |(?:PC|EIP) is at |NIP \[\h+\] )(?:\h{4}:)?(?:\[<\h+>\] *)*(.*)"
+        r"\b(?:[RE]?IP: |pc : |epc +: |(?:PC|EIP) is at |NIP \[\h+\] )(?:\h{4}:)?(?:\[<\h+>\] *|\h{8,16} )*(.*)"
     );
     let place = groups(register, text)?.str(1);
     let unknown = || {
-        text.contains("0010:0x").then(|| Frame { address: place.parse().ok(), ..Frame::default() })
+        (text.contains("0010:0x") || text.contains("pc : 0x")).then(|| Frame {
+            address: place.split(' ').next().and_then(|pc| pc.parse().ok()),
+            ..Frame::default()
+        })
     };
     symbol(place).or_else(unknown)
 }
@@ -171,7 +188,9 @@ fn pc(text: &str) -> Option<Frame> {
 /// An entry of a trace. 32-bit ARM prints each as `callee from caller`.
 fn frame(text: &str) -> Option<Frame> {
     let entry = groups(
-        pattern!(r"^(?:<\w+> +)*(?:\[[^\]]*\] *)*(?:\? )?(?:.* from (?:\[<\h+>\] )?)?\(?(.*)"),
+        pattern!(
+            r"^(?:.* kernel: +)?(?:<\w+> +)*(?:\[[^\]]*\] *)*(?:\? )?(?:.* from (?:\[<\h+>\] )?)?\(?(.*)"
+        ),
         text,
     )?;
     symbol(entry.str(1))

@@ -9,10 +9,11 @@ use crate::{function_name, wrapper::Line};
 pub fn function(symbol: &str) -> Option<Text> {
     // lldb puts `::` before a function of C in a program of C++.
     let symbol = symbol.trim().trim_start_matches("::");
-    let is_unknown =
-        matches!(symbol, "" | "n/a" | "(unknown)" | "<unknown>" | "<null>" | "<redacted>")
-            || symbol.starts_with("??")
-            || symbol.starts_with("___lldb_unnamed_symbol");
+    let is_unknown = matches!(
+        symbol,
+        "" | "n/a" | "(unknown)" | "<unknown>" | "<null>" | "<redacted>" | "(Missing)"
+    ) || symbol.starts_with("??")
+        || symbol.starts_with("___lldb_unnamed_symbol");
     // `memcpy@@GLIBC_2.14` carries the version of the symbol.
     let unversioned =
         symbol.split_once("@@").or(symbol.split_once("@GLIBC")).map_or(symbol, |(name, _)| name);

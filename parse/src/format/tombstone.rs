@@ -9,7 +9,7 @@ use crate::{time, wrapper::Line};
 pub const FORMAT: Format = Format {
     name: "tombstone",
     starts: &[r"(?:native: )?#\d+ +pc (?:0x)?\h{4,} ", r"(?:\*\*\* ){15}"],
-    phrases: &[r"Fatal signal \d+ \(SIG", r"\h{16} \h{16} \h{16}  "],
+    phrases: &[r"Fatal signal \d+ \(SIG", r"\h{16} \h{16} \h{16}  ", r"\* Crash dump: \*"],
     read,
 };
 
@@ -27,8 +27,14 @@ fn read(lines: &[Line]) -> Vec<Found> {
     if !lines[..first].iter().any(is_requested) {
         sections.splice(0..0, lines[..first].iter().position(is_part).map(|start| start..first));
     }
-    let reports =
-        sections.into_iter().filter_map(|section| report(&lines[section.clone()], section.start));
+    let reports = sections.into_iter().filter_map(|section| {
+        let mut found = report(&lines[section.clone()], section.start)?;
+        // Crash services give the signal in a heading of their own.
+        let mut above = lines::before(lines, section.start, 3).iter();
+        let signal = || above.find_map(|line| native::signal_in(&line.text));
+        found.crash.reason = found.crash.reason.or_else(signal);
+        Some(found)
+    });
     reports
         .chain(lines.iter().enumerate().filter_map(|(at, line)| announcement(&line.text, at)))
         .collect()
@@ -116,9 +122,14 @@ fn report(lines: &[Line], start: usize) -> Option<Found> {
 
 /// `#00 pc 0001f42c  /path/base.apk!libx.so (offset 0x1000) (name+48) (BuildId: 1a2b)`
 fn frame(text: &str) -> Option<(u32, Frame)> {
+    // ndk-stack adds the source after the frame, or in later versions leaves out `pc`.
+    let text = text.split_once(": Routine ").map_or(text, |(frame, _)| frame);
+    if !pattern!(r"^#\d+ +(?:pc |0x\h+ /(?:data|system|apex|vendor)/)").is_match(text) {
+        return None;
+    }
     let call = pattern!(
-        r"^#(\d+) +pc (?:0x)?(\h+)(?: +(\[.*?\]|<.*?>|\S+))?(?: \(deleted\))?(?: \(offset \w+\))?",
-        r"(?: +\((.*?)(?:\+(\d+))?\))??(?: +\(BuildId: ?\h*\))?$"
+        r"^#(\d+) +(?:pc )?(?:0x)?(\h+)(?: +(\[.*?\]|<.*?>|\S+))?(?: \(deleted\))?(?: \(offset \w+\))?",
+        r"(?: +\((.*?)(?:\+(\d+))?\))??(?: +\(BuildId: ?\h*\)| \[[\w-]+::\h*\])?$"
     );
     let call = groups(call, text)
         .or_else(|| groups(pattern!(r"^#(\d+) +pc (?:0x)?(\h+) +(\S+)"), text))?;
@@ -127,7 +138,8 @@ fn frame(text: &str) -> Option<(u32, Frame)> {
     let (offset, address) =
         if module.is_some() { (call.hex(2), None) } else { (None, call.hex(2)) };
     Some((
-        call.number(1)?,
+        // The Play Console numbers every frame 0. Counted from 1, they pass for inlined calls.
+        call.number::<u32>(1)?.saturating_add(1),
         Frame {
             module,
             offset,

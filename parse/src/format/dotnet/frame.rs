@@ -41,8 +41,8 @@ fn frame(text: &str) -> Option<Frame> {
     }
     let call = pattern!(
         r"^(?:((?:at|bei|en|em|in|w|v|u|a|vid|ved|bij|kohteessa|konum:|a k\S+ helyen:|\?+:?|\S*[[:^ascii:]]\S*)) +)?",
-        r"(?:\(wrapper [^)]*\) |(?:(?:async|static|new) )*(?:[\w.]+(?:<.*?>)?[?\[\]]* )??)",
-        r"([\w<](?:<[\w.]+(?:, [\w.]+)+>|[\w`<>+.,|$@:=/{}-]|\[[^()]*\])*) ?\(([^():=]*(?:\([^()]*\)[^():=]*)*)\)(.*)"
+        r"(?:\(wrapper [^)]*\) |(?:(?:async|static|new) )*(?:(?:[\w.]+(?:<.*?>)?|\([^()]*\))[?\[\]]* )??)",
+        r"([\w<](?:<[\w.]+(?:, [\w.]+)+>|> >|[\w`<>+.,|$@:=/{}-]|\[[^()]*\])*) ?\(((?:[^():=]|::|\([^()]*\))*)\)(.*)"
     );
     let call = groups(call, text)?;
     let (name, tail) = (call.str(2), call.str(4));
@@ -58,12 +58,14 @@ fn frame(text: &str) -> Option<Frame> {
                 || text.contains("(wrapper");
             is_tight
                 && (source.is_some()
-                    || pattern!(r"^(?:$|[\[<+]|\S+$|\S+ (?:[A-Za-z]:|/))").is_match(tail))
+                    || pattern!(r"^(?:$|[\[<+]|\S+$|at offset \d|\S+ (?:[A-Za-z]:|/))")
+                        .is_match(tail))
         }
-        // Unity, and ASP.NET's error page.
+        // Unity, App Center, and ASP.NET's error page.
         None => {
-            text.starts_with(name)
-                && pattern!(r"^(?:\(at .*:\d+\)|\+\d+|in .*\.\w+:\d+)$").is_match(tail)
+            let place = pattern!(r"^(?:\(at .*:\d+\)|\+\d+|in .*\.\w+:\d+|\[0x\h+\] in .*)$");
+            let placeless = pattern!(r"^[A-Z][^ :]+ \((?:[A-Z]\S* \w+(?:, )?)*\)$");
+            text.starts_with(name) && (place.is_match(tail) || placeless.is_match(text))
         }
     };
     let (file, line) = source.unzip();

@@ -15,10 +15,16 @@ pub const FORMAT: Format = Format {
     name: "dotnet",
     starts: &[
         r"\b(?:at|bei|en|em|bij|konum:) [\w`<>+]+\.[\w`<>+.,|$\[\]]+ ?\(",
+        r"\b[A-Za-z][\w`<>+]*[.:][\w`<>+.:]+ ?\([^()\n]*\) \(at ",
         r"(?:  |(?m:^))(?:in|w|v|vid|ved) [A-Z][\w`<>+]*\.[\w`<>+.,|$\[\]]+\(",
         r"[^ \t\n[:ascii:]]+:? [A-Z][\w`<>+]*\.[\w`<>+.,|$\[\]]+\(",
     ],
-    phrases: &[r"\.(?:cs|vb|fs):", r"System\.[\w.]*Exception", r"Stack overflow\.", r"\) \+\d"],
+    phrases: &[
+        r"\.(?:cs|vb|fs):",
+        r"System\.[\w.]*Exception",
+        r"Stack overflow\.|UnityEngine\.",
+        r"\) (?:\+\d|\[0x\h+\] in )",
+    ],
     read,
 };
 
@@ -170,6 +176,11 @@ impl Trace {
             return None;
         }
         let context = lines::before(lines, self.start, 6);
+        // Unity adds a stack to every message that a game logs.
+        let logger = pattern!(r"^UnityEngine\.Debug:Log(?:Warning)?(?:Format)? ?\(");
+        if logger.is_match(&lines[self.start].text) {
+            return None;
+        }
         crash.product = lines::first(pattern!(r"[:：>] ?([^:：>\\]+\.exe)$"), context)
             .and_then(|name| name.string(1));
         let is_uncaught = pattern!(r"(?i-u)unhandled exception").is_match(&self.label);

@@ -35,6 +35,7 @@ pub fn whole_frame(lines: &[Line], at: usize) -> (String, usize) {
             || next.starts_with("const");
         if is_done
             || is_closed && !goes_on
+            || crate::time::opens_record(next)
             || pattern!(r"^(?:#\d|\(gdb\)|Thread \d|No symbol table|No locals)").is_match(next)
         {
             break;
@@ -58,7 +59,7 @@ pub fn frame(text: &str) -> Option<Frame> {
         Some((address, call)) => (Some(address.trim().parse().ok()?), call),
         None => (None, text),
     };
-    if !pattern!(r" \((?:\)|\.\.\.| ?[\w#$.@~]+ ?=)").is_match(call) {
+    if !pattern!(r"^\(\)| \((?:\)|\.\.\.| ?[\w#$.@~]+ ?=)").is_match(call) {
         // Xcode copies a frame without its arguments.
         let xcode =
             groups(pattern!(r"^(.+?) at (/.+):(\d+)$"), call).filter(|_| address.is_some())?;
@@ -67,12 +68,15 @@ pub fn frame(text: &str) -> Option<Frame> {
     }
     // A name can be empty, and on Windows it has its library before it.
     let name =
-        pattern!(r"^ \(\).*|^\w+!").find(call).map_or(call, |skipped| &call[skipped.end()..]);
+        pattern!(r"^ ?\(\).*|^\w+!").find(call).map_or(call, |skipped| &call[skipped.end()..]);
     let mut frame = Frame { address, ..native::frame(name) };
     // The last bracket is the end of the arguments, which can hold any text.
     let place = call.rfind(") at ").max(call.rfind(") from ")).map_or("", |at| &call[at..]);
     if let Some(place) = groups(pattern!(r#"^\) (?:at ([^"]+?):(\d+)\b|from ([^"]+)$)"#), place) {
         (frame.file, frame.line, frame.module) = (place.text(1), place.number(2), place.text(3));
+    } else if let Some(library) = groups(pattern!(r"^\) at (/\S+)$"), place) {
+        // A frame filter, such as GLib's or Qt's, makes gdb print `at` for `from`.
+        frame.module = library.text(1);
     }
     Some(frame)
 }

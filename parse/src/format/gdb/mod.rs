@@ -47,6 +47,8 @@ struct Stack {
     thread: Thread,
     last_depth: u32,
     is_partial: bool,
+    /// KDE's mark stands for the frames of its handler, at the top of the thread that crashed.
+    is_marked: bool,
 }
 
 fn read(lines: &[Line]) -> Vec<Found> {
@@ -131,6 +133,8 @@ impl Stop {
             .is_match(text)
         {
             self.is_paused = true;
+        } else if text == "[KCrash Handler]" {
+            self.label.get_or_insert_default().is_marked = true;
         } else if text == "Continuing." {
             self.is_continued = true;
         } else if let Some(kde) = groups(pattern!(r"^Application: .*, signal: (.*)"), text) {
@@ -165,8 +169,8 @@ impl Stop {
         self.end = lines.end;
         if self.label.is_some() || self.stacks.last().is_none_or(|stack| depth <= stack.last_depth)
         {
-            self.stacks
-                .push(Stack { is_partial: depth > 0, ..self.label.take().unwrap_or_default() });
+            let label = self.label.take().unwrap_or_default();
+            self.stacks.push(Stack { is_partial: depth > 0 && !label.is_marked, ..label });
         }
         if let Some(stack) = self.stacks.last_mut() {
             // gdb gives no address to a frame that an inlined call lies in.
@@ -236,7 +240,7 @@ impl Stop {
                     stack.number == Some(1),
                 )
             });
-            (is_current, guess, frames.len())
+            (stack.is_marked, is_current, guess, frames.len())
         };
         self.stacks
             .iter()

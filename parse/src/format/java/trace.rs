@@ -43,7 +43,7 @@ impl Trace {
         let line = &lines[at];
         let omitted = pattern!(r"^(?:\.\.\.|…) ?(\d+)? ?(more|common frames)?");
         let link = pattern!(
-            r"^(?:(Wrapped by|Caused):|(?i-u:Caused by|Nested exception(?: is)?|Root (?:cause|exception))(?::|$))(.*)",
+            r"^(?:(Wrapped by|Caused):|(?i-u:Cause(?:d by)?|Nested exception(?: is)?|Root (?:cause|exception))(?::|$))(.*)",
             r"|^Caused by (\w+\.\S+(?::.*)?)$"
         );
         let remark = pattern!(
