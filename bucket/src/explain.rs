@@ -33,8 +33,12 @@ pub enum FrameUse {
 
 pub fn explain(crash: &Crash, rules: &Rules) -> Explanation {
     let findings = Findings::new(crash, rules);
+    let frame_use = |at| match crash.thrown_from() {
+        Some(_) => FrameUse::Skipped { rule: "thrown elsewhere".to_owned() },
+        None => frame_use(&findings, at),
+    };
     Explanation {
-        frames: (0..crash.frames.len()).map(|at| frame_use(&findings, at)).collect(),
+        frames: (0..crash.frames.len()).map(frame_use).collect(),
         notes: notes(crash, &findings),
         component: component(crash, &findings),
     }
@@ -77,6 +81,8 @@ fn notes(
         Some("The crash has no usable frame, so its reason and message stand in for the stack.")
     } else if stack.own().next().is_none() {
         Some("No frame is the program's own, so frames that rules would skip count.")
+    } else if crash.thrown_from().is_some() {
+        Some("The frames of the last exception's backtrace count, in place of the crashing thread.")
     } else if signature.frames.iter().any(|&at| at >= crash.frames.len()) {
         Some("No frame of the root cause is the program's own, so those that wrap it count.")
     } else {

@@ -38,6 +38,10 @@ pub(crate) struct Stack<'a> {
 
 impl<'a> Stack<'a> {
     pub fn new(crash: &'a Crash, rules: &'a Rules) -> Self {
+        // The run loop catches such an exception, so the thread that aborts is the same for all.
+        if let Some(thrown) = crash.thrown_from() {
+            return Self::of(thrown.iter(), crash, rules);
+        }
         let stack = Self::of(crash.frames.iter(), crash, rules);
         if stack.own().next().is_some() || crash.causes.is_empty() {
             return stack;

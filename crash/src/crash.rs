@@ -51,6 +51,12 @@ pub struct Crash {
 }
 
 impl Crash {
+    /// Where an uncaught exception was thrown, if the report shows that apart from the threads.
+    pub fn thrown_from(&self) -> Option<&[Frame]> {
+        let is_thrown = |thread: &&Thread| thread.name.as_deref() == Some(Thread::THROWN);
+        self.threads.iter().find(is_thrown).map(|thread| &*thread.frames)
+    }
+
     /// The crashing thread, then the other threads, then the causes.
     pub fn stacks(&self) -> impl Iterator<Item = &Vec<Frame>> {
         std::iter::once(&self.frames)
@@ -73,6 +79,11 @@ pub struct Thread {
     pub id: Option<u64>,
     pub name: Option<String>,
     pub frames: Vec<Frame>,
+}
+
+impl Thread {
+    /// The name under which Apple's reports list the stack of an exception among the threads.
+    pub const THROWN: &str = "Last Exception Backtrace";
 }
 
 /// One exception of a chain.

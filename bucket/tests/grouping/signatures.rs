@@ -185,3 +185,20 @@ fn a_stack_of_system_frames_names_its_product() {
     let event = Crash { product: Some("till".into()), ..event };
     check(&event, "kernelbase+0x13fa72 | e06d7363 | in till");
 }
+
+#[test]
+fn an_apple_exception_goes_by_where_it_was_thrown() {
+    let aborted = "libsystem_c.dylib!abort; libobjc.A.dylib!objc_exception_rethrow; \
+        CoreFoundation!CFRunLoopRunSpecific; UIKitCore!UIApplicationMain; Till!main";
+    let thrown = segv(
+        "CoreFoundation!__exceptionPreprocess; libobjc.A.dylib!objc_exception_throw; \
+         Till!-[Cart lineAt:]; Till!-[Cart total]",
+    );
+    let name = Some(crash::Thread::THROWN.to_owned());
+    let threads = vec![crash::Thread { id: None, name, frames: thrown.frames }];
+    let report = Crash { threads, ..crash("ips", "EXC_CRASH (SIGABRT)", aborted) };
+    check(&report, "-[Cart lineAt:] | -[Cart total]");
+    let explanation = bucket::explain(&report, &Rules::default());
+    assert!(!explanation.frames.contains(&bucket::FrameUse::Signature));
+    assert!(explanation.notes[0].contains("last exception"), "{:?}", explanation.notes);
+}

@@ -83,15 +83,14 @@ fn report(lines: &[Line], start: usize) -> Option<Found> {
             crashed = crashed.or(Some(crash.threads.len()));
         }
         let name = lines::first(
-            pattern!(r"^Thread \d+(?: Crashed:| name|:):(.+)|^(.*Backtrace).*:$"),
+            pattern!(
+                r"^Thread \d+(?: Crashed:| name|:):(.+)|^(Last Exception|Application Specific) Backtrace"
+            ),
             context,
         );
-        let frames = placed(run.frames, &images);
-        crash.threads.push(Thread {
-            id,
-            name: name.and_then(|name| name.string(1).or(name.string(2))),
-            frames,
-        });
+        let name =
+            name.and_then(|name| name.string(1).or(name.get(2).map(|_| Thread::THROWN.into())));
+        crash.threads.push(Thread { id, name, frames: placed(run.frames, &images) });
         end = run.lines.end;
     }
     let is_sample = crash.reason.is_none()
@@ -107,15 +106,14 @@ fn report(lines: &[Line], start: usize) -> Option<Found> {
     }
     // A program's own handler names the signal above the stack.
     crash.reason = crash.reason.or_else(|| native::signal_in(&lines[0].text));
+    if let Some(list) = field(pattern!(r"^\((0x\h+(?: 0x\h+)*)\)$")) {
+        let bare = |address: &str| Frame { address: address.parse().ok(), ..Frame::default() };
+        let frames = list.str(1).split(' ').map(bare).collect();
+        crash.threads.push(Thread { id: None, name: Some(Thread::THROWN.into()), frames });
+    }
     if !crash.threads.is_empty() {
         let thread = crash.threads.remove(crashed.unwrap_or(0));
         (crash.frames, crash.thread_name) = (thread.frames, thread.name);
-    } else if let Some(list) = field(pattern!(r"^\((0x\h+(?: 0x\h+)*)\)$")) {
-        crash.frames = list
-            .str(1)
-            .split(' ')
-            .map(|address| Frame { address: address.parse().ok(), ..Frame::default() })
-            .collect();
     }
     crash.modules = images;
     let ids = Vec::from_iter(process.and_then(|process| process.number(2)));

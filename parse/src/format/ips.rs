@@ -126,10 +126,7 @@ fn report(json: &str) -> Option<Crash> {
     let crashed = if crashed < threads.len() { threads.remove(crashed) } else { Thread::default() };
     let thrown = stack(items(json, "lastExceptionBacktrace"));
     if !thrown.is_empty() {
-        threads.insert(
-            0,
-            Thread { id: None, name: Some("Last Exception Backtrace".into()), frames: thrown },
-        );
+        threads.insert(0, Thread { id: None, name: Some(Thread::THROWN.into()), frames: thrown });
     }
     let text = |key| field::<String>(json, key);
     let messages = field::<BTreeMap<String, Vec<String>>>(json, "asi");
