@@ -2,19 +2,19 @@
 
 use crash::{Address, Crash, Frame, Os};
 
-use super::{Format, Found};
+use super::{Format, Found, native};
 use crate::pattern::{groups, pattern};
 use crate::wrapper::Line;
 
 pub const FORMAT: Format = Format {
     name: "dmesg",
     starts: &[],
-    phrases: &[r"segfault at \h", r" [re]?ip:\h+ [re]?sp:"],
+    phrases: &[r"segfault at \h", r" [re]?ip:\h+ [re]?sp:", r"\]: unhandled .*(?:esr|ESR) 0x"],
     read,
 };
 
 fn read(lines: &[Line]) -> Vec<Found> {
-    (0..lines.len()).filter_map(|at| fault(lines, at)).collect()
+    (0..lines.len()).filter_map(|at| fault(lines, at).or_else(|| arm64_fault(lines, at))).collect()
 }
 
 fn fault(lines: &[Line], at: usize) -> Option<Found> {
@@ -62,6 +62,35 @@ fn fault(lines: &[Line], at: usize) -> Option<Found> {
         fault_address: fault.hex(3),
         thread_name: fault.string(1),
         frames: vec![frame],
+        ..Crash::default()
+    };
+    Some(Found { ids: Vec::from_iter(fault.number(2)), ..Found::new(crash, at..at + 1) })
+}
+
+/// Lines of registers, in which ARM64 gives the place.
+const REGISTER_LINES: usize = 12;
+
+fn arm64_fault(lines: &[Line], at: usize) -> Option<Found> {
+    let fault = pattern!(
+        r"([^\]: ]+)\[(\d+)\]: unhandled (?:exception: .*ESR 0x\h+, (.+?)|(.+?) \((\d+)\) at (0x\h+), esr 0x\h+,?)",
+        r"(?: in (.+)\[(\h+)\+\h+\])?$"
+    );
+    let fault = groups(fault, &lines[at].text)?;
+    let below = lines[at + 1..].iter().take(REGISTER_LINES);
+    let mut counters = below.filter_map(|it| groups(pattern!(r"\bpc : (?:\[<)?(\h+)"), &it.text));
+    let address = counters.next().and_then(|counter| counter.hex(1));
+    let offset = address.zip(fault.hex(8)).and_then(|(at, base)| at.0.checked_sub(base.0));
+    let frame =
+        Frame { module: fault.text(7), address, offset: offset.map(Address), ..Frame::default() };
+    let trap = fault.get(3).or(fault.get(4))?;
+    let likely = if trap.contains("alignment") { "SIGBUS" } else { "SIGSEGV" };
+    let signal = fault.number(5).and_then(native::signal_name).unwrap_or(likely.to_owned());
+    let crash = Crash {
+        os: Some(Os::Linux),
+        reason: Some(format!("{signal} ({trap})")),
+        fault_address: fault.hex(6),
+        thread_name: fault.string(1),
+        frames: Vec::from_iter((frame != Frame::default()).then_some(frame)),
         ..Crash::default()
     };
     Some(Found { ids: Vec::from_iter(fault.number(2)), ..Found::new(crash, at..at + 1) })

@@ -49,6 +49,8 @@ fn text_event(lines: &[Line], floor: usize, at: usize) -> Option<Found> {
         groups(description, text).filter(|values| lines[at].text.contains(values.str(1)))
     })?;
     let mut fault = [1, 2, 3, 4, 5, 6, 7, 8].map(|group| values.str(group));
+    // French has no colon after this label.
+    fault[0] = fault[0].rsplit("défaillante ").next().unwrap_or_default();
     // Only Windows XP gave an offset without a code. Here the event is cut off after a time stamp.
     if values.get(3).is_some() && values.get(7).is_none() {
         fault.swap(5, 7);

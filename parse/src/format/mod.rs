@@ -1,5 +1,6 @@
 //! The text formats. To add one, write a module with a [`Format`] and list it in [`FORMATS`].
 
+mod abort;
 mod addresses;
 mod apple;
 mod chain;
@@ -71,6 +72,7 @@ const FORMATS: &[Format] = &[
     sanitizer::BARE_STACKS,
     windbg::FORMAT,
     addresses::FORMAT,
+    abort::FORMAT,
 ];
 
 struct Format {
@@ -166,6 +168,10 @@ pub fn read(lines: &mut [Line]) -> Result<Vec<Found>, Error> {
     extract::check_version(lines)?;
     let mut all = Vec::new();
     for (format, _) in FORMATS.iter().zip(&*CLUES).filter(|(_, clue)| clue.is_match(&text)) {
+        // Beside a fuller report, however far from it, last words are most likely its own.
+        if format.name == abort::FORMAT.name && !all.is_empty() {
+            break;
+        }
         let mut found = (format.read)(lines);
         for Found { crash, lines: range, kinds, .. } in &mut found {
             crash.format = format.name.into();

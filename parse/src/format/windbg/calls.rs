@@ -82,7 +82,7 @@ pub fn frame(text: &str) -> Option<(Option<u32>, Call)> {
 pub fn site(text: &str) -> Option<Frame> {
     let site = pattern!(
         r"^(?:\[Inline Frame\] )?(?:(0x[\h`]+)|(?:<Unloaded_)?([\w.-]+)>?(?:!([\w`?<~$\[].*?)(?: ?\+ ?(0x\h+)(?: bytes)?)?|\+(0x[\h`]+)))",
-        r"(?: \((?:FPO|CONV|TrapFrame)[^)]*\))*(?: \[(.+)(?: @ |:)(\d+)\]| \[inlined in .*\]|\s+Line (\d+).*?)?(?:\s+(?:C\+\+|C|Unknown))?$"
+        r"(?: \((?:FPO|CONV|TrapFrame|Inline Function)[^)]*\))*(?: \[(.+)(?: @ |:)(\d+)\]| \[inlined in .*\]|\s+Line (\d+).*?)?(?:\s+(?:C\+\+|C|Unknown))?$"
     );
     let site = groups(site, text).filter(|_| !text.ends_with(':'))?;
     let mut frame = Frame {

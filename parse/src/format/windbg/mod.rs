@@ -145,6 +145,7 @@ fn session(lines: &[Line], start: usize) -> Option<Found> {
 fn stacks(lines: &[Line]) -> Vec<Stack> {
     let interrupts = |text: &str| {
         pattern!(r"RetAddr|Call Site|^\d+:[\w: ]+>|^[A-Z_]{6,}:| Id: \h+\.\h+").is_match(text)
+            && !text.starts_with("WARNING:")
     };
     let lines = &join_parameters(lines);
     let mut floor = 0;
