@@ -113,7 +113,8 @@ impl Oops {
             crash.version = crash.version.take().or(task.string(2));
         } else if let Some(frame) = pc(text) {
             // Inside a trace it is the code that an interrupt stopped.
-            if self.stage == Stage::Trace || self.stage == Stage::Header && !self.has_pc {
+            let is_first = !self.has_pc || crash.frames.last().is_some_and(|last| last.inline);
+            if self.stage == Stage::Trace || self.stage == Stage::Header && is_first {
                 crash.frames.push(frame);
             }
             self.has_pc = true;
