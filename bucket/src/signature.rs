@@ -48,7 +48,8 @@ impl Signature {
             let hash = blake3::hash(labels.split_off(MAX_SHOWN - 2).join("|").as_bytes());
             labels.push(format!("#{}", &hash.to_hex()[..8]));
         }
-        if is_provisional && stack.own().next().is_none() {
+        let has_place = |(_, call): (_, &Call)| !matches!(call.site(), Some(Site::Module(_)));
+        if is_provisional && !stack.own().any(has_place) {
             labels.extend(circumstances(crash, condition, frames.is_empty()));
         }
         let parts: Vec<_> =
@@ -89,7 +90,11 @@ pub(crate) fn distinct<'a>(
 fn shorten_caller(label: &mut String, call: &Call) {
     let package_end = match call.runtime {
         _ if call.function.is_none() => None,
-        Runtime::Jvm | Runtime::Dotnet => label.rmatch_indices('.').nth(1).map(|(at, _)| at),
+        Runtime::Jvm | Runtime::Dotnet => {
+            // The constructor of a class in .NET is `Class..ctor`.
+            let class = label.rsplit_once('.').map_or("", |(class, _)| class.trim_end_matches('.'));
+            class.rfind('.')
+        }
         Runtime::Go => label.rfind('/'),
         _ => None,
     };
@@ -98,7 +103,7 @@ fn shorten_caller(label: &mut String, call: &Call) {
     }
 }
 
-/// What else tells crashes apart when the stack shows nothing of the program.
+/// What else tells crashes apart when the stack shows no place in the program.
 fn circumstances(crash: &Crash, condition: &Condition, is_empty: bool) -> Vec<String> {
     let reason = crash.reason.as_deref().filter(|_| *condition == Condition::Fault);
     let reason = reason.map(|reason| name::shortened(reason).to_owned());

@@ -2,7 +2,7 @@
 
 use crash::{Crash, Frame, Trust};
 
-use crate::call::Call;
+use crate::call::{Call, Site};
 use crate::rules::{Role, Rules};
 use crate::runtime::Runtime;
 
@@ -11,6 +11,10 @@ const MAX_FRAMES: usize = 256;
 
 /// A crash handler's own calls take no more frames than this.
 const MAX_HANDLER_FRAMES: usize = 8;
+
+/// These name the module of every address that lies in one.
+const FORMATS_WITH_MODULES: [&str; 9] =
+    ["minidump", "core", "extract", "coredump", "apple", "ips", "tombstone", "hs_err", "windbg"];
 
 const SIGNAL_RULE: &str = "signal delivery";
 
@@ -61,6 +65,7 @@ impl<'a> Stack<'a> {
         let main = stack.cut_entry(&roles, top);
         stack.cut_unmarked_handler(crash);
         stack.cut_guesses();
+        stack.ignore_addresses_outside_modules(crash);
         let is_in_event = stack.ignore_event_loop(&roles);
         if let Some(main) = main.filter(|_| !is_in_event && stack.own().next().is_none()) {
             stack.standings[main] = Standing::Own;
@@ -151,6 +156,20 @@ impl<'a> Stack<'a> {
             }
         }
         true
+    }
+
+    /// Generated code and a wild jump are at another address each time. Their caller says more.
+    fn ignore_addresses_outside_modules(&mut self, crash: &Crash) {
+        let is_outside = |call: &Call| matches!(call.site(), Some(Site::Page("", _)));
+        if FORMATS_WITH_MODULES.contains(&&*crash.format)
+            && !self.own().all(|(_, it)| is_outside(it))
+        {
+            for (call, standing) in self.calls.iter().zip(&mut self.standings) {
+                if *standing == Standing::Own && is_outside(call) {
+                    *standing = Standing::Ignored("outside every module");
+                }
+            }
+        }
     }
 
     /// Scanning also finds the return addresses of calls that ended long ago.

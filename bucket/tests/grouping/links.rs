@@ -31,10 +31,11 @@ fn shared_callers_do_not_merge_two_bugs() {
         ("write_through; add", "write_through; remove"),
         ("abort; fail; check; add", "abort; fail; check; remove"),
         ("till!+0x10; till!+0x90", "till!+0x20; till!+0x90"),
-        ("0x401010; 0x401090", "0x401020; 0x401090"),
     ] {
         assert!(!are_linked(under_callers(a), under_callers(b)), "{a} and {b}");
     }
+    let stripped = |top| Crash { format: "gdb".into(), ..under_callers(top) };
+    assert!(!are_linked(stripped("0x401010; 0x401090"), stripped("0x401020; 0x401090")));
 }
 
 #[test]

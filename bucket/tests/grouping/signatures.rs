@@ -164,7 +164,8 @@ fn without_symbols_the_module_build_and_offset_count() {
         check(&crash, "till@63f14e2b+0x1149 | till@63f14e2b+0x20");
         assert!(fingerprint(&crash).provisional);
     }
-    check(&segv("0x55c4f9de6557; liba.so.1!0x7f79b1ee224a"), "0x...557 | liba+0x...24a");
+    let stripped = crash("gdb", "SIGSEGV", "0x55c4f9de6557; liba.so.1!0x7f79b1ee224a");
+    check(&stripped, "0x...557 | liba+0x...24a");
     assert!(!fingerprint(&segv("libc.so.6!+0x10; add; scan; till!+0x20")).provisional);
 }
 
@@ -198,7 +199,44 @@ fn an_apple_exception_goes_by_where_it_was_thrown() {
     let threads = vec![crash::Thread { id: None, name, frames: thrown.frames }];
     let report = Crash { threads, ..crash("ips", "EXC_CRASH (SIGABRT)", aborted) };
     check(&report, "-[Cart lineAt:] | -[Cart total]");
-    let explanation = bucket::explain(&report, &Rules::default());
+    let explanation = bucket::explain(&report, &bucket::Rules::default());
     assert!(!explanation.frames.contains(&bucket::FrameUse::Signature));
     assert!(explanation.notes[0].contains("last exception"), "{:?}", explanation.notes);
+}
+
+#[test]
+fn an_address_outside_every_module_gives_way_to_its_caller() {
+    for wild in ["0x7f79b1ee224a", "0x4141414141414141"] {
+        check(&segv(&format!("{wild}; till!Cart::add; till!Till::scan")), "Cart::add | Till::scan");
+    }
+    // gdb names no module for a stripped program.
+    check(&crash("gdb", "SIGSEGV", "0x55c4f9de6557; Till::scan"), "0x...557 | Till::scan");
+}
+
+#[test]
+fn the_aborts_of_android_and_hotspot_are_not_the_bug() {
+    let jni = "libc.so!abort; libart.so!art::Runtime::Abort; libbase.so!android::base::SetAborter; \
+        libbase.so!android::base::LogMessage::~LogMessage; libart.so!art::JavaVMExt::JniAbort; \
+        libart.so!art::CheckJNI::NewStringUTF; libcam.so!Codec::name; libcam.so!Codec::open";
+    check(&crash("tombstone", "SIGABRT", jni), "Codec::name | Codec::open");
+    let check_failed = "libjvm.so!VMError::report_and_die; libjvm.so!report_vm_error; \
+        libcam.so!Codec::name; StubRoutines::call_stub";
+    check(&crash("hs_err", "Internal Error", check_failed), "Codec::name");
+}
+
+#[test]
+fn a_module_without_a_place_in_it_is_not_enough() {
+    let frames = vec![crash::Frame { module: Some("mscorlib".into()), ..Default::default() }];
+    let report =
+        Crash { frames, product: Some("till".into()), ..crash("wer", "System.IO.IOException", "") };
+    check(&report, "mscorlib | System.IO.IOException | in till");
+}
+
+#[test]
+fn a_constructor_keeps_its_class() {
+    let stack = "Shop.Data.Prices.Load; Shop.Data.Prices..ctor";
+    check(
+        &crash("dotnet", "System.FormatException", stack),
+        "FormatException | Shop.Data.Prices.Load | Prices..ctor",
+    );
 }
