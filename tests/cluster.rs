@@ -53,7 +53,8 @@ fn work_is_rebuilt_when_pravega_loses_its_streams() {
     let web = install.start_with(&["--roles", "web"]);
     let worker = install.start_with(&WORKER);
     let load = Load::start(&web);
-    wait_until_working(&worker);
+    // Only a stage that has read from the stream can miss its data.
+    web.finished(&web.upload("name=load.log", java_log("stock", 0)));
     assert!(worker.terminate().success());
     load.wait_for_more(20);
 
@@ -65,8 +66,11 @@ fn work_is_rebuilt_when_pravega_loses_its_streams() {
         http.put(format!("{stream}/state")).json(&serde_json::json!({"streamState": "SEALED"}));
     // Pravega answers once it sees the stream gone, and a running writer would create it again.
     web.signal(Signal::STOP);
-    seal.send().unwrap().error_for_status().unwrap();
-    http.delete(stream).send().unwrap().error_for_status().unwrap();
+    for request in [seal, http.delete(stream)] {
+        eventually("Pravega has finished what it was doing to the stream", || {
+            request.try_clone()?.send().ok()?.error_for_status().ok()
+        });
+    }
     web.signal(Signal::CONT);
 
     let worker = install.start_with(&WORKER);
