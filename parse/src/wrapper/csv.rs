@@ -8,6 +8,7 @@ pub fn open(mut lines: Vec<Line>) -> Vec<Line> {
     let mut at = 0;
     while at < lines.len() {
         let Some((start, last, end)) = field(&lines, at) else {
+            unquote_message(&mut lines[at].text);
             at += 1;
             continue;
         };
@@ -22,6 +23,14 @@ pub fn open(mut lines: Vec<Line>) -> Vec<Line> {
         at = last + 1;
     }
     lines
+}
+
+/// A row for each line of a trace: a time, maybe more, and the line. The rest then is a prefix.
+fn unquote_message(text: &mut String) {
+    let row = pattern!(r#"^("?\d[\d:./TZ +-]{9,}"?,(?:"[^"]*",|[^", ]*,)*)"((?:[^"]|"")*)"$"#);
+    if let Some(row) = text.ends_with('"').then(|| row.captures(text)).flatten() {
+        *text = format!("{} {}", &row[1], row[2].replace("\"\"", "\""));
+    }
 }
 
 /// Where a field starts that this line leaves open, the line that closes it, and where.

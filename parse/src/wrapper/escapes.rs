@@ -12,6 +12,7 @@ pub fn expand(line: &mut Line) {
         syslog,
         colours,
         inspected,
+        python_bytes,
         backslashes,
         markup,
         markdown::unescape,
@@ -53,6 +54,18 @@ fn inspected(text: &str) -> Option<String> {
     let literal = pattern!(r"^\s*(?:\w+: )?'(.*)\\n' \+$|^\s*'(    at .*)',?$");
     let literal = text.ends_with(['+', '\'', ',']).then(|| literal.captures(text))??;
     Some(literal.get(1).or(literal.get(2))?.as_str().replace(r"\\", r"\"))
+}
+
+/// A child process's output, as Python logs it.
+fn python_bytes(text: &str) -> Option<String> {
+    let literal = pattern!(r#"[ =(]b(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"#);
+    let open = |found: &Captures| {
+        let inside = &found[0][3..found[0].len() - 1];
+        let is_trace = inside.contains(r"\n") && format::clue().is_match(inside);
+        if is_trace { format!("\n{}\n", unescape(inside)) } else { found[0].to_owned() }
+    };
+    (text.contains(r"\n") && literal.is_match(text) && !format::starts_line(text))
+        .then(|| literal.replace_all(text, open).into_owned())
 }
 
 /// A string literal, as in logfmt, indented JSON, or a record that was cut off. A debugger's frame

@@ -1,17 +1,25 @@
 //! Records of JSON that were printed with a line for each value.
 
-use super::Line;
+use super::{Line, json};
 use crate::format;
 
-/// Puts each such record on one line, if it holds a trace.
+/// A log service's answer can have its entries this many objects deep.
+const ENVELOPES: usize = 2;
+
+/// Puts each such record on one line, if it holds a trace or is a log's entry.
 pub fn gather(lines: Vec<Line>) -> Vec<Line> {
+    gather_within(lines, ENVELOPES)
+}
+
+fn gather_within(lines: Vec<Line>, envelopes: usize) -> Vec<Line> {
     let mut gathered: Vec<Line> = Vec::with_capacity(lines.len());
     // Where the record starts in `gathered`, and how many of its objects are open.
     let mut open: Option<(usize, usize)> = None;
     for line in lines {
         let text = line.text.trim();
         let (opens, closes) = (text.ends_with('{'), text.starts_with('}'));
-        let is_json = text.starts_with(|c: char| "\"{}[]-".contains(c) || c.is_ascii_digit());
+        let is_json = text.is_empty()
+            || text.starts_with(|c: char| "\"{}[]-".contains(c) || c.is_ascii_digit());
         open = match open.filter(|_| is_json) {
             Some((start, depth)) => Some((start, depth + usize::from(opens) - usize::from(closes))),
             None => opens.then_some((gathered.len(), 1)),
@@ -24,6 +32,11 @@ pub fn gather(lines: Vec<Line>) -> Vec<Line> {
             gathered[start].text = record;
         }
     }
+    // The passage ends inside an object, which may be the envelope of whole records.
+    if let Some((start, _)) = open.filter(|_| envelopes > 0) {
+        let inside = gathered.split_off(start + 1);
+        gathered.extend(gather_within(inside, envelopes - 1));
+    }
     gathered
 }
 
@@ -32,8 +45,8 @@ fn record(lines: &[Line]) -> Option<String> {
     let json = rest.iter().fold("{".to_owned(), |json, line| json + line.text.trim());
     let json = json.trim_end_matches(',');
     let is_record = !format::is_json_report(json)
-        && format::clue().is_match(json)
-        && serde_json::from_str::<serde::de::IgnoredAny>(json).is_ok();
+        && serde_json::from_str(json)
+            .is_ok_and(|value| json::is_entry(&value) || format::clue().is_match(json));
     // What stands before the record may look like a trace, which would keep it closed.
     let before = first.text.trim_end().strip_suffix('{')?;
     is_record

@@ -1,5 +1,6 @@
 //! Structured logs: a trace in a field of a JSON record, or a record for each of its lines.
 
+use serde::Deserialize;
 use serde_json::{Map, Value};
 
 use super::{Line, prefix};
@@ -51,16 +52,25 @@ const CAUSE: &[&str] = &["cause", "innerexception", "inner"];
 const ERROR_MESSAGE: &[&str] =
     &["exception_message", "error.message", "exception.message", "errormessage", "message"];
 
-/// Replaces a record by its message and any traces in it.
+/// Replaces a record by its message and any traces in it, and a list of records by a line for each.
 pub fn open(line: &mut Line) {
-    let Some((before, record)) = record(&line.text) else { return };
-    let message = field(&record, MESSAGE).and_then(Value::as_str);
+    let Some((before, value)) = parse(&line.text) else { return };
+    let mut entries = Vec::new();
+    find_entries(&value, &mut entries);
+    if entries.len() > 1 {
+        line.text = entries.into_iter().map(Value::to_string).collect::<Vec<_>>().join("\n");
+        return;
+    }
+    let record = match value {
+        Value::Object(record) => record,
+        list => Object::from_iter([(String::new(), list)]),
+    };
     let mut texts = Vec::new();
     find_traces(&record, false, &mut texts);
     if let Some(message) =
-        message.filter(|message| !texts.iter().any(|text| text.contains(message)))
+        message(&record).filter(|message| !texts.iter().any(|text| text.contains(message)))
     {
-        texts.insert(0, message.to_owned());
+        texts.insert(0, message);
     }
     if texts.is_empty() {
         return;
@@ -73,13 +83,39 @@ pub fn open(line: &mut Line) {
     line.text = texts.join("\n");
 }
 
-/// The object that ends `text`, and what comes before it.
-fn record(text: &str) -> Option<(&str, Object)> {
+/// Whether the value is a log's entry, which has a time and a message.
+pub fn is_entry(value: &Value) -> bool {
+    value.as_object().is_some_and(|it| field(it, TIME).is_some() && message(it).is_some())
+}
+
+/// The entries that a log service wraps in its answer, however deep.
+fn find_entries<'a>(value: &'a Value, entries: &mut Vec<&'a Value>) {
+    match value {
+        _ if is_entry(value) => entries.push(value),
+        Value::Array(items) => items.iter().for_each(|item| find_entries(item, entries)),
+        Value::Object(object) if message(object).is_none() => {
+            object.values().for_each(|inner| find_entries(inner, entries));
+        }
+        _ => {}
+    }
+}
+
+/// The journal gives a message that has control characters as a list of bytes.
+fn message(record: &Object) -> Option<String> {
+    let message = field(record, MESSAGE)?;
+    let bytes = || Some(String::from_utf8_lossy(&Vec::deserialize(message).ok()?).into_owned());
+    message.as_str().map(String::from).or_else(bytes)
+}
+
+/// The object or list of objects that ends `text`, and what comes before it.
+fn parse(text: &str) -> Option<(&str, Value)> {
     let text = text.trim_end().trim_end_matches(',');
-    if !text.ends_with('}') || format::is_json_report(text) {
+    let is_list = text.starts_with("[{") && text.ends_with("}]");
+    if !(is_list || text.ends_with('}')) || format::is_json_report(text) {
         return None;
     }
-    let (before, json) = text.split_at(text.find("{\"").or_else(|| text.find("{ \""))?);
+    let start = if is_list { 0 } else { text.find("{\"").or_else(|| text.find("{ \""))? };
+    let (before, json) = text.split_at(start);
     // After an exception's name or a frame, JSON is part of a message.
     let is_prefix = before.is_empty()
         || !(pattern!(r"(?:Exception|Error)\S*:").is_match(before)
@@ -105,7 +141,11 @@ fn time_of(value: &Value) -> Option<String> {
 fn find_traces(object: &Object, is_cause: bool, traces: &mut Vec<String>) {
     for value in object.values() {
         let text = match value {
-            Value::String(text) => text.clone(),
+            // An id or a time can look like an address.
+            Value::String(text) if text.bytes().all(|byte| byte.is_ascii_alphanumeric()) => {
+                continue;
+            }
+            Value::String(text) => text.replace("\r\n", "\n"),
             Value::Array(items) => {
                 items
                     .iter()
@@ -129,7 +169,9 @@ fn find_traces(object: &Object, is_cause: bool, traces: &mut Vec<String>) {
 
 /// A line of a trace that was stored as a list. Log4j stores each frame as an object.
 fn item_text(item: &Value) -> Option<String> {
-    let Some(frame) = item.as_object() else { return Some(item.as_str()?.trim_end().to_owned()) };
+    let Some(frame) = item.as_object() else {
+        return Some(item.as_str()?.trim_end_matches(['\r', '\n']).to_owned());
+    };
     let text = |names| field(frame, names).and_then(Value::as_str);
     let (class, method) = (text(&["class", "classname"])?, text(&["method", "methodname"])?);
     let file = text(&["file", "filename"]).unwrap_or("Unknown Source");

@@ -55,10 +55,16 @@ pub enum Wrapper {
     Html,
     Csv,
     IndentedJson,
+    JournalJson,
+    JsonEnvelope,
+    CutJsonEnvelope,
+    JsonList,
+    CsvRows,
+    TextAndLines,
 }
 
 use Wrapper::*;
-pub const WRAPPERS: [Wrapper; 19] = [
+pub const WRAPPERS: [Wrapper; 25] = [
     Journald,
     RsyslogOneLine,
     Logcat,
@@ -78,6 +84,12 @@ pub const WRAPPERS: [Wrapper; 19] = [
     Html,
     Csv,
     IndentedJson,
+    JournalJson,
+    JsonEnvelope,
+    CutJsonEnvelope,
+    JsonList,
+    CsvRows,
+    TextAndLines,
 ];
 
 /// Every `period` lines, the wrapper splits a record or lets another process speak.
@@ -95,6 +107,10 @@ pub fn wrap(wrapper: Wrapper, trace: &str, period: usize) -> String {
     let halves = |line: &str| {
         let (start, end) = line.split_at(line.floor_char_boundary(line.len() / 2));
         (start.to_owned(), end.to_owned())
+    };
+    let entries = || {
+        let entry = |line| json!({"timestamp": time, "span": "00f067aa0ba902b7", "message": line});
+        Vec::from_iter(trace.lines().map(entry))
     };
     match wrapper {
         Journald => each(&|n, line, odd| {
@@ -150,6 +166,21 @@ pub fn wrap(wrapper: Wrapper, trace: &str, period: usize) -> String {
             format!("time,text,host\n{time},\"{}\",web1\n", trace.trim_end().replace('"', "\"\""))
         }
         IndentedJson => format!("{:#}", json!([{"lines": Vec::from_iter(trace.lines())}])),
+        JournalJson => each(&|n, line, odd| {
+            let message =
+                if odd { json!(format!("\x1b[0m{line}").as_bytes()) } else { json!(line) };
+            json!({"__REALTIME_TIMESTAMP": format!("17723592000000{n:02}"), "MESSAGE": message})
+                .to_string()
+        }),
+        JsonEnvelope => format!("{:#}", json!({"events": entries()})),
+        CutJsonEnvelope => wrap(JsonEnvelope, trace, period).trim_end_matches('}').to_owned(),
+        JsonList => json!(entries()).to_string(),
+        CsvRows => {
+            each(&|n, line, _| format!("17723592000{n:02},\"{}\"", line.replace('"', "\"\"")))
+        }
+        TextAndLines => {
+            json!({"stderr": trace, "stderr_lines": Vec::from_iter(trace.lines())}).to_string()
+        }
         Html => {
             let text = trace.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;");
             format!("<pre>{text}</pre>")
