@@ -21,7 +21,7 @@ pub const FORMAT: Format = Format {
     read,
 };
 
-/// Lines between two threads of a report.
+/// Lines between two threads of a report, or two fields of its header.
 const LONGEST_GAP: usize = 60;
 /// The least width of a frame's number and image together.
 const IMAGE_COLUMNS: usize = 29;
@@ -34,7 +34,8 @@ fn read(lines: &[Line]) -> Vec<Found> {
         let opens = pattern!(r"^(?:Incident Identifier:|Process: .*\[\d+\]|Exception [Tt]ype:|Fatal Exception: \w+$)|Terminating app due to uncaught").is_match(&line.text);
         let is_frame = frame(&line.text).is_some();
         let is_quoted = line.text.contains("Terminating app") && !starts.is_empty() && !has_stack;
-        if opens && has_stack && !is_quoted || is_frame && starts.is_empty() {
+        let is_far = starts.last().is_some_and(|start| at - start > LONGEST_GAP);
+        if opens && (has_stack || is_far) && !is_quoted || is_frame && starts.is_empty() {
             starts.push(if opens { at } else { at.saturating_sub(1) });
             has_stack = false;
         }

@@ -36,7 +36,7 @@ fn read(lines: &[Line]) -> Vec<Found> {
             ),
             &line.text,
         );
-        let frame = groups(pattern!(r#"File "(.*)", line (\S+) in ([^"]+)"#), &line.text);
+        let frame = groups(pattern!(r#"File "(.*)", line (\d+|\?+) in ([^"]+)"#), &line.text);
         if header.is_none() && thread.is_none() && frame.is_none() {
             continue;
         }

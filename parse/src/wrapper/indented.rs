@@ -46,7 +46,7 @@ fn record(lines: &[Line]) -> Option<String> {
     let json = json.trim_end_matches(',');
     let is_record = !format::is_json_report(json)
         && serde_json::from_str(json)
-            .is_ok_and(|value| json::is_entry(&value) || format::clue().is_match(json));
+            .is_ok_and(|value| !json::entries(&value).is_empty() || format::clue().is_match(json));
     // What stands before the record may look like a trace, which would keep it closed.
     let before = first.text.trim_end().strip_suffix('{')?;
     is_record

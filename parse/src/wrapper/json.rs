@@ -55,8 +55,7 @@ const ERROR_MESSAGE: &[&str] =
 /// Replaces a record by its message and any traces in it, and a list of records by a line for each.
 pub fn open(line: &mut Line) {
     let Some((before, value)) = parse(&line.text) else { return };
-    let mut entries = Vec::new();
-    find_entries(&value, &mut entries);
+    let entries = entries(&value);
     if entries.len() > 1 {
         line.text = entries.into_iter().map(Value::to_string).collect::<Vec<_>>().join("\n");
         return;
@@ -84,19 +83,19 @@ pub fn open(line: &mut Line) {
 }
 
 /// Whether the value is a log's entry, which has a time and a message.
-pub fn is_entry(value: &Value) -> bool {
+fn is_entry(value: &Value) -> bool {
     value.as_object().is_some_and(|it| field(it, TIME).is_some() && message(it).is_some())
 }
 
-/// The entries that a log service wraps in its answer, however deep.
-fn find_entries<'a>(value: &'a Value, entries: &mut Vec<&'a Value>) {
+/// An entry itself, or those that a log service wraps in its answer, however deep.
+pub fn entries(value: &Value) -> Vec<&Value> {
     match value {
-        _ if is_entry(value) => entries.push(value),
-        Value::Array(items) => items.iter().for_each(|item| find_entries(item, entries)),
+        _ if is_entry(value) => vec![value],
+        Value::Array(items) => items.iter().flat_map(entries).collect(),
         Value::Object(object) if message(object).is_none() => {
-            object.values().for_each(|inner| find_entries(inner, entries));
+            object.values().flat_map(entries).collect()
         }
-        _ => {}
+        _ => Vec::new(),
     }
 }
 

@@ -23,6 +23,7 @@ pub fn frame_at(lines: &[Line], at: usize) -> Option<(Frame, usize)> {
             || self::frame(next).is_some()
             || header(next).is_some()
             || next.starts_with("--")
+            || crate::time::opens_record(next)
         {
             break;
         }

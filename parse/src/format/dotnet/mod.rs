@@ -18,6 +18,7 @@ pub const FORMAT: Format = Format {
         r"\b[A-Za-z][\w`<>+]*[.:][\w`<>+.:]+ ?\([^()\n]*\) \(at ",
         r"(?:  |(?m:^))(?:in|w|v|vid|ved) [A-Z][\w`<>+]*\.[\w`<>+.,|$\[\]]+\(",
         r"[^ \t\n[:ascii:]]+:? [A-Z][\w`<>+]*\.[\w`<>+.,|$\[\]]+\(",
+        r"Unhandled [Ee]xception[.:] [A-Z]\w*\.[\w.]*Exception: ",
     ],
     phrases: &[
         r"\.(?:cs|vb|fs):",

@@ -128,7 +128,10 @@ impl Trace {
                 (self.state, self.next) = (State::InFrames, 0);
             }
             // A Java exception that came through Py4J, say.
-            State::AfterException if at <= self.end + 1 && text.starts_with("at ") => {}
+            State::AfterException
+                if at <= self.end + 1
+                    && text.starts_with("at ")
+                    && !lines::text(lines, at - 1).starts_with("Exception in thread") => {}
             State::AfterException => return !is_header && frame_at(lines, at).is_none(),
             State::Linked if is_header => self.state = State::InFrames,
             State::InFrames if is_header => return self.frames.is_empty(),
