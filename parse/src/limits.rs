@@ -8,6 +8,9 @@ use serde::{Deserialize, Serialize};
 pub struct Limits {
     /// Bytes that an upload may unpack to, over all its members.
     pub expanded_bytes: u64,
+    /// The disk that unpacking may fill, as a multiple of the upload's size, or of 4 MiB if that is
+    /// more. Long runs of zeros take none.
+    pub expansion: u64,
     /// Containers inside one another. A `.tar.gz` is two.
     pub depth: usize,
     /// Entries in all the archives of an upload.
@@ -26,6 +29,7 @@ impl Default for Limits {
     fn default() -> Self {
         Self {
             expanded_bytes: 32 << 30,
+            expansion: 500,
             depth: 8,
             members: 50_000,
             line_bytes: 16 << 20,

@@ -1,5 +1,6 @@
 //! Peels compression, archives and mail off an upload, by content and to any depth.
 
+mod budget;
 mod kind;
 mod mail;
 mod readers;
@@ -15,8 +16,10 @@ use tempfile::TempPath;
 use zip::{ZipArchive, result::ZipError};
 
 use crate::{Error, Limits};
+use budget::Budget;
 use kind::{HEAD_BYTES, Kind};
 use readers::{Exactly, Rationed, read_head};
+use spool::Bytes;
 
 /// A file that is no container, or what could be saved of one.
 #[derive(Debug)]
@@ -74,11 +77,9 @@ pub fn unpack(path: &Path, limits: &Limits, scratch_dir: &Path) -> Result<Vec<Me
     let head = read_head(&mut file).0;
     file.rewind()?;
     let mut bundle = Bundle {
-        limits,
+        budget: Budget::new(limits, file.metadata()?.len()),
         scratch_dir,
         members: Vec::new(),
-        entries: 0,
-        bytes: 0,
         first_fault: None,
     };
     match Kind::of(&head) {
@@ -97,11 +98,9 @@ pub fn unpack(path: &Path, limits: &Limits, scratch_dir: &Path) -> Result<Vec<Me
 }
 
 struct Bundle<'a> {
-    limits: &'a Limits,
+    budget: Budget<'a>,
     scratch_dir: &'a Path,
     members: Vec<Member>,
-    entries: usize,
-    bytes: u64,
     first_fault: Option<Error>,
 }
 
@@ -125,9 +124,7 @@ impl Bundle<'_> {
                 spooled.damage.map(|cause| damaged(name, from, cause)),
             );
         };
-        if depth >= self.limits.depth {
-            return Err(Error::limit(name, "depth", self.limits.depth as u64, "nested containers"));
-        }
+        self.budget.check_depth(name, depth)?;
         match kind {
             Kind::Compressed(codec) => {
                 self.add(&mut codec.decoder(input)?, name, codec.name(), depth + 1)
@@ -157,12 +154,12 @@ impl Bundle<'_> {
             let path = self.enter(name, &String::from_utf8_lossy(&entry.path_bytes()))?;
             let (kind, size) = (entry.header().entry_type(), entry.size());
             if kind.is_file() || kind.is_gnu_sparse() || kind.is_contiguous() {
-                self.check_room(&path, size)?;
+                self.budget.check_room(&path, size)?;
                 allowance.set(size.saturating_add(TAR_HEADER_BYTES));
                 let mut content = Exactly { input: &mut entry, left: size };
                 self.add(&mut content, &path, "tar", depth)?;
-                let unread = io::copy(&mut content, &mut io::sink());
-                self.bytes += unread.unwrap_or_default();
+                let unread = io::copy(&mut content, &mut io::sink()).unwrap_or_default();
+                self.budget.spend(&path, Bytes { all: unread, on_disk: 0 })?;
             }
             allowance.set(TAR_HEADER_BYTES);
         }
@@ -178,12 +175,14 @@ impl Bundle<'_> {
                 return self.zip_without_directory(BufReader::new(file), name, depth);
             }
         };
+        let stated = archive.decompressed_size().unwrap_or_default();
+        self.budget.check_room(name, stated.try_into().unwrap_or(u64::MAX))?;
         for index in 0..archive.len() {
             let path = self.enter(name, archive.name_for_index(index).unwrap_or_default())?;
             match archive.by_index(index) {
                 Ok(entry) if !entry.is_file() => {}
                 Ok(mut entry) => {
-                    self.check_room(&path, entry.size())?;
+                    self.budget.check_room(&path, entry.size())?;
                     self.add(&mut entry, &path, "zip", depth)?;
                 }
                 Err(cause) => self.lose(&path, zip_fault(&path, cause))?,
@@ -217,8 +216,7 @@ impl Bundle<'_> {
             let kind = format!("a mail of more than {} MiB", mail::MAX_BYTES >> 20);
             return self.lose(name, Error::Unsupported { member: name.into(), kind });
         }
-        self.check_room(name, message.len() as u64)?;
-        self.bytes += message.len() as u64;
+        self.budget.spend(name, Bytes { all: message.len() as u64, on_disk: 0 })?;
         let parts = mail::parts(&message);
         drop(message);
         match parts {
@@ -232,29 +230,16 @@ impl Bundle<'_> {
 
     /// Counts an entry of the archive `parent`, and gives its path in the bundle.
     fn enter(&mut self, parent: &str, entry: &str) -> Result<String, Error> {
-        self.entries += 1;
-        if self.entries > self.limits.members {
-            return Err(Error::limit(parent, "members", self.limits.members as u64, "members"));
-        }
+        self.budget.count_entry(parent)?;
         let entry = entry.trim_start_matches("./").replace(char::is_control, "?");
         let entry = &entry[..entry.floor_char_boundary(NAME_BYTES)];
         let separator = if parent.is_empty() || entry.is_empty() { "" } else { "/" };
         Ok(format!("{parent}{separator}{entry}"))
     }
 
-    fn check_room(&self, name: &str, more: u64) -> Result<(), Error> {
-        let most = self.limits.expanded_bytes;
-        if self.bytes.saturating_add(more) > most {
-            return Err(Error::limit(name, "expanded_bytes", most, "bytes when unpacked"));
-        }
-        Ok(())
-    }
-
     fn spool(&mut self, input: &mut dyn Read, name: &str) -> Result<spool::Spooled, Error> {
-        let room = self.limits.expanded_bytes.saturating_sub(self.bytes);
-        let spooled = spool::spool(input, self.scratch_dir, room)?;
-        self.check_room(name, spooled.size)?;
-        self.bytes += spooled.size;
+        let spooled = spool::spool(input, self.scratch_dir, self.budget.room())?;
+        self.budget.spend(name, spooled.bytes)?;
         Ok(spooled)
     }
 

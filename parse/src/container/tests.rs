@@ -118,6 +118,15 @@ fn a_bundle_may_reach_a_limit_and_is_refused_just_past_it() {
 }
 
 #[test]
+fn a_small_upload_may_fill_only_so_much_disk_and_zeros_take_none() {
+    let limits = Limits { expansion: 1, ..Limits::default() };
+    let packed = |byte, size| zstd::encode_all(vec![byte; size].as_slice(), 1).unwrap();
+    assert!(listing(&packed(b'-', 4 << 20), &limits).is_ok());
+    assert!(listing(&packed(b'-', (4 << 20) + 1), &limits).unwrap_err().contains("`expansion`"));
+    assert!(listing(&packed(0, 5 << 20), &limits).is_ok());
+}
+
+#[test]
 fn opens_a_mail_and_its_attachments() {
     let base64 = |bytes: &[u8]| base64::engine::general_purpose::STANDARD.encode(bytes);
     let mail = format!(
