@@ -1,9 +1,12 @@
-//! Kills and a full disk. Each test ends with exact counts.
+//! Kills, a power cut and a full disk. Each test ends with exact counts.
 
 use std::io::Write;
 use std::process::Command;
+use std::thread::JoinHandle;
 
 use reqwest::Method;
+use rustix::process::Signal;
+use serde_json::Value;
 
 use crate::harness::{Install, Load, Run, Server, eventually, java_log};
 
@@ -18,6 +21,53 @@ fn repeated_kills_under_load_lose_nothing() {
         server = install.start_with(&["--listen", &address]);
     }
     load.assert_counted_once(&server);
+    install.command("check").succeeds();
+}
+
+/// Sends logs on many connections until the server is gone, and gives the acknowledged uploads.
+fn flood(server: &Server) -> Vec<JoinHandle<Vec<String>>> {
+    let send = |first: usize| {
+        let request = server.request(Method::POST, "/api/v1/uploads");
+        let upload = move |serial| {
+            let answer = request.try_clone()?.body(java_log("stock", serial)).send().ok()?;
+            Some(answer.json::<Value>().ok()?["id"].as_str()?.to_owned())
+        };
+        std::thread::spawn(move || (first..).step_by(32).map_while(upload).collect())
+    };
+    (0..32).map(send).collect()
+}
+
+#[test]
+fn a_power_cut_that_takes_the_unsynced_files_loses_nothing() {
+    let install = Install::on_defaults();
+    let files = |folder: &str| {
+        let entries = walkdir::WalkDir::new(install.data().join(folder)).into_iter().flatten();
+        entries.filter(|entry| entry.file_type().is_file())
+    };
+    let server = install.start_with(&["--roles", "web"]);
+    let senders = flood(&server);
+    let unsynced = eventually("some files are durable only in a journal", || {
+        server.signal(Signal::STOP);
+        let journals =
+            files("journals").flat_map(|it| std::fs::read(it.path()).unwrap_or_default());
+        let journals = String::from_utf8_lossy(&Vec::from_iter(journals)).into_owned();
+        let unsynced = Vec::from_iter(
+            files("blobs").filter(|it| journals.contains(it.file_name().to_str().unwrap())),
+        );
+        if unsynced.len() < 40 {
+            server.signal(Signal::CONT);
+            return None;
+        }
+        Some(unsynced)
+    });
+    drop(server);
+    unsynced.iter().for_each(|file| std::fs::write(file.path(), "").unwrap());
+
+    let acknowledged = Vec::from_iter(senders.into_iter().flat_map(|it| it.join().unwrap()));
+    let server = install.start();
+    assert!(acknowledged.iter().all(|upload| server.finished(upload)["state"] == "done"));
+    let status = server.settled();
+    assert!(status["failed"] == 0 && status["crashes"] == status["uploads"], "{status}");
     install.command("check").succeeds();
 }
 

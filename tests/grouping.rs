@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde_json::Value;
 
-use crate::harness::{Run, fixture, fixture_bytes, stackhasher};
+use crate::harness::{Install, Run, fixture, fixture_bytes, stackhasher};
 
 /// An entry of `fixtures/expected.json`, and the bucket that its first crash was given.
 struct Placed {
@@ -88,4 +88,26 @@ fn with_symbols_each_bug_has_one_signature_and_one_component() {
 fn without_symbols_each_bug_has_one_bucket_in_each_build() {
     let placed = analyze(&[], |input| !names_no_build(input) && input["format"] != "gdb");
     assert_one_to_one(&placed, "id", |input| format!("{} {}", input["bug"], input["build"]));
+}
+
+#[test]
+fn a_new_server_gives_the_buckets_that_analyze_gives() {
+    let (install, cases) = (Install::on_defaults(), tempfile::tempdir().unwrap());
+    let server = install.start();
+    let native = String::from_utf8(fixture_bytes("logs/native.txt")).unwrap();
+    let mut stored = Vec::new();
+    for (number, case) in native.split("\n=== ").enumerate() {
+        std::fs::write(cases.path().join(format!("{number:03}")), case).unwrap();
+        let upload = server.finished(&server.upload("", case.into()));
+        let bucket = |id| server.get(&format!("/api/v1/crashes/{}", text(id)))["bucket"].take();
+        stored.extend(upload["crashes"].as_array().unwrap().iter().map(bucket));
+    }
+    let lines = stackhasher().args(["analyze", "--json"]).arg(cases.path()).succeeds();
+    assert!(stored.len() == lines.lines().count() && stored.len() > 50);
+    for (line, stored) in lines.lines().zip(stored) {
+        let analyzed: Value = serde_json::from_str(line).unwrap();
+        // A crash that shows nothing has a bucket of its own, which depends on the file's name.
+        let is_alone = text(&analyzed["bucket"]["signature"]).ends_with(text(&analyzed["id"]));
+        assert!(is_alone || stored["id"] == analyzed["bucket"]["id"], "{stored} for {line}");
+    }
 }

@@ -38,7 +38,7 @@ pub async fn fill(data: PathBuf, crashes: usize, buckets: usize) -> Result<()> {
             let upload = UploadId::from(crash.id.to_string());
             if serial + WITH_DETAILS >= crashes {
                 crash.frames = frames(bug);
-                details.push(row![&crash.id, &upload, document::encode(&crash)?]);
+                details.push(row![&crash.id, &upload, document::encode(crash.clone())?]);
             }
             rows.push(CrashRow {
                 signature_key: ids[bug].clone(),

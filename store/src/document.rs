@@ -1,13 +1,15 @@
-//! How a crash is kept in `analyses.document`: a version byte, then its JSON under zstd.
+//! How a crash is kept in `analyses.document`: a version byte, then its JSON in a zstd frame.
+//!
+//! The other threads are most of a dump's JSON and grouping does not look at them, so they may
+//! follow in a second frame.
 
 use std::cell::RefCell;
-use std::collections::BTreeMap;
 
 use anyhow::{Context, Result, bail};
 use crash::{Crash, CrashId};
-use serde::Deserialize;
-use serde::de::value::MapDeserializer;
-use serde_json::value::RawValue;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use zstd::zstd_safe::{find_frame_compressed_size, get_frame_content_size};
 
 use crate::{Target, sql};
 
@@ -20,39 +22,24 @@ thread_local! {
     static DECOMPRESSOR: RefCell<zstd::bulk::Decompressor<'static>> = RefCell::default();
 }
 
-pub fn encode(crash: &Crash) -> Result<Vec<u8>> {
-    let json = serde_json::to_vec(crash)?;
-    let packed = COMPRESSOR.with_borrow_mut(|compressor| {
-        compressor.set_compression_level(LEVEL)?;
-        compressor.compress(&json)
-    })?;
-    Ok([&[VERSION], packed.as_slice()].concat())
+pub fn encode(mut crash: Crash) -> Result<Vec<u8>> {
+    // Grouping does need the thread that shows where an exception was thrown.
+    let is_apart = !crash.threads.is_empty() && crash.thrown_from().is_none();
+    let threads = if is_apart { pack(&std::mem::take(&mut crash.threads))? } else { Vec::new() };
+    Ok([vec![VERSION], pack(&crash)?, threads].concat())
 }
 
 pub fn decode(document: &[u8]) -> Result<Crash> {
-    Ok(serde_json::from_slice(&json(document)?)?)
+    let (mut crash, threads) = unpack::<Crash>(frames(document)?)?;
+    if !threads.is_empty() {
+        crash.threads = unpack(threads)?.0;
+    }
+    Ok(crash)
 }
 
-/// The other threads are most of a dump's document, and grouping does not look at them.
-pub fn decode_without_threads(document: &[u8]) -> Result<Crash> {
-    let json = json(document)?;
-    let mut fields: BTreeMap<&str, &RawValue> = serde_json::from_slice(&json)?;
-    fields.remove("threads");
-    Ok(Crash::deserialize(MapDeserializer::new(fields.into_iter()))?)
-}
-
-/// The crash's JSON, for those who need only part of it or pass it on unread.
-pub fn json(document: &[u8]) -> Result<Vec<u8>> {
-    let Some((&VERSION, packed)) = document.split_first() else {
-        bail!(
-            "a stored crash is in a format newer than this stackhasher knows; upgrade stackhasher"
-        );
-    };
-    let size = zstd::zstd_safe::get_frame_content_size(packed).ok().flatten();
-    let size =
-        size.and_then(|size| u32::try_from(size).ok()).context("a stored crash is damaged")?;
-    Ok(DECOMPRESSOR
-        .with_borrow_mut(|decompressor| decompressor.decompress(packed, size as usize))?)
+/// May leave out the threads that do not bear on the crash's bucket.
+pub fn decode_for_grouping(document: &[u8]) -> Result<Crash> {
+    Ok(unpack(frames(document)?)?.0)
 }
 
 /// The latest revision of a crash.
@@ -61,18 +48,58 @@ pub async fn load(target: impl Into<Target<'_>>, id: &CrashId) -> Result<Option<
     query.optional::<Vec<u8>>(target).await?.map(|document| decode(&document)).transpose()
 }
 
+fn frames(document: &[u8]) -> Result<&[u8]> {
+    let Some((&VERSION, frames)) = document.split_first() else {
+        bail!(
+            "a stored crash is in a format newer than this stackhasher knows; upgrade stackhasher"
+        );
+    };
+    Ok(frames)
+}
+
+fn pack(value: &impl Serialize) -> Result<Vec<u8>> {
+    let mut json = Vec::with_capacity(16 << 10);
+    serde_json::to_writer(&mut json, value)?;
+    Ok(COMPRESSOR.with_borrow_mut(|compressor| {
+        compressor.set_compression_level(LEVEL)?;
+        compressor.compress(&json)
+    })?)
+}
+
+/// The value in the first frame, and what follows that frame.
+fn unpack<T: DeserializeOwned>(frames: &[u8]) -> Result<(T, &[u8])> {
+    let measure = || {
+        let size = u32::try_from(get_frame_content_size(frames).ok()??).ok()?;
+        Some((size, frames.split_at_checked(find_frame_compressed_size(frames).ok()?)?))
+    };
+    let (size, (first, rest)) = measure().context("a stored crash is damaged")?;
+    let json = DECOMPRESSOR.with_borrow_mut(|it| it.decompress(first, size as usize))?;
+    Ok((serde_json::from_str(std::str::from_utf8(&json)?)?, rest))
+}
+
 #[cfg(test)]
 mod tests {
+    use crash::{Frame, Thread};
+
     use super::*;
 
     #[test]
     fn round_trips_and_refuses_a_newer_version() {
-        let crash = Crash { frames: vec![crash::Frame::named("main")], ..Crash::default() };
-        let mut document = encode(&crash).unwrap();
+        let crash = Crash { frames: vec![Frame::named("main")], ..Crash::default() };
+        let mut document = encode(crash.clone()).unwrap();
         assert_eq!(decode(&document).unwrap(), crash);
-        let threaded = Crash { threads: vec![crash::Thread::default()], ..crash.clone() };
-        assert_eq!(decode_without_threads(&encode(&threaded).unwrap()).unwrap(), crash);
         document[0] += 1;
         assert!(decode(&document).unwrap_err().to_string().contains("newer"));
+    }
+
+    #[test]
+    fn grouping_gets_the_threads_only_if_one_threw_the_exception() {
+        for (name, kept) in [("worker", 0), (Thread::THROWN, 1)] {
+            let thread = Thread { name: Some(name.to_owned()), ..Thread::default() };
+            let crash = Crash { threads: vec![thread], ..Crash::default() };
+            let document = encode(crash.clone()).unwrap();
+            assert_eq!(decode(&document).unwrap(), crash);
+            assert_eq!(decode_for_grouping(&document).unwrap().threads.len(), kept);
+        }
     }
 }

@@ -7,7 +7,7 @@ use anyhow::{Context, Result, bail};
 
 const DATABASE: &str = "stackhasher.db";
 
-/// Holds `stackhasher.db`, `blobs/`, `cache/` (safe to delete) and `scratch/`.
+/// Holds `stackhasher.db`, `blobs/`, `journals/`, `cache/` (safe to delete) and `scratch/`.
 pub struct DataFolder {
     root: PathBuf,
     scratch: PathBuf,
@@ -54,7 +54,9 @@ impl DataFolder {
         let scratch = all_scratch.join(crate::random_id());
         fs::create_dir(&scratch)?;
         let lock = try_lock(&scratch.join("lock"))?.context("the scratch folder is locked")?;
-        Ok(Self { root, scratch, _scratch_lock: lock, _server_lock: None })
+        let folder = Self { root, scratch, _scratch_lock: lock, _server_lock: None };
+        crate::blobs::replay_abandoned(&folder)?;
+        Ok(folder)
     }
 
     pub fn has_database(root: &Path) -> bool {
@@ -71,6 +73,11 @@ impl DataFolder {
 
     pub fn blobs(&self) -> PathBuf {
         self.root.join("blobs")
+    }
+
+    /// Holds small blobs until their own files are synced.
+    pub(crate) fn journals(&self) -> PathBuf {
+        self.root.join("journals")
     }
 
     /// A folder, not yet created, for what can be fetched or computed again.

@@ -40,7 +40,7 @@ pub async fn back_up(db: &Db, blobs: &Blobs, to: &crate::DataFolder) -> Result<u
 fn copy_durably(from: &Path, to: &Path, scratch: &Path) -> std::io::Result<()> {
     let mut copy = tempfile::NamedTempFile::new_in(scratch)?;
     std::io::copy(&mut std::fs::File::open(from)?, copy.as_file_mut())?;
-    crate::blobs::keep_durably(copy, to)
+    crate::blobs::keep_durably(copy, to).map(drop)
 }
 
 /// Uploads the blobs in the data folder that `to` lacks, and gives how many there are in all.

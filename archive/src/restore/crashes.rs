@@ -25,7 +25,7 @@ pub async fn restore(jobs: &Jobs, lines: Vec<CrashLine>) -> Result<()> {
         let linked =
             |line: &CrashLine| links.contains(&(line.upload.id.clone(), line.crash.id.clone()));
         let encode = |line: CrashLine| {
-            let document = document::encode(&line.crash)?;
+            let document = document::encode(line.crash.clone())?;
             Ok((line.crash.id.clone(), (line, document)))
         };
         lines.into_iter().filter(linked).map(encode).collect::<Result<Chunk>>()

@@ -69,7 +69,7 @@ impl Analysis {
     }
 
     pub fn into_candidate(self, rules: &Rules) -> Result<Candidate> {
-        let crash = document::decode_without_threads(&self.document)
+        let crash = document::decode_for_grouping(&self.document)
             .with_context(|| format!("cannot read crash {}", self.crash_id))?;
         let print = fingerprint(&crash, rules);
         let row = CrashRow::unplaced(&crash, self.upload_id, self.revision, self.received_at);

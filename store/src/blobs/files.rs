@@ -1,7 +1,7 @@
 //! Moving finished files into place, so that a kill never leaves half of one.
 
 use std::fs::{self, File};
-use std::io::{self, ErrorKind};
+use std::io::{self, ErrorKind, Write};
 use std::path::Path;
 use std::time::{Duration, SystemTime};
 
@@ -11,15 +11,32 @@ use tempfile::{NamedTempFile, TempPath};
 const IN_USE: Duration = Duration::from_secs(60);
 
 /// Makes both the bytes and the name survive a power cut.
-pub fn keep_durably(file: NamedTempFile, path: &Path) -> io::Result<()> {
+pub fn keep_durably(file: NamedTempFile, path: &Path) -> io::Result<File> {
     let folder = path.parent().unwrap_or(path);
     file.as_file().sync_data()?;
     if !folder.is_dir() {
         fs::create_dir_all(folder)?;
         folder.ancestors().skip(1).take(2).try_for_each(sync_folder)?;
     }
-    file.persist(path)?;
-    sync_folder(folder)
+    let file = file.persist(path)?;
+    sync_folder(folder).map(|()| file)
+}
+
+pub fn write_durably(bytes: &[u8], path: &Path, scratch: &Path) -> io::Result<()> {
+    keep_durably(write_temporary(bytes, scratch)?, path).map(drop)
+}
+
+/// For bytes that are durable elsewhere.
+pub fn write_unsynced(bytes: &[u8], path: &Path, scratch: &Path) -> io::Result<()> {
+    let file = write_temporary(bytes, scratch)?;
+    path.parent().filter(|folder| !folder.is_dir()).map_or(Ok(()), fs::create_dir_all)?;
+    Ok(file.persist(path).map(drop)?)
+}
+
+fn write_temporary(bytes: &[u8], scratch: &Path) -> io::Result<NamedTempFile> {
+    let mut file = NamedTempFile::new_in(scratch)?;
+    // Through the plain file, whose errors do not carry the scratch path to the sender.
+    file.as_file_mut().write_all(bytes).map(|()| file)
 }
 
 /// For a copy that can be fetched again. It is synced all the same, since nothing checks it later.
@@ -43,6 +60,11 @@ pub fn remove(path: &Path) -> io::Result<()> {
         Err(error) if error.kind() != ErrorKind::NotFound => Err(error),
         _ => Ok(()),
     }
+}
+
+pub fn remove_durably(path: &Path) -> io::Result<()> {
+    remove(path)?;
+    sync_folder(path.parent().unwrap_or(path))
 }
 
 /// Deletes the files modified longest ago until `folder` holds at most `limit` bytes.

@@ -1,120 +1,144 @@
-//! Storing small files in groups, so that those which arrive together share their syncs.
+//! Storing small files in groups, so that those which arrive together share a sync.
 
-use std::fs::{self, File};
 use std::io;
-use std::path::{Path, PathBuf};
-use std::sync::mpsc;
+use std::path::PathBuf;
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError, SyncSender};
+use std::sync::{Arc, Weak};
+use std::time::{Duration, Instant};
 
-use tempfile::NamedTempFile;
+use crash::BlobHash;
 use tokio::sync::oneshot;
 
-use super::{Spool, files};
+use super::files;
+use super::journal::{self, Journal};
+use crate::DataFolder;
 
 const MOST_AT_ONCE: usize = 256;
-/// Syncing a whole file system also waits for other people's writes, so it must save a lot.
+/// Starting and settling a journal costs more than syncing fewer files one by one.
 const FEWEST_TOGETHER: usize = 4;
+/// How long a journal takes new files.
+const JOURNAL_TIME: Duration = Duration::from_secs(1);
 
-/// Its thread ends when it is dropped.
-pub struct Keeper(mpsc::Sender<(Request, oneshot::Sender<io::Result<()>>)>);
+/// Its threads end when it is dropped.
+pub struct Keeper(mpsc::Sender<(SmallFile, Answer)>);
 
-/// The bytes, and where they belong.
-type Request = (Spool, PathBuf);
+type Answer = oneshot::Sender<io::Result<()>>;
+
+pub struct SmallFile {
+    pub hash: BlobHash,
+    pub bytes: Vec<u8>,
+    pub home: PathBuf,
+}
 
 impl Keeper {
-    /// Files are renamed out of `scratch`, so its file system is theirs.
-    pub fn start(scratch: &Path) -> Self {
+    pub fn start(folder: &Arc<DataFolder>) -> Self {
         let (keeper, queue) = mpsc::channel();
-        let (keeper, disk) = (Self(keeper), Disk::open(scratch));
+        // Intake waits when the disk has fallen this many journals behind.
+        let (closed, to_settle) = mpsc::sync_channel::<Journal>(2);
+        let desk = Desk { can_journal: journal::is_possible(folder), open: None, closed };
+        let folder = Arc::downgrade(folder);
+        std::thread::spawn(move || desk.serve(&folder, &queue));
         std::thread::spawn(move || {
-            while let Ok(first) = queue.recv() {
-                let group = std::iter::once(first).chain(queue.try_iter()).take(MOST_AT_ONCE);
-                let (requests, answers): (Vec<_>, Vec<oneshot::Sender<_>>) = group.unzip();
-                let outcomes = match &disk {
-                    Some(disk) if requests.len() >= FEWEST_TOGETHER => {
-                        keep_together(disk, requests)
-                    }
-                    _ => requests.into_iter().map(keep_alone).collect(),
-                };
-                for (answer, outcome) in answers.into_iter().zip(outcomes) {
-                    answer.send(outcome).ok();
-                }
+            for error in to_settle.into_iter().filter_map(|journal| journal.settle().err()) {
+                tracing::error!("cannot sync the data folder; the next start mends it: {error}");
             }
         });
-        keeper
+        Self(keeper)
     }
 
-    /// Returns once both the bytes and the name would survive a power cut.
-    pub async fn keep(&self, spool: Spool, path: PathBuf) -> io::Result<()> {
+    /// Returns once the file is in its home, and would survive a power cut.
+    pub async fn keep(&self, file: SmallFile) -> io::Result<()> {
         let (answer, outcome) = oneshot::channel();
-        self.0.send(((spool, path), answer)).ok();
+        self.0.send((file, answer)).ok();
         outcome.await.map_err(io::Error::other)?
     }
 }
 
-fn keep_alone((spool, path): Request) -> io::Result<()> {
-    files::keep_durably(spool.into_file()?, &path)
+struct Desk {
+    can_journal: bool,
+    /// The journal that takes files, and until when.
+    open: Option<(Journal, Instant)>,
+    closed: SyncSender<Journal>,
 }
 
-/// The bytes are synced before any name points to them, since a name may replace a good file.
-fn keep_together(disk: &Disk, requests: Vec<Request>) -> Vec<io::Result<()>> {
-    let write = |(spool, path): Request| Ok((spool.into_file()?, path));
-    let name = |(file, path): (NamedTempFile, PathBuf)| {
-        path.parent().filter(|folder| !folder.is_dir()).map_or(Ok(()), fs::create_dir_all)?;
-        Ok(file.persist(path).map(drop)?)
-    };
-    let written = disk.sync(requests.into_iter().map(write).collect());
-    disk.sync(written.into_iter().map(|written| written.and_then(name)).collect())
-}
-
-/// A file system that can be synced in one call.
-struct Disk(File);
-
-impl Disk {
-    /// Others are left out because some, such as FUSE, take the call and do nothing.
-    #[cfg(target_os = "linux")]
-    fn open(folder: &Path) -> Option<Self> {
-        const EXT4_XFS_BTRFS_OVERLAY: [u32; 4] = [0xef53, 0x5846_5342, 0x9123_683e, 0x794c_7630];
-        let folder = File::open(folder).ok()?;
-        let kind = rustix::fs::fstatfs(&folder).ok()?.f_type as u32;
-        EXT4_XFS_BTRFS_OVERLAY.contains(&kind).then_some(Self(folder))
-    }
-
-    #[cfg(not(target_os = "linux"))]
-    fn open(_: &Path) -> Option<Self> {
-        None
-    }
-
-    /// Makes the steps that succeeded durable, or else fails them all.
-    fn sync<T>(&self, steps: Vec<io::Result<T>>) -> Vec<io::Result<T>> {
-        #[cfg(target_os = "linux")]
-        if let Err(error) = rustix::fs::syncfs(&self.0) {
-            return steps.iter().map(|_| Err(error.into())).collect();
+impl Desk {
+    /// The folder is held weakly, so that its lock goes with its last user.
+    fn serve(mut self, folder: &Weak<DataFolder>, queue: &Receiver<(SmallFile, Answer)>) {
+        while let Some(first) = self.next(queue)
+            && let Some(folder) = folder.upgrade()
+        {
+            let group = std::iter::once(first).chain(queue.try_iter()).take(MOST_AT_ONCE);
+            let (group, answers): (Vec<_>, Vec<Answer>) = group.unzip();
+            let is_journaled = self.journal(&folder, &group);
+            let write = if is_journaled { files::write_unsynced } else { files::write_durably };
+            let outcomes =
+                group.iter().map(|file| write(&file.bytes, &file.home, folder.scratch()));
+            // Answers that go out together share the commit that follows.
+            for (answer, outcome) in answers.into_iter().zip(Vec::from_iter(outcomes)) {
+                answer.send(outcome).ok();
+            }
         }
-        steps
+        self.close();
+    }
+
+    fn next<T>(&mut self, queue: &Receiver<T>) -> Option<T> {
+        let left =
+            self.open.as_ref().and_then(|(_, end)| end.checked_duration_since(Instant::now()));
+        match left.map(|left| queue.recv_timeout(left)) {
+            Some(Ok(request)) => Some(request),
+            Some(Err(RecvTimeoutError::Disconnected)) => None,
+            Some(Err(RecvTimeoutError::Timeout)) | None => {
+                self.close();
+                queue.recv().ok()
+            }
+        }
+    }
+
+    /// Tells whether the group is durable in a journal. If not, each file has its own try.
+    fn journal(&mut self, folder: &DataFolder, group: &[SmallFile]) -> bool {
+        if self.open.is_none() && self.can_journal && group.len() >= FEWEST_TOGETHER {
+            self.open =
+                Journal::create(folder).ok().map(|new| (new, Instant::now() + JOURNAL_TIME));
+        }
+        let Some((journal, _)) = &mut self.open else { return false };
+        let appended = journal.append(group.iter().map(|file| (&file.hash, file.bytes.as_slice())));
+        appended.inspect_err(|_| self.close()).is_ok()
+    }
+
+    fn close(&mut self) {
+        if let Some((journal, _)) = self.open.take() {
+            self.closed.send(journal).ok();
+        }
     }
 }
 
-#[cfg(test)]
+#[cfg(all(test, target_os = "linux"))]
 mod tests {
-    use std::io::Write;
+    use std::fs;
 
     use super::*;
 
     #[test]
-    #[cfg(target_os = "linux")]
-    fn a_file_that_cannot_be_kept_fails_alone_in_its_group() {
+    fn a_group_shares_a_journal_and_a_file_that_cannot_be_kept_fails_alone() {
         let root = tempfile::tempdir().unwrap();
+        let folder = Arc::new(DataFolder::open(root.path()).unwrap());
         fs::write(root.path().join("no-folder"), "").unwrap();
-        let names = ["a/1", "no-folder/2", "a/3", "b/4"];
-        let request = |name: &str| {
-            let mut spool = Spool::new(root.path());
-            spool.write_all(name.as_bytes()).unwrap();
-            (spool, root.path().join(name))
-        };
-        let disk = Disk(File::open(root.path()).unwrap());
-        let outcomes = keep_together(&disk, names.map(request).into());
-        assert_eq!(Vec::from_iter(outcomes.iter().map(Result::is_ok)), [true, false, true, true]);
+        let (keeper, queue) = mpsc::channel();
+        let outcomes = ["a/1", "no-folder/2", "a/3", "b/4"].map(|name| {
+            let (hash, home) = (BlobHash::of(name.as_bytes()), root.path().join(name));
+            let (answer, outcome) = oneshot::channel();
+            keeper.send((SmallFile { hash, bytes: name.into(), home }, answer)).unwrap();
+            outcome
+        });
+        drop(keeper);
+        let (closed, to_settle) = mpsc::sync_channel(1);
+        Desk { can_journal: true, open: None, closed }.serve(&Arc::downgrade(&folder), &queue);
+
+        let are_kept = outcomes.map(|outcome| outcome.blocking_recv().unwrap().is_ok());
+        assert_eq!(are_kept, [true, false, true, true]);
         assert_eq!(fs::read(root.path().join("b/4")).unwrap(), b"b/4");
-        assert_eq!(fs::read_dir(root.path()).unwrap().count(), 3);
+        assert_eq!(folder.journals().read_dir().unwrap().count(), 1);
+        to_settle.recv().unwrap().settle().unwrap();
+        assert_eq!(folder.journals().read_dir().unwrap().count(), 0);
     }
 }

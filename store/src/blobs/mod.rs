@@ -1,6 +1,7 @@
 //! Uploads and symbol files, stored by their hash in the data folder or in S3.
 
 mod files;
+mod journal;
 mod keeper;
 mod spool;
 
@@ -12,7 +13,8 @@ use anyhow::{Context, Result, ensure};
 use crash::BlobHash;
 pub use files::trim_cache;
 pub(crate) use files::{keep_durably, remove as remove_file};
-use keeper::Keeper;
+pub(crate) use journal::replay_abandoned;
+use keeper::{Keeper, SmallFile};
 pub use spool::Spool;
 use tempfile::NamedTempFile;
 use tokio::task::spawn_blocking;
@@ -57,7 +59,7 @@ impl Blobs {
     ) -> Self {
         // The first copy trims what earlier runs left.
         let cached_since_trim = AtomicU64::new(cache_bytes);
-        let keeper = Keeper::start(folder.scratch());
+        let keeper = Keeper::start(&folder);
         Self(Arc::new(Shared { folder, keeper, db, s3, remote, cache_bytes, cached_since_trim }))
     }
 
@@ -76,7 +78,9 @@ impl Blobs {
             return self.keep(|| spool.finish()).await;
         }
         let blob = Blob { hash: spool.hash(), size: spool.size() };
-        self.0.keeper.keep(spool, self.home(&blob.hash)?).await.context("cannot store the file")?;
+        let (hash, home) = (blob.hash.clone(), self.home(&blob.hash)?);
+        let file = SmallFile { hash, home, bytes: spool.into_bytes() };
+        self.0.keeper.keep(file).await.context("cannot store the file")?;
         Ok(blob)
     }
 

@@ -54,25 +54,20 @@ impl Spool {
         self.file.is_none()
     }
 
-    /// [`Spool::finish`] for a caller that has the hash already.
-    pub(super) fn into_file(mut self) -> io::Result<NamedTempFile> {
-        self.write_buffer()
+    /// The whole of a small spool.
+    pub(super) fn into_bytes(self) -> Vec<u8> {
+        self.buffer
     }
 
     fn drain(&mut self) -> io::Result<NamedTempFile> {
-        let file = self.write_buffer()?;
-        self.hasher.update(&self.buffer);
-        self.buffer.clear();
-        Ok(file)
-    }
-
-    fn write_buffer(&mut self) -> io::Result<NamedTempFile> {
         let mut file = match self.file.take() {
             Some(file) => file,
             None => NamedTempFile::new_in(&self.scratch)?,
         };
         // Through the plain file, whose errors do not carry the scratch path to the sender.
         file.as_file_mut().write_all(&self.buffer)?;
+        self.hasher.update(&self.buffer);
+        self.buffer.clear();
         Ok(file)
     }
 }

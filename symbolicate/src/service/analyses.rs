@@ -134,7 +134,7 @@ fn keep_labels(had: &Labels, crash: &mut AnalysedCrash) -> Result<()> {
     if labels != crash.labels {
         let mut decoded = document::decode(&crash.document)?;
         [decoded.product, decoded.version, decoded.customer] = labels.clone();
-        (crash.document, crash.labels) = (document::encode(&decoded)?, labels);
+        (crash.document, crash.labels) = (document::encode(decoded)?, labels);
     }
     Ok(())
 }

@@ -81,13 +81,13 @@ fn analyse(analyzer: &Analyzer, path: &Path, upload: &Upload) -> Result<Analysed
 }
 
 fn encode(crash: Crash) -> Result<AnalysedCrash, Error> {
-    let document = store::document::encode(&crash);
     Ok(AnalysedCrash {
-        document: document.map_err(|cause| Error::Unsupported(format!("{cause:#}")))?,
+        id: crash.id.clone(),
         named_frames: crash.stacks().flatten().filter(|it| it.function.is_some()).count() as u64,
         gap: Gap::of(&crash),
-        labels: [crash.product, crash.version, crash.customer],
-        id: crash.id,
+        labels: [&crash.product, &crash.version, &crash.customer].map(Clone::clone),
+        document: store::document::encode(crash)
+            .map_err(|cause| Error::Unsupported(format!("{cause:#}")))?,
     })
 }
 
