@@ -25,10 +25,13 @@ use crate::{Analysis, Analyzer, Error, Finder, Found, Wanted};
 
 /// An upload's error names this many of a bundle's unreadable members.
 const MOST_PROBLEMS: usize = 20;
+/// The server's short steps go first, since senders and the database's lock wait on them.
+const NICENESS: i32 = 5;
 
 /// Does what the server asks on standard input, until the server is gone.
 pub fn run_worker() -> Result<()> {
     exit_with_server()?;
+    rustix::process::nice(NICENESS).ok();
     // A panic's message reaches the server as the task's fault.
     std::panic::set_hook(Box::new(|_| {}));
     let Setup { memory, limits } = receive()?;
