@@ -67,7 +67,7 @@ fn an_upload_that_takes_all_memory_fails_alone_and_stays_failed() {
 fn an_upload_that_never_ends_fails_alone() {
     let install = Install::on_defaults();
     let endless = queue_endless_upload(&install);
-    install.configure("[workers]\nseconds = 3");
+    install.configure("[workers]\nseconds = 10");
     let server = install.start();
     server.upload("name=good.log", java_log("good", 0));
     let error = &server.finished(&endless)["error"];

@@ -3,7 +3,11 @@
 use std::str::FromStr;
 
 use crash::{Address, Text};
-use regex::{Captures, Regex};
+use regex::{Captures, Regex, RegexBuilder};
+
+/// The most that the automaton of many patterns may grow to. On a varied log the clues of all
+/// formats need 7 MB, and with less room they are a hundred times slower.
+pub const AUTOMATON_BYTES: usize = 32 << 20;
 
 /// A `&'static Regex`, compiled on first use by [`compile`].
 macro_rules! pattern {
@@ -18,6 +22,19 @@ pub(crate) use pattern;
 /// Adds `\h` for a hex digit. `\w` takes everything beyond ASCII as a letter, and `\d`, `\s` and
 /// `\b` know only ASCII, since Unicode's tables take milliseconds to compile.
 pub fn compile(source: &str) -> Regex {
+    build(&mut builder(source))
+}
+
+/// [`compile`] for a pattern that matches any of many others.
+pub fn any_of(sources: impl Iterator<Item = &'static str>) -> Regex {
+    build(builder(&Vec::from_iter(sources).join("|")).dfa_size_limit(AUTOMATON_BYTES))
+}
+
+fn build(builder: &mut RegexBuilder) -> Regex {
+    builder.build().expect("patterns are constants, and the tests compile them")
+}
+
+fn builder(source: &str) -> RegexBuilder {
     let source = source
         .replace(r"\h", "[0-9a-fA-F]")
         .replace(r"\d", "[0-9]")
@@ -25,7 +42,7 @@ pub fn compile(source: &str) -> Regex {
         .replace(r"\s", "[ \t]")
         .replace(r"\S", "[^ \t\r\n]")
         .replace(r"\b", r"(?-u:\b)");
-    Regex::new(&source).expect("patterns are constants, and the tests compile them")
+    RegexBuilder::new(&source)
 }
 
 /// The groups of a match. One that is absent or empty gives `None`.

@@ -6,6 +6,7 @@
 mod meter;
 
 use std::process::ExitCode;
+use std::sync::LazyLock;
 
 use meter::{Cost, measure};
 use parse::{Limits, read_log};
@@ -69,13 +70,19 @@ fn service_log(bytes: usize) -> String {
         count += 1;
         let time = format!("10:{:02}:{:02}.{:03}", count / 60 % 60, count % 60, count % 997);
         let id = count.wrapping_mul(0x9e37_79b9) % 0xffff_ffff;
-        log += &match count % 5 {
+        log += &match count % 8 {
             0 => format!("2026-03-01 {time} INFO [pool-{}] a.shop.Till - scanned {id}\n", id % 8),
             1 => format!("Mar  1 {time} host till[71]: GET /cart/{id:x}?page=2 200 in 12 ms\n"),
             2 => {
                 format!("{{\"ts\":\"{time}\",\"caller\":\"cart.go:41\",\"msg\":\"saved {id}\"}}\n")
             }
             3 => format!("E0301 {time} 71 cart.cc:4] Error: no stock at Zürich (0x{id:08x})\n"),
+            4 => format!("2026-03-01 {time} DEBUG a.shop.Cart.add(Cart.java:17) - {}\n", words(id)),
+            5 => format!("2026-03-01T{time}Z info [routes/cart.js:12] {}\n", words(id)),
+            6 => {
+                let request = format!("{id:08x}-{:04x}-{:016x}", id % 65_521, id.wrapping_mul(id));
+                format!("{time} INFO [exec-{}] c.e.Till - {} id={request}\n", id % 50, words(id))
+            }
             _ => format!("2026-03-01T{time}Z WARN retry {id} after java.net.ConnectException\n"),
         };
         if log.len() > bytes / CRASHES * crashes + bytes / CRASHES / 2 {
@@ -84,4 +91,15 @@ fn service_log(bytes: usize) -> String {
         }
     }
     log
+}
+
+/// Text that differs from line to line, which is what makes a search's automaton grow.
+fn words(seed: usize) -> String {
+    static KNOWN: LazyLock<Vec<&str>> = LazyLock::new(|| {
+        let known = "at in a Cart Exception Stack goroutine Thread module 0x1f File: cafe Zürich \
+            订单 (3) a.b: failed, Process [ok] #x";
+        known.split(' ').collect()
+    });
+    let word = |place: u32| KNOWN[seed / KNOWN.len().pow(place) % KNOWN.len()];
+    Vec::from_iter((0..6).map(word)).join(" ")
 }

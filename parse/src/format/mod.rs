@@ -38,8 +38,9 @@ use std::sync::LazyLock;
 use crash::Crash;
 use regex::Regex;
 
+use crate::pattern::any_of;
 use crate::wrapper::Line;
-use crate::{Error, pattern, time};
+use crate::{Error, time};
 pub use extract::write_extract;
 
 /// A format sees only the lines that those before it have left, so a report comes before the
@@ -115,10 +116,6 @@ impl Format {
     fn clues(&self) -> impl Iterator<Item = &'static str> {
         self.starts.iter().chain(self.phrases).copied()
     }
-}
-
-fn any_of(patterns: impl Iterator<Item = &'static str>) -> Regex {
-    pattern::compile(&patterns.collect::<Vec<_>>().join("|"))
 }
 
 /// Matches text that may be part of a crash in any format.

@@ -4,6 +4,7 @@ mod clean;
 mod code_page;
 mod encoding;
 mod passages;
+mod skimmer;
 
 pub use clean::clean;
 pub use passages::{Passage, Passages};

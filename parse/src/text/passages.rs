@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use regex::Regex;
 
-use super::{clean, encoding::Encoding};
+use super::{clean, encoding::Encoding, skimmer::Skimmer};
 use crate::Error;
 
 const BLOCK_BYTES: usize = 8 << 10;
@@ -27,6 +27,7 @@ pub struct Passages<'a> {
     log: &'a [u8],
     /// Matches any text that may be part of a crash. It is asked for only in a long log.
     clue: fn() -> &'static Regex,
+    skimmer: Option<Skimmer>,
     line_bytes: usize,
     /// The last passage.
     start: usize,
@@ -41,7 +42,7 @@ impl<'a> Passages<'a> {
         line_bytes: usize,
     ) -> Result<Self, Error> {
         let (encoding, log) = Encoding::detect(bytes)?;
-        Ok(Self { encoding, log, clue, line_bytes, start: 0, end: 0, resumes: true })
+        Ok(Self { encoding, log, clue, skimmer: None, line_bytes, start: 0, end: 0, resumes: true })
     }
 
     pub fn next(&mut self) -> Result<Option<Passage<'a>>, Error> {
@@ -82,8 +83,9 @@ impl<'a> Passages<'a> {
         Ok(false)
     }
 
-    fn has_clue(&self, block: &[u8]) -> bool {
-        (self.clue)().is_match(&clean(&self.encoding.decode_roughly(block)))
+    fn has_clue(&mut self, block: &[u8]) -> bool {
+        let skimmer = self.skimmer.get_or_insert_with(|| Skimmer::new((self.clue)()));
+        skimmer.is_match(&clean(&self.encoding.decode_roughly(block)))
     }
 
     /// The next whole lines.

@@ -30,6 +30,19 @@ fn skimming_finds_every_format() {
 }
 
 #[test]
+fn skimming_finds_every_quirk() {
+    let mut missed = Vec::new();
+    for case in cases::all() {
+        let frames = |log: String| Vec::from_iter(read(log).into_iter().map(|crash| crash.frames));
+        let alone = frames(format!("{}{}\n{}", noise(20_000), case.log, noise(1000)));
+        if frames(format!("{}{}\n{}", noise(300_000), case.log, noise(1000))) != alone {
+            missed.push(case.name);
+        }
+    }
+    assert!(missed.is_empty(), "{missed:#?}");
+}
+
+#[test]
 fn no_trace_is_split_where_a_passage_is_cut() {
     let crashes = read(
         format!("{TRACE}{}", "\n".repeat(37))

@@ -21,7 +21,7 @@ pub const FORMAT: Format = Format {
         r"Unhandled [Ee]xception[.:] [A-Z]\w*\.[\w.]*Exception: ",
     ],
     phrases: &[
-        r"\.(?:cs|vb|fs):",
+        r"\.(?:cs|vb|fs):(?:[^0-9]|\d+\)?(?:[\r\\#]|(?m:$)))",
         r"System\.[\w.]*Exception",
         r"Stack overflow\.|UnityEngine\.",
         r"\) (?:\+\d|\[0x\h+\] in )",

@@ -17,7 +17,8 @@ pub const FORMAT: Format = Format {
     name: "java",
     starts: &[r"at [\w$/@-]+\.[\w$./@<>-]+ ?\("],
     phrases: &[
-        r"\.(?:java|kt|scala):\d+\)",
+        // Not in the middle of a line, where loggers name their own place.
+        r##"\.(?:java|kt|scala):\d+\)\s*(?:[\r\\#"<]|(?m:$))"##,
         r"Exception in thread ",
         r"FATAL EXCEPTION",
         r#""(?:method|methodName)": ?""#,

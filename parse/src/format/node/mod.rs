@@ -15,7 +15,10 @@ pub const FORMAT: Format = Format {
         r"\bat (?:async |new )?(?:\S+ (?:\[as \S+\] )?\(.*|\S+):\d+:\d+",
         r"\d+: (?:0x)?\h{6,} .*(?:node|v8)::",
     ],
-    phrases: &[r"\.[cm]?[jt]s:\d", r"FATAL ERROR: |- Native stack trace -"],
+    phrases: &[
+        r"\.[cm]?[jt]s:\d+(?::\d+\))?(?::\d+)?(?: \{|[\r\\#]|(?m:$))",
+        r"FATAL ERROR: |- Native stack trace -",
+    ],
     read,
 };
 
