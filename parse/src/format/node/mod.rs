@@ -16,7 +16,7 @@ pub const FORMAT: Format = Format {
         r"\d+: (?:0x)?\h{6,} .*(?:node|v8)::",
     ],
     phrases: &[
-        r"\.[cm]?[jt]s:\d+(?::\d+\))?(?::\d+)?(?: \{|[\r\\#]|(?m:$))",
+        r"\.[cm]?[jt]s:\d+(?::\d+)?(?:\)\s*(?:[\r\\#\x22<{,]|(?m:$))|\s*(?:[\r\\#]|(?m:$)))",
         r"FATAL ERROR: |- Native stack trace -",
     ],
     read,
