@@ -105,7 +105,7 @@ impl Trace {
             self.state = match (self.state, rule.get(1)) {
                 (State::AfterException, Some(_)) => {
                     // The first member is the cause of its group.
-                    self.next -= 1;
+                    self.next = self.next.saturating_sub(1);
                     State::Linked
                 }
                 _ => State::InSiblings { is_closed: rule.get(2).is_none() },
