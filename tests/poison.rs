@@ -81,9 +81,12 @@ fn a_stuck_worker_holds_up_no_other_upload_and_does_not_outlive_a_killed_server(
     queue_endless_upload(&install);
     install.configure("[workers]\nseconds = 86400");
     let server = install.start();
-    server.crash_of("name=good.log", java_log("good", 0));
-    let workers =
-        eventually("two workers run", || Some(workers(&server)).filter(|it| it.len() > 1));
+    // When it changes lanes, the endless upload may take the worker that read the last log.
+    let mut serials = 0..;
+    let workers = eventually("two workers run", || {
+        server.crash_of("name=good.log", java_log("good", serials.next()?));
+        Some(workers(&server)).filter(|it| it.len() > 1)
+    });
     drop(server);
     eventually("the workers are gone", || (!workers.iter().copied().any(is_running)).then_some(()));
 }
