@@ -8,7 +8,7 @@ use reqwest::Method;
 use rustix::process::Signal;
 use serde_json::Value;
 
-use crate::harness::{Install, Load, Run, Server, eventually, java_log};
+use crate::harness::{Install, Load, Run, Server, eventually, files_in, java_log};
 
 #[test]
 fn repeated_kills_under_load_lose_nothing() {
@@ -40,19 +40,16 @@ fn flood(server: &Server) -> Vec<JoinHandle<Vec<String>>> {
 #[test]
 fn a_power_cut_that_takes_the_unsynced_files_loses_nothing() {
     let install = Install::on_defaults();
-    let files = |folder: &str| {
-        let entries = walkdir::WalkDir::new(install.data().join(folder)).into_iter().flatten();
-        entries.filter(|entry| entry.file_type().is_file())
-    };
+    let files = |folder: &str| files_in(&install.data().join(folder)).into_iter();
     let server = install.start_with(&["--roles", "web"]);
     let senders = flood(&server);
     let unsynced = eventually("some files are durable only in a journal", || {
         server.signal(Signal::STOP);
-        let journals =
-            files("journals").flat_map(|it| std::fs::read(it.path()).unwrap_or_default());
+        let journals = files("journals").flat_map(|it| std::fs::read(it).unwrap_or_default());
         let journals = String::from_utf8_lossy(&Vec::from_iter(journals)).into_owned();
         let unsynced = Vec::from_iter(
-            files("blobs").filter(|it| journals.contains(it.file_name().to_str().unwrap())),
+            files("blobs")
+                .filter(|it| journals.contains(it.file_name().unwrap().to_str().unwrap())),
         );
         if unsynced.len() < 40 {
             server.signal(Signal::CONT);
@@ -61,7 +58,7 @@ fn a_power_cut_that_takes_the_unsynced_files_loses_nothing() {
         Some(unsynced)
     });
     drop(server);
-    unsynced.iter().for_each(|file| std::fs::write(file.path(), "").unwrap());
+    unsynced.iter().for_each(|file| std::fs::write(file, "").unwrap());
 
     let acknowledged = Vec::from_iter(senders.into_iter().flat_map(|it| it.join().unwrap()));
     let server = install.start();

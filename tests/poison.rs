@@ -1,13 +1,13 @@
 //! Input that kills or hangs its reader, workers that die, and symbol caches that are damaged.
 
 use std::fmt::Write;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::process::Command;
 
 use crash::BlobHash;
 use rustix::process::{Pid, Signal, kill_process};
 
-use crate::harness::{Install, Run, Server, eventually, fixture_bytes, java_log};
+use crate::harness::{Install, Run, Server, eventually, files_in, fixture_bytes, java_log};
 use crate::symbols::{
     CLANG_DUMP, TOP_FUNCTION, add, breakpad_bytes, crash_of, latest, post_symbols, top_function,
 };
@@ -20,11 +20,6 @@ fn workers(server: &Server) -> Vec<i32> {
 fn is_running(pid: i32) -> bool {
     let state = Command::new("ps").args(["-o", "stat=", "-p", &pid.to_string()]).output().unwrap();
     state.stdout.first().is_some_and(|state| *state != b'Z')
-}
-
-fn files_in(folder: &Path) -> Vec<PathBuf> {
-    let entries = walkdir::WalkDir::new(folder).into_iter().flatten();
-    entries.filter(|entry| entry.file_type().is_file()).map(|entry| entry.into_path()).collect()
 }
 
 /// Queues an upload whose stored file is a pipe, so that whoever opens it waits for ever.

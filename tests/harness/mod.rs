@@ -65,6 +65,11 @@ pub fn fixture_bytes(path: &str) -> Vec<u8> {
     std::fs::read(fixture(path)).unwrap_or_else(|error| panic!("{path}: {error}"))
 }
 
+pub fn files_in(folder: &Path) -> Vec<PathBuf> {
+    let entries = walkdir::WalkDir::new(folder).into_iter().flatten();
+    entries.filter(|entry| entry.file_type().is_file()).map(|entry| entry.into_path()).collect()
+}
+
 /// A Java trace. Each `bug` has a bucket of its own, and each `serial` is another crash in it.
 pub fn java_log(bug: &str, serial: usize) -> Vec<u8> {
     format!(

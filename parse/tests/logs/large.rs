@@ -1,5 +1,6 @@
 //! Long logs, which are skimmed, and the limits on them.
 
+use crash::Frame;
 use parse::{Error, Limits, read_log};
 
 use crate::{cases, read, samples};
@@ -12,6 +13,15 @@ fn noise(bytes: usize) -> String {
     line.repeat(bytes / line.len())
 }
 
+/// `expected` has each crash's frames, with the name of the case that it comes from.
+fn assert_stacks(log: String, expected: &[(String, Vec<Frame>)]) {
+    let crashes = read(log);
+    for (crash, (name, frames)) in crashes.iter().zip(expected) {
+        assert_eq!(&crash.frames, frames, "{name}");
+    }
+    assert_eq!(crashes.len(), expected.len());
+}
+
 #[test]
 fn skimming_finds_every_format() {
     // This is the one format without a sample.
@@ -22,11 +32,7 @@ fn skimming_finds_every_format() {
         expected.extend(read(&text).into_iter().map(|crash| (name.clone(), crash.frames)));
         log += &format!("{text}\n{}", noise(34_000));
     }
-    let crashes = read(log);
-    for (crash, (name, frames)) in crashes.iter().zip(&expected) {
-        assert_eq!(&crash.frames, frames, "{name}");
-    }
-    assert_eq!(crashes.len(), expected.len());
+    assert_stacks(log, &expected);
 }
 
 #[test]
@@ -43,11 +49,7 @@ fn skimming_finds_every_quirk() {
         expected.extend(crashes.into_iter().map(|crash| (case.name.clone(), crash.frames)));
         log += &format!("{gap}\n{}", case.log);
     }
-    let crashes = read(log);
-    for (crash, (name, frames)) in crashes.iter().zip(&expected) {
-        assert_eq!(&crash.frames, frames, "{name}");
-    }
-    assert_eq!(crashes.len(), expected.len());
+    assert_stacks(log, &expected);
 }
 
 #[test]

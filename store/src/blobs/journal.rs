@@ -1,4 +1,4 @@
-//! A log of small files, which makes many of them durable with one write and one sync.
+//! A log of small files, which makes many of them durable with one sync.
 //!
 //! The files themselves are written unsynced, and the journal stays until the whole file system has
 //! been synced. Each record is a hash in hex, a length as a little-endian `u32`, and the bytes.
@@ -11,7 +11,7 @@ use anyhow::{Context, Result, ensure};
 use crash::BlobHash;
 use tempfile::NamedTempFile;
 
-use super::{files, relative_path};
+use super::{files, home_in};
 use crate::DataFolder;
 
 /// The extension of a journal's name.
@@ -76,7 +76,7 @@ fn replay(folder: &DataFolder, path: &Path) -> Result<()> {
     );
     let mut records = BufReader::new(&file);
     while let Some((hash, bytes)) = next_record(&mut records)? {
-        let home = folder.blobs().join(relative_path(&hash)?);
+        let home = home_in(folder, &hash)?;
         if fs::read(&home).ok().as_ref() != Some(&bytes) {
             files::write_unsynced(&bytes, &home, folder.scratch())?;
         }
@@ -135,7 +135,7 @@ mod tests {
     }
 
     fn home(folder: &DataFolder, content: &[u8]) -> PathBuf {
-        folder.blobs().join(relative_path(&BlobHash::of(content)).unwrap())
+        home_in(folder, &BlobHash::of(content)).unwrap()
     }
 
     #[test]

@@ -243,7 +243,7 @@ impl Blobs {
     }
 
     fn home(&self, hash: &BlobHash) -> Result<PathBuf> {
-        Ok(self.0.folder.blobs().join(relative_path(hash)?))
+        home_in(&self.0.folder, hash)
     }
 
     fn cached(&self, hash: &BlobHash) -> Result<PathBuf> {
@@ -253,6 +253,10 @@ impl Blobs {
     fn url(&self, hash: &BlobHash) -> Option<S3Url> {
         Some(self.0.remote.as_ref()?.join(&relative_path(hash).ok()?))
     }
+}
+
+fn home_in(folder: &DataFolder, hash: &BlobHash) -> Result<PathBuf> {
+    Ok(folder.blobs().join(relative_path(hash)?))
 }
 
 pub(crate) fn relative_path(hash: &BlobHash) -> Result<String> {
