@@ -95,8 +95,9 @@ pub struct Cause {
     pub frames: Vec<Frame>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize, strum::IntoStaticStr)]
 #[serde(rename_all = "lowercase")]
+#[strum(serialize_all = "lowercase")]
 pub enum Os {
     Windows,
     Linux,
@@ -107,12 +108,6 @@ pub enum Os {
 
 impl Os {
     pub fn as_str(self) -> &'static str {
-        match self {
-            Self::Windows => "windows",
-            Self::Linux => "linux",
-            Self::Macos => "macos",
-            Self::Android => "android",
-            Self::Ios => "ios",
-        }
+        self.into()
     }
 }

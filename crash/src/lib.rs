@@ -5,6 +5,8 @@ mod event;
 mod frame;
 mod id;
 mod module;
+mod role;
+mod status;
 mod upload;
 mod wording;
 
@@ -13,6 +15,8 @@ pub use event::{Lane, PROCESSED, Processed, UploadEvent};
 pub use frame::{Address, Frame, Trust};
 pub use id::{BlobHash, BucketId, CrashId, UploadId};
 pub use module::{MissingSymbols, Module, ModuleBase, SymbolStatus, base_name};
+pub use role::Role;
+pub use status::{BucketStatus, JobState};
 pub use upload::{Attachment, Channel, Fields, Upload, UploadState};
 pub use wording::{counted, plural};
 

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
+use strum::{EnumString, IntoStaticStr};
 
 use crate::{BlobHash, Crash, ModuleBase, UploadId};
 
@@ -19,8 +20,9 @@ pub struct Upload {
 }
 
 /// How a file arrived.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, EnumString, IntoStaticStr)]
 #[serde(rename_all = "snake_case")]
+#[strum(serialize_all = "snake_case")]
 pub enum Channel {
     /// A person sent it and is waiting for the answer.
     Upload,
@@ -30,20 +32,17 @@ pub enum Channel {
 
 impl Channel {
     pub fn as_str(self) -> &'static str {
-        match self {
-            Self::Upload => "upload",
-            Self::CallHome => "call_home",
-            Self::Import => "import",
-        }
+        self.into()
     }
 
     pub fn from_name(name: &str) -> Option<Self> {
-        [Self::Upload, Self::CallHome, Self::Import].into_iter().find(|it| it.as_str() == name)
+        name.parse().ok()
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, EnumString, IntoStaticStr)]
 #[serde(rename_all = "snake_case")]
+#[strum(serialize_all = "snake_case")]
 pub enum UploadState {
     Queued,
     Done,
@@ -53,15 +52,11 @@ pub enum UploadState {
 
 impl UploadState {
     pub fn as_str(self) -> &'static str {
-        match self {
-            Self::Queued => "queued",
-            Self::Done => "done",
-            Self::Failed => "failed",
-        }
+        self.into()
     }
 
     pub fn from_name(name: &str) -> Option<Self> {
-        [Self::Queued, Self::Done, Self::Failed].into_iter().find(|it| it.as_str() == name)
+        name.parse().ok()
     }
 }
 

@@ -3,36 +3,13 @@
 use std::collections::HashMap;
 
 use anyhow::{Context, Result};
+pub use crash::BucketStatus as Status;
 use crash::{BucketId, CrashId, UploadId};
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 use store::{FromRow, Row, Target, Tx, Value, counters, row, sql};
 
 use super::ledger;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Status {
-    Open,
-    Resolved,
-    Ignored,
-}
-
-impl Status {
-    pub const ALL: [Self; 3] = [Self::Open, Self::Resolved, Self::Ignored];
-
-    pub fn as_str(self) -> &'static str {
-        match self {
-            Self::Open => "open",
-            Self::Resolved => "resolved",
-            Self::Ignored => "ignored",
-        }
-    }
-
-    pub fn from_name(name: &str) -> Option<Self> {
-        Self::ALL.into_iter().find(|status| status.as_str() == name)
-    }
-}
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Bucket {
@@ -107,7 +84,7 @@ impl FromRow for Bucket {
             count: row.take()?,
             first_seen: row.take()?,
             last_seen: row.take()?,
-            status: Status::from_name(&row.take::<String>()?).context("unknown status")?,
+            status: row.take::<String>()?.parse().context("unknown status")?,
             fixed_in: row.take()?,
             note: row.take()?,
             ticket: row.take()?,

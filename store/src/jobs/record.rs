@@ -1,41 +1,13 @@
 //! A job as those who watch it see it.
 
 use anyhow::{Context, Result};
+pub use crash::JobState as State;
 use jiff::Timestamp;
 
 use crate::{FromRow, Json, Row};
 
 /// For estimates, handling one object costs as much as moving this many bytes.
 const BYTES_PER_OBJECT: f64 = 256.0 * 1024.0;
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum State {
-    #[default]
-    Running,
-    Paused,
-    /// It went through everything, though single objects may have failed.
-    Done,
-    Failed,
-    Cancelled,
-}
-
-impl State {
-    const ALL: [Self; 5] = [Self::Running, Self::Paused, Self::Done, Self::Failed, Self::Cancelled];
-
-    pub fn as_str(self) -> &'static str {
-        match self {
-            Self::Running => "running",
-            Self::Paused => "paused",
-            Self::Done => "done",
-            Self::Failed => "failed",
-            Self::Cancelled => "cancelled",
-        }
-    }
-
-    pub fn has_ended(self) -> bool {
-        !matches!(self, Self::Running | Self::Paused)
-    }
-}
 
 #[derive(Clone, Debug, Default)]
 pub struct Job {
@@ -110,12 +82,11 @@ fn effort(objects: u64, bytes: u64) -> f64 {
 
 impl FromRow for Job {
     fn from_row(mut row: Row) -> Result<Self> {
-        let state = |name: String| State::ALL.into_iter().find(|state| state.as_str() == name);
         Ok(Self {
             id: row.take()?,
             kind: row.take()?,
             parameters: row.take::<Json<_>>()?.0,
-            state: state(row.take()?).context("unknown state")?,
+            state: row.take::<String>()?.parse().context("unknown state")?,
             objects: row.take()?,
             bytes: row.take()?,
             skipped: row.take()?,

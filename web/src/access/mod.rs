@@ -10,58 +10,12 @@ use axum::http::StatusCode;
 use axum::http::request::Parts;
 use axum::middleware::Next;
 use axum::response::Response;
+pub use crash::Role;
 pub use request::{cookie, is_same_origin};
-use serde::{Deserialize, Serialize};
 use store::Db;
-use utoipa::ToSchema;
 
 use crate::error::{ApiError, ApiResult};
 use tokens::Token;
-
-/// What a token may do.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
-#[serde(rename_all = "lowercase")]
-pub enum Role {
-    /// Sends crashes and reads nothing, since it ships inside applications.
-    Submit,
-    /// Sees stacks and counts.
-    Read,
-    /// Also uploads, edits, and downloads originals.
-    Triage,
-    /// Also runs jobs and manages tokens.
-    Admin,
-}
-
-impl Role {
-    pub const ALL: [Self; 4] = [Self::Submit, Self::Read, Self::Triage, Self::Admin];
-
-    pub fn as_str(self) -> &'static str {
-        match self {
-            Self::Submit => "submit",
-            Self::Read => "read",
-            Self::Triage => "triage",
-            Self::Admin => "admin",
-        }
-    }
-
-    /// Whether this role may do what `other` may.
-    pub fn includes(self, other: Self) -> bool {
-        match self {
-            Self::Submit | Self::Read => self == other,
-            Self::Triage => other != Self::Admin,
-            Self::Admin => true,
-        }
-    }
-}
-
-impl std::str::FromStr for Role {
-    type Err = anyhow::Error;
-
-    fn from_str(name: &str) -> anyhow::Result<Self> {
-        let role = Self::ALL.into_iter().find(|role| role.as_str() == name);
-        role.ok_or_else(|| anyhow::anyhow!("the roles are submit, read, triage and admin"))
-    }
-}
 
 /// Whoever made a request. Any handler behind a role can extract it.
 #[derive(Clone, Debug)]

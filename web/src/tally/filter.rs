@@ -93,5 +93,5 @@ where
 fn status<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<Status>, D::Error> {
     let unknown = || Error::custom("the statuses are open, resolved and ignored");
     let name: Option<String> = unless_empty(deserializer)?;
-    name.map(|name| Status::from_name(&name).ok_or_else(unknown)).transpose()
+    name.map(|name| name.parse().map_err(|_| unknown())).transpose()
 }
