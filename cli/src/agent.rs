@@ -5,10 +5,10 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use std::time::Duration;
 
+use agent::{Agent, Formats};
 use anyhow::{Context, Result};
 use bytesize::ByteSize;
 use crash::Crash;
-use ingest::{Agent, Formats};
 use parse::Limits;
 
 use crate::analyze::SymbolArgs;

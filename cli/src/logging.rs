@@ -7,14 +7,16 @@ use serde::Deserialize;
 use tracing_subscriber::EnvFilter;
 
 const FILTER_VARIABLE: &str = "STACKHASHER_LOG";
-const OUR_CRATES: [&str; 9] = [
+const OUR_CRATES: [&str; 11] = [
     "stackhasher",
     "web",
     "archive",
     "ingest",
+    "agent",
     "symbolicate",
     "bucket",
     "parse",
+    "api",
     "stream",
     "store",
 ];

@@ -1,7 +1,7 @@
 //! The flags of every command that talks to a server.
 
 use anyhow::Result;
-use ingest::Client;
+use api::Client;
 
 use crate::config::{Config, DEFAULT_LISTEN};
 
@@ -18,6 +18,7 @@ pub struct Remote {
 impl Remote {
     pub fn client(&self, config: &Config) -> Result<Client> {
         let server = self.server.as_deref().or(config.server.as_deref());
-        Client::new(server.unwrap_or(DEFAULT_LISTEN), self.token.clone().or(config.token.clone()))
+        let token = self.token.clone().or(config.token.clone());
+        Ok(Client::new(server.unwrap_or(DEFAULT_LISTEN), token)?)
     }
 }

@@ -6,17 +6,19 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use anyhow::{Result, ensure};
+use anyhow::Result;
+use api::Client;
+use api::symbols::{AddParams, AddedFileView, AddedView, MissingParams, MissingView};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
-use ingest::{Client, Rejected};
-use reqwest::blocking::Body;
-use reqwest::{Method, StatusCode};
-use serde::{Deserialize, Serialize};
 use symbolicate::sources::may_hold_symbols;
 use walkdir::WalkDir;
 
 use crate::config::Config;
 use crate::remote::Remote;
+
+/// The statuses with which the server refuses one file, and may still take others.
+const NOT_SYMBOLS: u16 = 400;
+const TOO_LARGE: u16 = 413;
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
@@ -46,7 +48,7 @@ enum Command {
     },
 }
 
-#[derive(clap::Args, Serialize)]
+#[derive(clap::Args)]
 struct Release {
     /// With --version, picks this build for logs that name a module and give no id
     #[arg(long)]
@@ -54,49 +56,6 @@ struct Release {
     /// The product's version
     #[arg(long)]
     version: Option<String>,
-}
-
-#[derive(Deserialize)]
-struct Added {
-    files: Vec<AddedFile>,
-    problems: Vec<String>,
-}
-
-#[derive(Deserialize)]
-struct AddedFile {
-    name: String,
-    kind: String,
-    #[serde(flatten)]
-    ids: Ids,
-    new: bool,
-    repairs: u64,
-    warning: Option<String>,
-}
-
-#[derive(Deserialize)]
-struct MissingList {
-    items: Vec<Missing>,
-}
-
-#[derive(Deserialize)]
-struct Missing {
-    module: String,
-    #[serde(flatten)]
-    ids: Ids,
-    crashes: u64,
-}
-
-#[derive(Deserialize)]
-struct Ids {
-    debug_id: Option<String>,
-    code_id: Option<String>,
-}
-
-impl std::fmt::Display for Ids {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        let [debug, code] = [&self.debug_id, &self.code_id].map(|id| id.as_deref().unwrap_or("-"));
-        write!(f, "debug id {}  code id {}", debug.escape_debug(), code.escape_debug())
-    }
 }
 
 pub fn run(args: SymbolsArgs, config: &Config) -> Result<ExitCode> {
@@ -110,14 +69,19 @@ pub fn run(args: SymbolsArgs, config: &Config) -> Result<ExitCode> {
             Ok(if upload.failed { ExitCode::FAILURE } else { ExitCode::SUCCESS })
         }
         Command::Missing { limit } => {
-            let missing: MissingList =
-                client.get(&format!("/api/v1/symbols/missing?limit={limit}"))?;
-            for Missing { module, ids, crashes } in missing.items {
+            let missing = client.missing_symbols(&MissingParams { limit: Some(limit) })?;
+            for MissingView { module, debug_id, code_id, crashes, .. } in missing {
+                let ids = show_ids(&debug_id, &code_id);
                 writeln!(std::io::stdout(), "{crashes:>8}  {}  {ids}", module.escape_debug())?;
             }
             Ok(ExitCode::SUCCESS)
         }
     }
+}
+
+fn show_ids(debug_id: &Option<String>, code_id: &Option<String>) -> String {
+    let [debug, code] = [debug_id, code_id].map(|id| id.as_deref().unwrap_or("-").escape_debug());
+    format!("debug id {debug}  code id {code}")
 }
 
 struct Upload {
@@ -181,41 +145,41 @@ impl Upload {
             return Ok(true);
         }
         match self.post(path, file) {
-            Ok(added) => self.report(path, added).map(|()| true),
-            Err(error) => {
-                let Rejected { status, message } = error.downcast()?;
-                let is_about_file =
-                    matches!(status, StatusCode::BAD_REQUEST | StatusCode::PAYLOAD_TOO_LARGE);
-                ensure!(is_about_file, Rejected { status, message });
-                match named || status != StatusCode::BAD_REQUEST {
-                    true => self.fail(path, message),
-                    false => eprintln!("warning: skipped {}: {message}", path.display()),
-                }
-                Ok(false)
+            Ok(added) => return self.report(path, added).map(|()| true),
+            Err(api::Error::Rejected { status: NOT_SYMBOLS, message }) if !named => {
+                eprintln!("warning: skipped {}: {message}", path.display());
             }
+            Err(api::Error::Rejected { status: NOT_SYMBOLS | TOO_LARGE, message }) => {
+                self.fail(path, message);
+            }
+            Err(error) => return Err(error.into()),
         }
+        Ok(false)
     }
 
-    fn post(&self, path: &Path, file: File) -> Result<Added> {
+    fn post(&self, path: &Path, file: File) -> Result<AddedView, api::Error> {
         let (name, size) =
             (path.file_name().unwrap_or_default().to_string_lossy(), file.metadata()?.len());
-        let style = ProgressStyle::with_template("{msg} {wide_bar} {bytes}/{total_bytes}")?;
+        let style = ProgressStyle::with_template("{msg} {wide_bar} {bytes}/{total_bytes}")
+            .expect("the template is valid");
         let bar = ProgressBar::new(size).with_style(style).with_message(name.to_string());
-        let body = Body::sized(bar.with_finish(ProgressFinish::AndClear).wrap_read(file), size);
-        let request = self.client.request(Method::POST, "/api/v1/symbols");
-        self.client.send(request.query(&[("name", name)]).query(&self.release).body(body))
+        let content = bar.with_finish(ProgressFinish::AndClear).wrap_read(file);
+        let (product, version) = (self.release.product.clone(), self.release.version.clone());
+        let params = AddParams { name: Some(name.into_owned()), product, version };
+        self.client.add_symbols(&params, content, size)
     }
 
-    fn report(&mut self, path: &Path, added: Added) -> Result<()> {
-        for AddedFile { name, kind, ids, new, repairs, warning } in added.files {
+    fn report(&mut self, path: &Path, added: AddedView) -> Result<()> {
+        for AddedFileView { file, new, repairs, warning } in added.files {
             let outcome = match new {
                 true => format!("repairs {}", crash::counted(repairs, "crash")),
                 false => "already stored".to_owned(),
             };
-            let name = name.escape_debug();
+            let (name, kind) = (file.name.escape_debug(), &file.kind);
+            let ids = show_ids(&file.debug_id, &file.code_id);
             writeln!(std::io::stdout(), "{name}  {kind}  {ids}  {outcome}")?;
             self.warnings.texts.extend(warning.map(|it| format!("{name}: {}", it.escape_debug())));
-            self.warnings.sent_ids.extend([ids.debug_id, ids.code_id].into_iter().flatten());
+            self.warnings.sent_ids.extend([file.debug_id, file.code_id].into_iter().flatten());
         }
         added.problems.iter().for_each(|problem| self.fail(path, problem));
         Ok(())

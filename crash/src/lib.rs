@@ -14,7 +14,7 @@ pub use crash::{Cause, Crash, Os, Thread};
 pub use event::{Lane, PROCESSED, Processed, UploadEvent};
 pub use frame::{Address, Frame, Trust};
 pub use id::{BlobHash, BucketId, CrashId, UploadId};
-pub use module::{MissingSymbols, Module, ModuleBase, SymbolStatus, base_name};
+pub use module::{BadModuleBase, MissingSymbols, Module, ModuleBase, SymbolStatus, base_name};
 pub use role::Role;
 pub use status::{BucketStatus, JobState};
 pub use upload::{Attachment, Channel, Fields, Upload, UploadState};

@@ -6,6 +6,7 @@ use std::io::{self, Seek, SeekFrom};
 use std::time::Duration;
 
 use anyhow::Result;
+use api::uploads::Receipt as Standing;
 use bytes::Bytes;
 use crash::{BlobHash, Channel, Fields, UploadId, UploadState};
 use futures_util::{Stream, StreamExt, stream};
@@ -13,7 +14,7 @@ use store::{Blob, BlobMissing, Blobs, Db, Spool, Target, sql, uploads};
 use tokio::task::spawn_blocking;
 use tokio_util::sync::CancellationToken;
 
-use crate::{Intake, Standing, TooLarge};
+use crate::{Intake, TooLarge};
 
 /// The length of [`store::random_id`], with which each part's blob starts.
 const PREFIX_BYTES: u64 = 32;

@@ -1,9 +1,11 @@
 //! Errors as the API gives them: `{"error": "..."}` with a fitting status.
 
+use api::ErrorBody;
 use axum::http::StatusCode;
 use axum::response::{IntoResponse, Response};
 use axum::{Extension, Json};
 use bucket::service::Refused;
+use crash::BadModuleBase;
 use ingest::TooLarge;
 use symbolicate::service::Unusable;
 
@@ -61,9 +63,15 @@ impl From<anyhow::Error> for ApiError {
     }
 }
 
+impl From<BadModuleBase> for ApiError {
+    fn from(error: BadModuleBase) -> Self {
+        Self::bad_request(error.to_string())
+    }
+}
+
 impl IntoResponse for ApiError {
     fn into_response(self) -> Response {
-        let body = Json(serde_json::json!({ "error": self.message }));
+        let body = Json(ErrorBody { error: self.message.clone() });
         // The extension lets a browser be shown a page in its place.
         (self.status, Extension(self), body).into_response()
     }

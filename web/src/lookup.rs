@@ -4,31 +4,17 @@ use std::cmp::Reverse;
 use std::ops::Range;
 
 use anyhow::Result;
+use api::crashes::Link;
 use bucket::Explanation;
 use bucket::service::{Bucket, CrashRow};
 use crash::{BucketId, Crash, CrashId, UploadId};
-use serde::Serialize;
 use store::uploads::{self, UploadRecord};
 use store::{FromRow, Row, Value, sql};
-use utoipa::ToSchema;
 
 use crate::App;
 use crate::error::{ApiError, ApiResult};
 
 const MOST_SIMILAR: usize = 5;
-
-/// Why a crash is in its bucket.
-#[derive(Serialize, ToSchema)]
-pub struct Link {
-    /// The crash's own signature, which need not be the bucket's.
-    pub signature: String,
-    /// From 0 to 1, if likeness linked that signature to a bucket.
-    pub similarity: Option<f64>,
-    /// Whether a merge brought it here.
-    pub merged: bool,
-    /// The same, in a sentence.
-    pub reason: String,
-}
 
 pub async fn bucket(app: &App, id: &BucketId) -> ApiResult<Bucket> {
     Bucket::get(&app.db, id)

@@ -5,12 +5,12 @@ use std::process::ExitCode;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
+use api::jobs::{JobNote, JobView, NotesQuery};
+use api::{Client, ErrorKind, retry};
+use crash::JobState;
 use indicatif::{ProgressBar, ProgressStyle};
-use ingest::{Client, Rejected};
-use reqwest::Method;
-use serde::Deserialize;
 
-use super::view::Job;
+use super::wording::{headline, progress};
 use crate::terminal::{print, printable};
 
 const SHORTEST_POLL: Duration = Duration::from_millis(20);
@@ -20,37 +20,25 @@ const LINE_INTERVAL: Duration = Duration::from_secs(2);
 const OUTAGE_LIMIT: Duration = Duration::from_secs(300);
 const BAR_STEPS: u64 = 1000;
 
-#[derive(Deserialize)]
-struct Notes {
-    items: Vec<Note>,
-    next: Option<String>,
-}
-
-#[derive(Deserialize)]
-struct Note {
-    object: String,
-    text: String,
-}
-
 enum Display {
     Bar(ProgressBar),
     Lines { last: String, at: Instant },
 }
 
 /// Fails unless the job is done and no object failed.
-pub fn follow(client: &Client, mut job: Job) -> Result<ExitCode> {
+pub fn follow(client: &Client, mut job: JobView) -> Result<ExitCode> {
     let (mut display, started) = (Display::new()?, Instant::now());
-    let mut heard = started;
-    while !job.has_ended() {
+    while !job.state.has_ended() {
         display.show(&job);
         std::thread::sleep((started.elapsed() / 10).clamp(SHORTEST_POLL, LONGEST_POLL));
-        match client.get(&format!("/api/v1/jobs/{}", job.id)) {
-            Ok(now) => (job, heard) = (now, Instant::now()),
-            Err(error) if is_refusal(&error) || heard.elapsed() > OUTAGE_LIMIT => {
-                return Err(error);
+        job = retry::during_outage(OUTAGE_LIMIT, || {
+            let answer = client.job(&job.id);
+            if answer.as_ref().is_err_and(|error| error.kind() == ErrorKind::Outage) {
+                job.waiting = Some("the server does not answer; still trying".to_owned());
+                display.show(&job);
             }
-            Err(_) => job.waiting = Some("the server does not answer; still trying".to_owned()),
-        }
+            answer
+        })?;
     }
     drop(display);
     each_note(client, &job, false, |note| print(&note))?;
@@ -58,30 +46,24 @@ pub fn follow(client: &Client, mut job: Job) -> Result<ExitCode> {
         eprintln!("stackhasher: {note}");
         Ok(())
     })?;
-    let outcome = format!("{} {}: {}", job.kind, job.state, job.progress());
-    if job.state == "done" && job.failures == 0 {
+    let outcome = headline(&job);
+    if job.state == JobState::Done && job.failures == 0 {
         return print(&outcome).map(|()| ExitCode::SUCCESS);
     }
     eprintln!("stackhasher: {outcome}");
     Ok(ExitCode::FAILURE)
 }
 
-fn is_refusal(error: &anyhow::Error) -> bool {
-    error.downcast_ref::<Rejected>().is_some_and(|rejected| rejected.status.is_client_error())
-}
-
 fn each_note(
     client: &Client,
-    job: &Job,
+    job: &JobView,
     failed: bool,
     show: impl Fn(String) -> Result<()>,
 ) -> Result<()> {
     let mut next = Some(String::new());
     while let Some(after) = next {
-        let request = client.request(Method::GET, &format!("/api/v1/jobs/{}/notes", job.id));
-        let page: Notes =
-            client.send(request.query(&[("failed", failed.to_string()), ("after", after)]))?;
-        for Note { object, text } in page.items {
+        let page = client.job_notes(&job.id, &NotesQuery { failed, after })?;
+        for JobNote { object, text } in page.items {
             show(printable(&format!("{object}: {text}")))?;
         }
         next = page.next;
@@ -99,15 +81,15 @@ impl Display {
         Ok(Self::Bar(bar.with_finish(indicatif::ProgressFinish::AndClear)))
     }
 
-    fn show(&mut self, job: &Job) {
+    fn show(&mut self, job: &JobView) {
         match self {
             Self::Bar(bar) => {
-                bar.set_prefix(job.state.clone());
+                bar.set_prefix(job.state.as_str());
                 bar.set_position((job.fraction.unwrap_or(0.0) * BAR_STEPS as f64) as u64);
-                bar.set_message(job.progress());
+                bar.set_message(progress(job));
             }
             Self::Lines { last, at } => {
-                let line = format!("{} {}: {}", job.kind, job.state, job.progress());
+                let line = headline(job);
                 if line != *last && at.elapsed() >= LINE_INTERVAL {
                     eprintln!("{line}");
                     (*last, *at) = (line, Instant::now());

@@ -2,16 +2,14 @@
 
 mod follow;
 mod manage;
-mod view;
+mod wording;
 
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use anyhow::{Context, Result};
+use api::jobs::{Erase, Export, Import, Rebucket, Restore, Retention, Task};
 use clap::{Args, Subcommand};
-use reqwest::Method;
-use serde_json::{Value, json};
-use view::Job;
 
 use crate::config::Config;
 use crate::remote::Remote;
@@ -36,7 +34,7 @@ pub enum JobCommand {
 }
 
 #[derive(Args)]
-struct Start {
+struct StartArgs {
     /// Print the job's id and return at once
     #[arg(long)]
     detach: bool,
@@ -76,7 +74,7 @@ pub struct ImportArgs {
     #[arg(long, value_name = "N")]
     concurrency: Option<usize>,
     #[command(flatten)]
-    start: Start,
+    start: StartArgs,
 }
 
 #[derive(Args)]
@@ -96,7 +94,7 @@ pub struct ExportArgs {
     #[arg(long, value_name = "CLASS")]
     storage_class: Option<String>,
     #[command(flatten)]
-    start: Start,
+    start: StartArgs,
 }
 
 #[derive(Args)]
@@ -113,7 +111,7 @@ pub struct RestoreArgs {
     #[arg(long)]
     dry_run: bool,
     #[command(flatten)]
-    start: Start,
+    start: StartArgs,
 }
 
 #[derive(Args)]
@@ -130,7 +128,7 @@ pub struct RetentionArgs {
     #[arg(long, value_name = "SECONDS", conflicts_with = "dry_run")]
     every: Option<u64>,
     #[command(flatten)]
-    start: Start,
+    start: StartArgs,
 }
 
 #[derive(Args)]
@@ -148,7 +146,7 @@ pub struct EraseArgs {
     #[arg(long, required_unless_present = "dry_run")]
     yes: bool,
     #[command(flatten)]
-    start: Start,
+    start: StartArgs,
 }
 
 #[derive(Args)]
@@ -163,54 +161,54 @@ pub struct RebucketArgs {
     #[arg(long)]
     dry_run: bool,
     #[command(flatten)]
-    start: Start,
+    start: StartArgs,
 }
 
 pub fn run(command: JobCommand, config: &Config) -> Result<ExitCode> {
     let (start, task) = match command {
         JobCommand::Jobs(args) => return manage::run(args, config),
         JobCommand::Import(args) => {
-            let task = json!({
-                "kind": "import", "url": args.url, "pattern": args.pattern,
-                "product": args.product, "version": args.version,
-                "customer": args.customer, "case": args.case,
-                "every_seconds": args.watch.then_some(args.interval),
-                "concurrency": args.concurrency,
-            });
-            (args.start, task)
+            let ImportArgs { url, pattern, product, version, customer, case, concurrency, .. } =
+                args;
+            let every_seconds = args.watch.then_some(args.interval);
+            let import = Import {
+                url,
+                pattern,
+                product,
+                version,
+                customer,
+                case,
+                every_seconds,
+                concurrency,
+            };
+            (args.start, Task::Import(import))
         }
         JobCommand::Export(ExportArgs { url, continuous, interval, storage_class, start }) => {
-            let task = json!({
-                "kind": "export", "url": url, "storage_class": storage_class,
-                "every_seconds": continuous.then_some(interval),
-            });
-            (start, task)
+            let every_seconds = continuous.then_some(interval);
+            (start, Task::Export(Export { url, every_seconds, storage_class }))
         }
         JobCommand::Restore(RestoreArgs { url, warm, dry_run, start }) => {
-            (start, json!({"kind": "restore", "url": url, "warm": warm, "dry_run": dry_run}))
+            (start, Task::Restore(Restore { url, warm, dry_run }))
         }
         JobCommand::Retention(RetentionArgs { policy, dry_run, every, start }) => {
-            let task = json!({
-                "kind": "retention", "policy": read(&policy)?, "dry_run": dry_run,
-                "every_seconds": every,
-            });
-            (start, task)
+            let retention = Retention { policy: read(&policy)?, dry_run, every_seconds: every };
+            (start, Task::Retention(retention))
         }
         JobCommand::Erase(EraseArgs { customer, dry_run, start, .. }) => {
-            (start, json!({"kind": "erase", "customer": customer, "dry_run": dry_run}))
+            (start, Task::Erase(Erase { customer, dry_run }))
         }
         JobCommand::Rebucket(RebucketArgs { rules, dry_run, start }) => {
             let rules = rules.as_deref().map(read).transpose()?;
-            (start, json!({"kind": "rebucket", "rules": rules, "dry_run": dry_run}))
+            (start, Task::Rebucket(Rebucket { rules, dry_run }))
         }
     };
     start.run(&task, config)
 }
 
-impl Start {
-    fn run(&self, task: &Value, config: &Config) -> Result<ExitCode> {
+impl StartArgs {
+    fn run(&self, task: &Task, config: &Config) -> Result<ExitCode> {
         let client = self.remote.client(config)?;
-        let job: Job = client.send(client.request(Method::POST, "/api/v1/jobs").json(task))?;
+        let job = client.start_job(task)?;
         if self.detach {
             return print(&job.id).map(|()| ExitCode::SUCCESS);
         }

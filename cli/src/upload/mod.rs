@@ -6,13 +6,15 @@ use std::fs::File;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use std::sync::OnceLock;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use anyhow::{Context, Error, Result, ensure};
+use api::uploads::UploadParams;
+use api::{Client, ErrorKind, FileUpload, retry};
 use crash::{Channel, Fields, ModuleBase, UploadId};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
-use ingest::{Client, Failure, Outgoing};
 use rayon::prelude::*;
+use verdict::OUTAGE_LIMIT;
 
 use crate::analyze::inputs;
 use crate::config::Config;
@@ -20,8 +22,6 @@ use crate::remote::Remote;
 use crate::terminal::printable;
 
 const FILES_AT_ONCE: usize = 8;
-/// How long a server that was answering may be away, such as for a restart.
-const OUTAGE_LIMIT: Duration = Duration::from_secs(60);
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
@@ -122,16 +122,18 @@ fn send_all(client: &Client, inputs: &[Input], fields: &Fields) -> Result<Vec<Re
         .with_finish(ProgressFinish::AndClear);
     bar.enable_steady_tick(Duration::from_millis(200));
     let fatal = OnceLock::new();
-    let send_unless_hopeless = |input| {
+    let send_unless_stopped = |input| {
         ensure!(fatal.get().is_none(), "not sent");
-        send(client, input, fields, &bar).inspect_err(|error| {
-            if matches!(Failure::of(error), Failure::Away | Failure::Denied) {
+        send(client, input, fields, &bar).map_err(|error| {
+            let (kind, error) = (error.kind(), Error::new(error));
+            if kind != ErrorKind::Permanent {
                 fatal.get_or_init(|| format!("{error:#}"));
             }
+            error
         })
     };
     let pool = rayon::ThreadPoolBuilder::new().num_threads(FILES_AT_ONCE).build()?;
-    let outcomes: Vec<_> = pool.install(|| inputs.par_iter().map(send_unless_hopeless).collect());
+    let outcomes: Vec<_> = pool.install(|| inputs.par_iter().map(send_unless_stopped).collect());
     match fatal.into_inner() {
         Some(cause) => {
             let sent = outcomes.iter().flatten().count();
@@ -142,9 +144,15 @@ fn send_all(client: &Client, inputs: &[Input], fields: &Fields) -> Result<Vec<Re
     }
 }
 
-fn send(client: &Client, input: &Input, fields: &Fields, bar: &ProgressBar) -> Result<UploadId> {
+fn send(
+    client: &Client,
+    input: &Input,
+    fields: &Fields,
+    bar: &ProgressBar,
+) -> Result<UploadId, api::Error> {
     let fields = Fields { name: input.name.clone(), ..fields.clone() };
-    let outgoing = Outgoing::new(File::open(&input.path)?, None, &fields, Channel::Upload)?;
+    let params = UploadParams::new(fields, Channel::Upload);
+    let upload = FileUpload::new(File::open(&input.path)?, None, params)?;
     let mut shown = None;
     let mut show = |received: u64| {
         if shown.is_none() && (1..input.size).contains(&received) {
@@ -155,28 +163,12 @@ fn send(client: &Client, input: &Input, fields: &Fields, bar: &ProgressBar) -> R
         shown = shown.max(Some(received));
     };
     // A server that has taken nothing yet is more likely absent than restarting.
-    let id = match outgoing.send(client, &mut show) {
-        Err(error) if Failure::of(&error) == Failure::Away && bar.position() > 0 => {
-            patiently(|| outgoing.send(client, &mut show))
+    let id = match upload.send(client, &mut show) {
+        Err(error) if error.kind() == ErrorKind::Outage && bar.position() > 0 => {
+            retry::during_outage(OUTAGE_LIMIT, || upload.send(client, &mut show))
         }
         outcome => outcome,
     }?;
     show(input.size);
     Ok(id)
-}
-
-/// Repeats a request while the server is away.
-fn patiently<T>(mut request: impl FnMut() -> Result<T>) -> Result<T> {
-    let mut away_since = None;
-    loop {
-        match request() {
-            Err(error)
-                if Failure::of(&error) == Failure::Away
-                    && away_since.get_or_insert_with(Instant::now).elapsed() < OUTAGE_LIMIT =>
-            {
-                std::thread::sleep(Duration::from_secs(1));
-            }
-            outcome => return outcome,
-        }
-    }
 }

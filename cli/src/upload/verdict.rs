@@ -5,56 +5,26 @@ use std::io::{self, Write};
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, anyhow};
-use crash::{BucketId, CrashId, MissingSymbols, UploadId, UploadState};
+use api::buckets::BucketView;
+use api::crashes::CrashOutline;
+use api::uploads::UploadView;
+use api::{Client, ErrorKind, retry};
+use crash::{BucketStatus, UploadId, UploadState};
 use indicatif::{ProgressBar, ProgressFinish};
-use ingest::{Client, Failure};
-use serde::Deserialize;
 
-use super::patiently;
 use crate::terminal::printable;
 
+/// How long a server that was answering may be away, such as for a restart.
+pub const OUTAGE_LIMIT: Duration = Duration::from_secs(60);
 /// Of a file with more crashes, the rest are left to the upload's page.
 const MOST_CRASHES: usize = 200;
-
-#[derive(Deserialize)]
-struct Upload {
-    state: UploadState,
-    error: Option<String>,
-    crashes: Vec<CrashId>,
-}
-
-#[derive(Deserialize)]
-struct Crash {
-    id: CrashId,
-    reason: Option<String>,
-    #[serde(default)]
-    missing_symbols: Vec<MissingSymbols>,
-    bucket: BucketLabel,
-}
-
-#[derive(Deserialize)]
-struct BucketLabel {
-    id: BucketId,
-}
-
-#[derive(Deserialize)]
-struct Bucket {
-    signature: String,
-    component: String,
-    count: usize,
-    status: String,
-    fixed_in: Option<String>,
-    note: Option<String>,
-    ticket: Option<String>,
-    regressed_at: Option<String>,
-}
 
 /// What became of one file.
 struct Analysed<'a> {
     path: &'a str,
     id: &'a UploadId,
-    upload: Upload,
-    crashes: Vec<Crash>,
+    upload: UploadView,
+    crashes: Vec<CrashOutline>,
 }
 
 pub fn print_all(
@@ -64,8 +34,8 @@ pub fn print_all(
     fail: &mut impl FnMut(&str, anyhow::Error),
 ) -> Result<()> {
     let mut out = io::stdout();
-    let may_read = |id| match client.get::<Upload>(&format!("/api/v1/uploads/{id}")) {
-        Err(error) if Failure::of(&error) == Failure::Denied => {
+    let may_read = |id| match client.upload(id) {
+        Err(error) if error.kind() == ErrorKind::Denied => {
             eprintln!("This token may send crashes but not read them, so there is no verdict.");
             false
         }
@@ -90,16 +60,16 @@ pub fn print_all(
     }
     let mut buckets = HashMap::new();
     for (id, crashes) in ours {
-        let bucket: Bucket = patiently(|| client.get(&format!("/api/v1/buckets/{id}")))?;
-        buckets.insert(id, (bucket.standing(crashes.len()), bucket));
+        let bucket = retry::during_outage(OUTAGE_LIMIT, || client.bucket(id))?;
+        buckets.insert(id, (headline(&bucket, crashes.len()), bucket));
     }
     for file in &files {
         let mut printed = HashSet::new();
         for crash in file.crashes.iter().filter(|crash| printed.insert(&crash.bucket.id)) {
-            let (standing, bucket) = &buckets[&crash.bucket.id];
+            let (headline, bucket) = &buckets[&crash.bucket.id];
             let alike = file.crashes.iter().filter(|it| it.bucket.id == crash.bucket.id).count();
             let times = if alike > 1 { format!(" ({alike} times)") } else { String::new() };
-            writeln!(out, "{}: {}{times}", printable(file.path), printable(standing))?;
+            writeln!(out, "{}: {}{times}", printable(file.path), printable(headline))?;
             for (label, text) in details(client, crash, bucket) {
                 writeln!(out, "  {label:<16} {}", printable(&text))?;
             }
@@ -128,9 +98,9 @@ fn wait_for_all<'a>(
         }
         let mut crashes = Vec::new();
         for id in upload.crashes.iter().take(MOST_CRASHES) {
-            match patiently(|| client.get(&format!("/api/v1/crashes/{id}"))) {
+            match retry::during_outage(OUTAGE_LIMIT, || client.crash_outline(id)) {
                 // Such as an old crash, sent again, whose details are only in the archive.
-                Err(error) if Failure::of(&error) == Failure::Final => {}
+                Err(error) if error.kind() == ErrorKind::Permanent => {}
                 crash => crashes.push(crash?),
             }
         }
@@ -139,10 +109,10 @@ fn wait_for_all<'a>(
     Ok(files)
 }
 
-fn wait(client: &Client, id: &UploadId) -> Result<Upload> {
+fn wait(client: &Client, id: &UploadId) -> Result<UploadView> {
     let started = Instant::now();
     loop {
-        let upload: Upload = patiently(|| client.get(&format!("/api/v1/uploads/{id}")))?;
+        let upload = retry::during_outage(OUTAGE_LIMIT, || client.upload(id))?;
         if upload.state != UploadState::Queued {
             return Ok(upload);
         }
@@ -151,23 +121,26 @@ fn wait(client: &Client, id: &UploadId) -> Result<Upload> {
     }
 }
 
-impl Bucket {
-    /// `ours` is how many of its crashes came in this run.
-    fn standing(&self, ours: usize) -> String {
-        let is_triaged = self.status != "open" || self.note.is_some() || self.ticket.is_some();
-        if self.count <= ours && !is_triaged {
-            return "new problem".to_owned();
-        }
-        let status = match (self.status.as_str(), &self.fixed_in) {
-            ("resolved", Some(version)) => format!("resolved in {version}"),
-            ("open", _) if self.regressed_at.is_some() => "open again after a fix".to_owned(),
-            (status, _) => status.to_owned(),
-        };
-        format!("known problem, {status}, {}", crash::counted(self.count as u64, "crash"))
+/// `ours` is how many of the bucket's crashes came in this run.
+fn headline(bucket: &BucketView, ours: usize) -> String {
+    let is_open = bucket.status == BucketStatus::Open;
+    let is_triaged = !is_open || bucket.note.is_some() || bucket.ticket.is_some();
+    if bucket.count <= ours as i64 && !is_triaged {
+        return "new problem".to_owned();
     }
+    let status = match (bucket.status, &bucket.fixed_in) {
+        (BucketStatus::Resolved, Some(version)) => format!("resolved in {version}"),
+        _ if is_open && bucket.regressed_at.is_some() => "open again after a fix".to_owned(),
+        (status, _) => status.as_str().to_owned(),
+    };
+    format!("known problem, {status}, {}", crash::counted(bucket.count as u64, "crash"))
 }
 
-fn details(client: &Client, crash: &Crash, bucket: &Bucket) -> Vec<(&'static str, String)> {
+fn details(
+    client: &Client,
+    crash: &CrashOutline,
+    bucket: &BucketView,
+) -> Vec<(&'static str, String)> {
     let missing = crash.missing_symbols.iter().filter(|it| it.crashing_thread);
     let missing: BTreeSet<_> = missing.map(|it| &*it.module).collect();
     let details = [

@@ -3,7 +3,7 @@
 use anyhow::Result;
 use store::{Db, sql};
 
-use super::tokens::{COLUMNS, Token, hash};
+use super::tokens::{COLUMNS, Token, from_row, hash};
 
 pub const COOKIE: &str = "stackhasher";
 pub const LIFETIME_SECONDS: i64 = 30 * 86_400;
@@ -33,5 +33,7 @@ pub async fn find(db: &Db, secret: &str) -> Result<Option<Token>> {
     .bind(hash(secret))
     .bind(store::now())
     .optional(db)
-    .await
+    .await?
+    .map(from_row)
+    .transpose()
 }

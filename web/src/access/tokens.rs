@@ -1,10 +1,8 @@
 //! The `tokens` table. Only a hash of each secret is kept.
 
 use anyhow::Result;
-use jiff::Timestamp;
-use serde::Serialize;
-use store::{Db, FromRow, Row, Target, sql};
-use utoipa::ToSchema;
+pub use api::tokens::{NewToken, Token};
+use store::{Db, Row, Target, sql};
 
 use super::Role;
 
@@ -14,31 +12,10 @@ const PREFIX: &str = "stkh_";
 
 pub(super) const COLUMNS: &str = "id, name, role, created_at, revoked_at";
 
-#[derive(Clone, Debug, Serialize, ToSchema)]
-pub struct Token {
-    pub id: String,
-    /// Who or what holds it. A bucket's history shows this name.
-    pub name: String,
-    pub role: Role,
-    #[schema(value_type = String, format = DateTime)]
-    pub created_at: Timestamp,
-    #[schema(value_type = Option<String>, format = DateTime)]
-    pub revoked_at: Option<Timestamp>,
-}
-
-impl FromRow for Token {
-    fn from_row(mut row: Row) -> Result<Self> {
-        let (id, name, role) = (row.take()?, row.take()?, row.take::<String>()?.parse()?);
-        Ok(Self { id, name, role, created_at: row.take()?, revoked_at: row.take()? })
-    }
-}
-
-/// A token, at the only moment when its secret is known.
-#[derive(Serialize, ToSchema)]
-pub struct NewToken {
-    pub id: String,
-    #[serde(rename = "token")]
-    pub secret: String,
+/// Reads [`COLUMNS`].
+pub(super) fn from_row(mut row: Row) -> Result<Token> {
+    let (id, name, role) = (row.take()?, row.take()?, row.take::<String>()?.parse()?);
+    Ok(Token { id, name, role, created_at: row.take()?, revoked_at: row.take()? })
 }
 
 pub async fn create(target: impl Into<Target<'_>>, role: Role, name: &str) -> Result<NewToken> {
@@ -70,7 +47,8 @@ pub async fn create_first(db: &Db) -> Result<Option<NewToken>> {
 
 /// Oldest first, revoked ones included.
 pub async fn list(db: &Db) -> Result<Vec<Token>> {
-    sql(format!("SELECT {COLUMNS} FROM tokens ORDER BY created_at, id")).all(db).await
+    let query = sql(format!("SELECT {COLUMNS} FROM tokens ORDER BY created_at, id"));
+    query.all(db).await?.into_iter().map(from_row).collect()
 }
 
 /// Tells whether there is such a token.
@@ -81,7 +59,7 @@ pub async fn revoke(db: &Db, id: &str) -> Result<bool> {
 
 pub(crate) async fn find(db: &Db, secret: &str) -> Result<Option<Token>> {
     let query = format!("SELECT {COLUMNS} FROM tokens WHERE hash = ? AND revoked_at IS NULL");
-    sql(query).bind(hash(secret)).optional(db).await
+    sql(query).bind(hash(secret)).optional(db).await?.map(from_row).transpose()
 }
 
 /// Whether there has ever been a token.

@@ -1,30 +1,15 @@
 //! What the charts show.
 
+use api::counts::{Breakdowns, Component, Timeline};
+use api::{Filter, Items};
 use axum::Json;
 use axum::extract::{Query, State};
-use serde::Serialize;
-use utoipa::ToSchema;
 
-use super::Items;
 use crate::App;
 use crate::error::ApiResult;
-use crate::tally::{Breakdown, Dimension, Filter, Timeline};
+use crate::tally::Dimension;
 
 const MOST_VALUES: usize = 100;
-
-#[derive(Serialize, ToSchema)]
-pub struct Component {
-    name: String,
-    count: i64,
-}
-
-#[derive(Serialize, ToSchema)]
-pub struct Breakdowns {
-    product: Breakdown,
-    version: Breakdown,
-    os: Breakdown,
-    customer: Breakdown,
-}
 
 /// Crashes by component, largest first.
 #[utoipa::path(

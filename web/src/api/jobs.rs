@@ -1,16 +1,14 @@
 //! Starting, watching and stopping jobs.
 
+use api::Items;
+use api::jobs::{JobNote, JobNotes, JobView, NotesQuery};
 use archive::Task;
 use axum::Json;
 use axum::extract::{Path, Query, State};
 use axum::http::StatusCode;
-use jiff::Timestamp;
-use serde::{Deserialize, Serialize};
 use store::jobs::{self, Job, Note, Permanent};
-use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::routes;
 
-use super::Items;
 use crate::App;
 use crate::access::Role::{Admin, Read};
 use crate::error::{ApiError, ApiResult};
@@ -30,81 +28,25 @@ pub fn routes() -> Routes {
         .api(Admin, routes!(cancel))
 }
 
-#[derive(Serialize, ToSchema)]
-pub struct JobView {
-    id: String,
-    /// `import`, `export`, `restore`, `retention`, `erase` or `rebucket`.
-    kind: String,
-    #[schema(value_type = Object)]
-    parameters: serde_json::Value,
-    /// `running`, `paused`, `done`, `failed` or `cancelled`. A done job can have `failures`.
-    state: &'static str,
-    objects: u64,
-    bytes: u64,
-    /// Objects that needed no work.
-    skipped: u64,
-    /// Objects that failed. The job's notes name them.
-    failures: u64,
-    total_objects: Option<u64>,
-    total_bytes: Option<u64>,
-    /// From 0 to 1.
-    fraction: Option<f64>,
-    seconds_left: Option<u64>,
-    /// What the job has achieved, in words.
-    summary: Option<String>,
-    /// What a running job is held up by.
-    waiting: Option<String>,
-    /// Why it failed.
-    error: Option<String>,
-    #[schema(value_type = String)]
-    created_at: Timestamp,
-    #[schema(value_type = Option<String>)]
-    finished_at: Option<Timestamp>,
-}
-
-#[derive(Deserialize, IntoParams)]
-pub struct NotesQuery {
-    /// True for the failures, false for the findings of a dry run.
-    #[serde(default)]
-    failed: bool,
-    /// The `next` of the page before.
-    #[serde(default)]
-    after: String,
-}
-
-#[derive(Serialize, ToSchema)]
-pub struct JobNotes {
-    items: Vec<JobNote>,
-    next: Option<String>,
-}
-
-#[derive(Serialize, ToSchema)]
-pub struct JobNote {
-    object: String,
-    text: String,
-}
-
-impl From<Job> for JobView {
-    fn from(job: Job) -> Self {
-        Self {
-            fraction: job.fraction(),
-            seconds_left: job.seconds_left(),
-            id: job.id,
-            kind: job.kind,
-            parameters: job.parameters,
-            state: job.state.as_str(),
-            objects: job.objects,
-            bytes: job.bytes,
-            skipped: job.skipped,
-            failures: job.failures,
-            total_objects: job.total_objects,
-            total_bytes: job.total_bytes,
-            summary: job.summary,
-            waiting: job.waiting,
-            error: job.error,
-            created_at: job.created_at,
-            finished_at: job.finished_at,
-        }
+fn job_view(job: Job) -> JobView {
+    JobView {
+        fraction: job.fraction(),
+        seconds_left: job.seconds_left(),
+        id: job.id,
+        kind: job.kind,
+        parameters: job.parameters,
+        state: job.state,
+        objects: job.objects,
+        bytes: job.bytes,
+        skipped: job.skipped,
+        failures: job.failures,
+        total_objects: job.total_objects,
+        total_bytes: job.total_bytes,
+        summary: job.summary,
+        waiting: job.waiting,
+        error: job.error,
+        created_at: job.created_at,
+        finished_at: job.finished_at,
     }
 }
 
@@ -115,7 +57,7 @@ impl From<Job> for JobView {
 )]
 async fn list(State(app): State<App>) -> ApiResult<Json<Items<JobView>>> {
     let jobs = jobs::list(&app.db, MOST_JOBS).await?;
-    Ok(Json(Items { items: jobs.into_iter().map(Into::into).collect() }))
+    Ok(Json(Items { items: jobs.into_iter().map(job_view).collect() }))
 }
 
 /// Start a job. If the same one is running or paused, that one carries on.
@@ -134,7 +76,7 @@ async fn start(
         Ok(Permanent(mistake)) => ApiError::bad_request(mistake),
         Err(error) => error.into(),
     })?;
-    Ok((StatusCode::ACCEPTED, Json(find(&app, &id).await?.into())))
+    Ok((StatusCode::ACCEPTED, Json(job_view(find(&app, &id).await?))))
 }
 
 /// A job's progress.
@@ -143,7 +85,7 @@ async fn start(
     responses((status = OK, body = JobView)),
 )]
 async fn get(State(app): State<App>, Path(id): Path<String>) -> ApiResult<Json<JobView>> {
-    Ok(Json(find(&app, &id).await?.into()))
+    Ok(Json(job_view(find(&app, &id).await?)))
 }
 
 /// What a job says about single objects.
@@ -197,7 +139,7 @@ async fn change(app: &App, id: &str, state: jobs::State) -> ApiResult<Json<JobVi
         return Err(ApiError::new(StatusCode::CONFLICT, message));
     }
     jobs::change_state(&app.db, id, state).await?;
-    Ok(Json(find(app, id).await?.into()))
+    Ok(Json(job_view(find(app, id).await?)))
 }
 
 async fn find(app: &App, id: &str) -> ApiResult<Job> {

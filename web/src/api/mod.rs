@@ -5,7 +5,6 @@ mod counts;
 mod crashes;
 mod jobs;
 mod originals;
-mod paging;
 mod partial_uploads;
 mod pipeline;
 mod spreadsheet;
@@ -14,11 +13,7 @@ mod tokens;
 mod triage;
 mod uploads;
 
-pub use buckets::{BucketView, Order};
-use paging::Page;
-pub use paging::Paging;
-use serde::Serialize;
-use utoipa::ToSchema;
+pub use buckets::bucket_view;
 use utoipa_axum::routes;
 
 use crate::access::Role::{Admin, Read, Submit, Triage};
@@ -54,10 +49,4 @@ pub fn routes() -> Routes {
         .api(Admin, routes!(tokens::list, tokens::create))
         .api(Admin, routes!(tokens::revoke))
         .merge(crate::symbols::routes())
-}
-
-/// A list that comes whole.
-#[derive(Serialize, ToSchema)]
-pub struct Items<T> {
-    pub items: Vec<T>,
 }

@@ -1,36 +1,24 @@
 //! Sending a large file in parts, so that a break costs only one of them.
 
 use anyhow::Context;
+use api::uploads::{FinishParams, PartParams, Receipt, UploadParams};
 use axum::Json;
 use axum::body::Body;
 use axum::extract::{Path, Query, State};
 use axum::http::StatusCode;
 use crash::BlobHash;
-use ingest::Standing;
-use serde::Deserialize;
 use store::Blob;
-use utoipa::IntoParams;
 
-use super::uploads::UploadParams;
 use crate::App;
 use crate::error::{ApiError, ApiResult};
-
-#[derive(Deserialize, IntoParams)]
-pub struct Whole {
-    /// The size of the whole file.
-    size: u64,
-}
-
-#[derive(Deserialize, IntoParams)]
-pub struct Part {
-    /// Where the part lies in the file. One that does not start at `received` is ignored.
-    start: u64,
-}
 
 /// Ask how much of a file the server holds, and have it accepted if that is all of it.
 #[utoipa::path(
     post, path = "/api/v1/partial-uploads/{hash}", operation_id = "finish_partial_upload",
-    params(("hash" = String, Path, description = "The whole file's BLAKE3"), Whole, UploadParams),
+    params(
+        ("hash" = String, Path, description = "The whole file's BLAKE3"),
+        FinishParams, UploadParams,
+    ),
     responses(
         (status = OK, description = "`{\"received\": BYTES}`: send the rest, and ask again"),
         (status = ACCEPTED, description = "`{\"id\": UPLOAD}`"),
@@ -39,34 +27,34 @@ pub struct Part {
 pub async fn finish(
     State(app): State<App>,
     Path(hash): Path<BlobHash>,
-    Query(Whole { size }): Query<Whole>,
+    Query(FinishParams { size }): Query<FinishParams>,
     Query(params): Query<UploadParams>,
-) -> ApiResult<(StatusCode, Json<Standing>)> {
+) -> ApiResult<(StatusCode, Json<Receipt>)> {
     let file = Blob { hash: checked(hash)?, size };
     let (channel, fields) = (params.channel(), params.into_fields()?);
     // Joining gigabytes can outlast a proxy's patience. The sender then asks again.
     let finish = tokio::spawn(async move { app.parts().finish(file, fields, channel).await });
-    let standing = finish.await.context("cannot join the parts")??;
-    let status = match standing {
-        Standing::Accepted { .. } => StatusCode::ACCEPTED,
-        Standing::Partial { .. } => StatusCode::OK,
+    let receipt = finish.await.context("cannot join the parts")??;
+    let status = match receipt {
+        Receipt::Accepted { .. } => StatusCode::ACCEPTED,
+        Receipt::Partial { .. } => StatusCode::OK,
     };
-    Ok((status, Json(standing)))
+    Ok((status, Json(receipt)))
 }
 
 /// Send the next part of a file. The answer comes once the part is stored durably.
 #[utoipa::path(
     put, path = "/api/v1/partial-uploads/{hash}", operation_id = "add_upload_part",
-    params(("hash" = String, Path, description = "The whole file's BLAKE3"), Part),
+    params(("hash" = String, Path, description = "The whole file's BLAKE3"), PartParams),
     request_body(content_type = "application/octet-stream"),
     responses((status = OK, description = "`{\"received\": BYTES}`")),
 )]
 pub async fn add(
     State(app): State<App>,
     Path(hash): Path<BlobHash>,
-    Query(Part { start }): Query<Part>,
+    Query(PartParams { start }): Query<PartParams>,
     body: Body,
-) -> ApiResult<Json<Standing>> {
+) -> ApiResult<Json<Receipt>> {
     Ok(Json(app.parts().add(&checked(hash)?, start, body.into_data_stream()).await?))
 }
 

@@ -1,40 +1,19 @@
 //! What is waiting for each stage, and what failed.
 
+use api::pipeline::{Failure, Stage};
+use api::{Items, Page, Paging};
 use axum::Json;
 use axum::extract::{Query, State};
-use jiff::Timestamp;
-use serde::Serialize;
 use store::uploads;
-use utoipa::ToSchema;
 
-use super::{Items, Page, Paging};
 use crate::error::ApiResult;
 use crate::{App, lookup};
-
-#[derive(Serialize, ToSchema)]
-pub struct Stage {
-    name: &'static str,
-    /// Uploads that it has yet to finish.
-    waiting: u64,
-    /// How long ago the oldest of them arrived.
-    lag_seconds: f64,
-}
-
-#[derive(Serialize, ToSchema)]
-pub struct Failure {
-    /// The upload's id.
-    id: String,
-    name: String,
-    #[schema(value_type = String, format = DateTime)]
-    received_at: Timestamp,
-    error: Option<String>,
-}
 
 /// The lag of each stage.
 #[utoipa::path(get, path = "/api/v1/stages", responses((status = OK, body = Items<Stage>)))]
 pub async fn stages(State(app): State<App>) -> ApiResult<Json<Items<Stage>>> {
     let stages = uploads::backlog(&app.db).await?.map(|it| Stage {
-        name: it.name,
+        name: it.name.to_owned(),
         waiting: it.uploads,
         lag_seconds: it.oldest_seconds,
     });
@@ -51,7 +30,7 @@ pub async fn failures(
 ) -> ApiResult<Json<Page<Failure>>> {
     let (records, total) = lookup::failed_uploads(&app, paging.range()).await?;
     let failures = records.into_iter().map(|it| Failure {
-        id: it.upload.id.to_string(),
+        id: it.upload.id,
         name: it.upload.fields.name,
         received_at: it.upload.received_at,
         error: it.error,

@@ -1,15 +1,16 @@
 //! The list of buckets as CSV.
 
 use anyhow::Result;
+use api::Filter;
+use api::buckets::Order;
 use axum::extract::{Query, State};
 use axum::http::header;
 use axum::response::IntoResponse;
 use jiff::Timestamp;
 
-use super::buckets::Order;
 use crate::App;
 use crate::error::ApiResult;
-use crate::tally::{Counted, Filter};
+use crate::tally::Counted;
 
 /// Excel reads UTF-8 only after this.
 const BYTE_ORDER_MARK: &str = "\u{feff}";

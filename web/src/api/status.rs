@@ -1,23 +1,12 @@
 //! The installation's totals.
 
+use api::pipeline::Status;
 use axum::Json;
 use axum::extract::State;
-use serde::Serialize;
 use store::{counters, sql};
-use utoipa::ToSchema;
 
 use crate::App;
 use crate::error::ApiResult;
-
-#[derive(Serialize, ToSchema)]
-pub struct Status {
-    uploads: i64,
-    crashes: i64,
-    buckets: i64,
-    failed: i64,
-    /// 0 only when every accepted upload, and all rework caused by accepted symbols, is finished.
-    pending: i64,
-}
 
 /// Totals, and how much work is unfinished.
 #[utoipa::path(get, path = "/api/v1/status", operation_id = "status", responses((status = OK, body = Status)))]

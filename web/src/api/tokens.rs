@@ -1,25 +1,14 @@
 //! Managing access tokens.
 
+use api::Items;
+use api::tokens::{NewToken, Token, TokenRequest};
 use axum::Json;
 use axum::extract::{Path, State};
 use axum::http::StatusCode;
-use serde::Deserialize;
-use utoipa::ToSchema;
 
-use super::Items;
 use crate::App;
-use crate::access::Role;
-use crate::access::tokens::{self, NewToken, Token};
+use crate::access::tokens;
 use crate::error::{ApiError, ApiResult};
-
-#[derive(Deserialize, ToSchema)]
-#[serde(deny_unknown_fields)]
-pub struct TokenRequest {
-    role: Role,
-    /// Who or what will hold it.
-    #[serde(default)]
-    name: String,
-}
 
 /// The tokens, without their secrets.
 #[utoipa::path(

@@ -1,37 +1,15 @@
 //! What people decide about a bucket.
 
+use api::buckets::{BucketView, Change, Merge};
 use axum::Json;
 use axum::extract::{Path, State};
-use bucket::service::{Status, Triage};
+use bucket::service::Triage;
 use crash::BucketId;
-use serde::Deserialize;
-use utoipa::ToSchema;
 
-use super::buckets::{self, BucketView};
+use super::buckets::{self, bucket_view};
 use crate::App;
 use crate::access::Caller;
 use crate::error::ApiResult;
-
-/// An absent field stays as it is, and an empty one is cleared.
-#[derive(Deserialize, ToSchema)]
-#[serde(deny_unknown_fields)]
-pub struct Change {
-    /// `open`, `resolved` or `ignored`.
-    #[schema(value_type = Option<String>)]
-    status: Option<Status>,
-    /// A crash from this version or a later one reopens a resolved bucket.
-    fixed_in: Option<String>,
-    /// A note or workaround.
-    note: Option<String>,
-    ticket: Option<String>,
-}
-
-#[derive(Deserialize, ToSchema)]
-#[serde(deny_unknown_fields)]
-pub struct Merge {
-    /// The id of the bucket that is to hold the crashes, or the address of its page.
-    into: String,
-}
 
 /// Set a bucket's status, fixed version, note or ticket.
 #[utoipa::path(
@@ -45,7 +23,7 @@ pub async fn change(
     Json(Change { status, fixed_in, note, ticket }): Json<Change>,
 ) -> ApiResult<Json<BucketView>> {
     let change = Triage { status, fixed_in, note, ticket };
-    Ok(Json(app.buckets.triage(&id, change, &caller.name).await?.into()))
+    Ok(Json(bucket_view(app.buckets.triage(&id, change, &caller.name).await?)))
 }
 
 /// Count this bucket's crashes, past and future, in another. The answer is that other bucket.

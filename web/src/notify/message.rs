@@ -4,7 +4,7 @@ use bucket::service::Bucket;
 use bucket::service::history::{Entry, REGRESSED, SPIKED};
 use serde_json::{Value, json};
 
-use crate::api::BucketView;
+use crate::api::bucket_view;
 
 const FORMAT_VERSION: u32 = 1;
 
@@ -31,7 +31,7 @@ pub fn new(event: &Entry, bucket: Bucket, server: &str) -> Value {
         "event": kind,
         "at": event.at,
         "url": url,
-        "bucket": BucketView::from(bucket),
+        "bucket": bucket_view(bucket),
     })
 }
 

@@ -1,6 +1,7 @@
 //! One bucket: its stack, who it hits, and its triage.
 
 use anyhow::Result;
+use api::Paging;
 use askama::Template;
 use axum::extract::{Path, Query, State};
 use bucket::service::history::{self, Entry};
@@ -12,7 +13,6 @@ use super::crash::Analysis;
 use super::parts::{Bars, Chips, Columns, Pager, similar};
 use super::text::{Moment, Quantity, Wording, percent};
 use super::{Address, Page, Visit, render};
-use crate::api::Paging;
 use crate::tally::{Dimension, Filter, Highlight, Selection, Sort};
 use crate::{App, lookup};
 

@@ -1,5 +1,7 @@
 //! The list of buckets: sorted, searched and paged.
 
+use api::Paging;
+use api::buckets::Order;
 use askama::Template;
 use axum::extract::{Query, State};
 
@@ -7,7 +9,6 @@ use super::parts::{Filters, Pager, Sparkline};
 use super::text::{Moment, Quantity, Wording};
 use super::{Page, Visit, render};
 use crate::App;
-use crate::api::{Order, Paging};
 use crate::tally::{Counted, Filter, Selection};
 
 const ROWS: usize = 50;

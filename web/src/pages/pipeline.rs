@@ -1,5 +1,6 @@
 //! The pipeline: each stage's lag, failed uploads, and jobs.
 
+use api::Paging;
 use askama::Template;
 use axum::extract::{Path, Query, State};
 use store::jobs::{self, Job, Note};
@@ -9,7 +10,6 @@ use store::{counters, sql};
 use super::parts::Pager;
 use super::text::{Moment, Quantity, Wording};
 use super::{Page, Visit, render};
-use crate::api::Paging;
 use crate::error::ApiError;
 use crate::{App, lookup};
 

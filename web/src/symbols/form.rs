@@ -10,7 +10,7 @@ use serde_json::{Value, json};
 use store::Spool;
 use symbolicate::service::{Added, Label};
 
-use super::api::AddedView;
+use super::api::added_view;
 use crate::App;
 use crate::error::{ApiError, ApiResult};
 use crate::multipart::{Multipart, Part};
@@ -33,7 +33,7 @@ pub async fn tecken(
     body: Body,
 ) -> ApiResult<(StatusCode, Json<Value>)> {
     let added = add(&app, Label::default(), &headers, body).await?;
-    Ok((StatusCode::CREATED, Json(json!({ "upload": AddedView::from(added) }))))
+    Ok((StatusCode::CREATED, Json(json!({ "upload": added_view(added) }))))
 }
 
 async fn read_form(app: &App, label: &mut Label, mut form: Multipart) -> ApiResult<Spool> {

@@ -2,30 +2,9 @@
 
 use std::cmp::Reverse;
 
-use serde::Serialize;
-use utoipa::ToSchema;
+use api::counts::{Breakdown, Share};
 
 use super::{Dimension, Selection};
-
-#[derive(Serialize, ToSchema)]
-pub struct Breakdown {
-    /// How many different values are known.
-    pub distinct: usize,
-    /// The commonest, first.
-    pub values: Vec<Share>,
-}
-
-#[derive(Serialize, ToSchema)]
-pub struct Share {
-    /// Empty for unknown.
-    pub value: String,
-    pub count: usize,
-    /// Of the selected crashes, from 0 to 1.
-    pub share: f64,
-    /// Of all crashes.
-    pub overall_share: f64,
-    pub over_represented: bool,
-}
 
 impl Selection<'_> {
     pub fn breakdown(&self, dimension: Dimension, most: usize) -> Breakdown {

@@ -4,7 +4,8 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 /// What a crash is labelled with. An unknown value is the empty text.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq, strum::IntoStaticStr)]
+#[strum(serialize_all = "lowercase")]
 pub enum Dimension {
     Product,
     Version,
@@ -18,13 +19,7 @@ impl Dimension {
 
     /// Its name in a query string.
     pub fn key(self) -> &'static str {
-        match self {
-            Self::Product => "product",
-            Self::Version => "version",
-            Self::Os => "os",
-            Self::Customer => "customer",
-            Self::Case => "case",
-        }
+        self.into()
     }
 }
 

@@ -15,14 +15,14 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use anyhow::Result;
-pub use breakdown::Breakdown;
+pub use api::Filter;
+pub use api::buckets::{Highlight, Sort};
+pub use api::counts::{Breakdown, Timeline};
 use bucket::service::{Bucket, ledger};
-pub use filter::Filter;
 pub use labels::Dimension;
 use labels::{Labels, Names};
-pub use selection::{Component, Counted, Highlight, Selection, Sort};
+pub use selection::{Component, Counted, Selection};
 use store::{Db, counters};
-pub use timeline::Timeline;
 use tokio::sync::{RwLock, RwLockReadGuard};
 
 pub const HOUR: i64 = 3600;

@@ -4,13 +4,13 @@ use std::cmp::Reverse;
 use std::collections::BTreeMap;
 use std::ops::Range;
 
+use api::Filter;
+use api::buckets::{Highlight, Sort};
 use bucket::service::{Bucket, Status};
 use jiff::Timestamp;
-use serde::Deserialize;
-use utoipa::ToSchema;
 
 use super::search::Hits;
-use super::{DAY, Dimension, Filter, Record, Records};
+use super::{DAY, Dimension, Record, Records, filter};
 
 const RECENT_DAYS: usize = 14;
 /// How long a bucket is new.
@@ -56,28 +56,6 @@ pub struct Component {
     pub largest: Vec<Counted>,
 }
 
-/// A reason to look at a bucket.
-#[derive(Clone, Copy, PartialEq, Eq, Deserialize, ToSchema)]
-#[serde(rename_all = "lowercase")]
-pub enum Highlight {
-    New,
-    Regressed,
-    Spiking,
-}
-
-#[derive(Clone, Copy, Default, PartialEq, Eq, Deserialize, ToSchema)]
-#[serde(rename_all = "snake_case")]
-pub enum Sort {
-    /// Largest first.
-    #[default]
-    Count,
-    /// Latest first, like `first_seen`.
-    LastSeen,
-    FirstSeen,
-    Signature,
-    Component,
-}
-
 impl<'a> Selection<'a> {
     pub(super) fn new(
         records: &'a Records,
@@ -85,7 +63,7 @@ impl<'a> Selection<'a> {
         by_message: &[String],
         now: i64,
     ) -> Self {
-        let (period, passes) = (filter.period(now), test(records, filter, by_message));
+        let (period, passes) = (filter::period(filter, now), test(records, filter, by_message));
         let mut totals = vec![Totals::default(); records.buckets.len()];
         let (mut crashes, mut outside_period) = (Vec::new(), 0);
         for crash in records.crashes.iter().filter(|crash| passes(crash)) {
@@ -128,7 +106,7 @@ impl<'a> Selection<'a> {
         part: Range<usize>,
     ) -> (Vec<Counted>, usize) {
         let mut all: Vec<_> = self.buckets.iter().collect();
-        all.retain(|(bucket, totals)| only.is_none_or(|only| only.applies(bucket, totals)));
+        all.retain(|(bucket, totals)| only.is_none_or(|only| deserves(only, bucket, totals)));
         match sort {
             Sort::Count => {}
             Sort::LastSeen => all.sort_by_key(|(_, totals)| Reverse(totals.last)),
@@ -172,10 +150,11 @@ impl<'a> Selection<'a> {
 
 /// Whether a crash passes all of the filter but its period.
 fn test(records: &Records, filter: &Filter, by_message: &[String]) -> impl Fn(&Record) -> bool {
-    let admitted = |slot: &super::Slot| slot.bucket.as_ref().is_some_and(|it| filter.admits(it));
+    let admitted =
+        |slot: &super::Slot| slot.bucket.as_ref().is_some_and(|it| filter::admits(filter, it));
     let buckets: Vec<_> = records.buckets.iter().map(admitted).collect();
     let labels: Vec<_> = (Dimension::ALL.into_iter())
-        .filter_map(|it| Some((it, records.labels(it).names.find(filter.label(it)?))))
+        .filter_map(|it| Some((it, records.labels(it).names.find(filter::label(filter, it)?))))
         .collect();
     let hits = filter.q.as_ref().map(|text| Hits::new(records, text, by_message));
     move |crash| {
@@ -208,33 +187,21 @@ impl Counted {
             bucket: Bucket { count: totals.count.into(), first_seen, last_seen, ..bucket.clone() },
             highlights: Highlight::ALL
                 .into_iter()
-                .filter(|it| it.applies(bucket, totals))
+                .filter(|&it| deserves(it, bucket, totals))
                 .collect(),
             recent: totals.recent,
         }
     }
 }
 
-impl Highlight {
-    pub const ALL: [Self; 3] = [Self::New, Self::Regressed, Self::Spiking];
-
-    pub fn as_str(self) -> &'static str {
-        match self {
-            Self::New => "new",
-            Self::Regressed => "regressed",
-            Self::Spiking => "spiking",
-        }
-    }
-
-    fn applies(self, bucket: &Bucket, totals: &Totals) -> bool {
-        let (today, week_before) = (totals.recent[0], totals.recent[1..8].iter().sum::<u32>());
-        match self {
-            Self::New => bucket.status == Status::Open && !totals.is_old,
-            Self::Regressed => bucket.status == Status::Open && bucket.regressed_at.is_some(),
-            Self::Spiking => {
-                bucket.status != Status::Ignored
-                    && today >= SPIKE_CRASHES.max((SPIKE_FACTOR * week_before).div_ceil(7))
-            }
+fn deserves(highlight: Highlight, bucket: &Bucket, totals: &Totals) -> bool {
+    let (today, week_before) = (totals.recent[0], totals.recent[1..8].iter().sum::<u32>());
+    match highlight {
+        Highlight::New => bucket.status == Status::Open && !totals.is_old,
+        Highlight::Regressed => bucket.status == Status::Open && bucket.regressed_at.is_some(),
+        Highlight::Spiking => {
+            bucket.status != Status::Ignored
+                && today >= SPIKE_CRASHES.max((SPIKE_FACTOR * week_before).div_ceil(7))
         }
     }
 }

@@ -1,7 +1,6 @@
 //! Crashes over time.
 
-use serde::Serialize;
-use utoipa::ToSchema;
+use api::counts::Timeline;
 
 use super::{DAY, HOUR, Selection};
 
@@ -11,15 +10,6 @@ const MONDAY: i64 = 4 * DAY;
 const MOST_STEPS: i64 = 110;
 /// Without a period, a young server still shows this much.
 const SHORTEST: i64 = 13 * DAY;
-
-#[derive(Serialize, ToSchema)]
-pub struct Timeline {
-    /// When the first step starts, in Unix seconds.
-    pub start: i64,
-    /// The length of a step in seconds: an hour, a day, or some weeks.
-    pub step: i64,
-    pub counts: Vec<u32>,
-}
 
 impl Selection<'_> {
     /// Covers the period, or else the time from the first crash until now.

@@ -12,7 +12,7 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 use tempfile::NamedTempFile;
 
-use super::marks::Marks;
+use crate::marks::Marks;
 
 const VERSION: u32 = 1;
 const FILE: &str = "state.json";

@@ -1,4 +1,5 @@
-//! The agent: watches a customer's crash folders, and sends each crash once.
+//! What runs on a customer's machine: it watches crash folders, and sends each crash once.
+//! Fill in an [`Agent`] and run it. It knows the server only through the API.
 //!
 //! `watch` notices files and waits for them, `examine` turns them into reports, with `marks` and
 //! `pieces` for logs, and `state` holds the reports until the server has them.
@@ -14,26 +15,30 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
+use api::uploads::UploadParams;
+use api::{Client, FileUpload};
 use bytesize::ByteSize;
 use crash::{Channel, Fields, UploadId};
 use state::{Report, State};
 use watch::Watch;
 
-use crate::{Client, Failure, Outgoing};
+const LONGEST_PAUSE: Duration = Duration::from_secs(60);
 
-const FIRST_RETRY: Duration = Duration::from_secs(1);
-const LONGEST_RETRY: Duration = Duration::from_secs(60);
-
+/// An agent's settings.
 pub struct Agent<'a> {
+    /// Where to send the crashes.
     pub client: Client,
     /// Said of every crash. The agent adds the name and the install id.
     pub fields: Fields,
+    /// Where to keep what has been sent, and what is waiting.
     pub state_dir: PathBuf,
     /// How long a file must stay unchanged to count as complete.
     pub settle: Duration,
-    /// For each watched folder.
+    /// The most to keep in copies of unsent files, for each watched folder.
     pub spool_limit: ByteSize,
+    /// For unpacking archives.
     pub limits: parse::Limits,
+    /// How to tell which files hold crashes.
     pub formats: Formats<'a>,
 }
 
@@ -69,7 +74,7 @@ impl Agent<'_> {
         }
         watches.iter_mut().for_each(Watch::scan);
         let started = Instant::now();
-        let (mut retry_at, mut pause) = (started, FIRST_RETRY);
+        let (mut retry_at, mut pauses) = (started, api::retry::pauses(LONGEST_PAUSE));
         loop {
             let is_last = once && !watches.iter().any(|watch| watch.awaits_any_from(started));
             if is_last {
@@ -81,11 +86,11 @@ impl Agent<'_> {
                 let failures =
                     watches.iter_mut().filter_map(|it| self.deliver(&mut it.state).err());
                 match failures.reduce(|first, _| first) {
-                    None => pause = FIRST_RETRY,
+                    None => pauses = api::retry::pauses(LONGEST_PAUSE),
                     Some(error) => {
+                        let pause = pauses.next().unwrap_or(LONGEST_PAUSE);
                         tracing::warn!("trying again in {} s: {error:#}", pause.as_secs());
                         retry_at = Instant::now() + pause;
-                        pause = LONGEST_RETRY.min(pause * 2);
                     }
                 }
             }
@@ -102,11 +107,11 @@ impl Agent<'_> {
             let name = &report.fields.name;
             match self.send(state, report) {
                 Ok(upload) => tracing::info!(%upload, "sent {name}"),
-                Err(error) if is_hopeless(&error) => {
-                    tracing::error!("gave up on {name}: {error:#}")
+                Err(error) if is_permanent(&error) => {
+                    tracing::error!("gave up on {name}: {:#}", anyhow::Error::new(error))
                 }
                 Err(error) => {
-                    let error = error.context(format!("cannot send {name}"));
+                    let error = anyhow::Error::new(error).context(format!("cannot send {name}"));
                     state.postpone_report();
                     return state.save().and(Err(error));
                 }
@@ -116,18 +121,18 @@ impl Agent<'_> {
         state.save()
     }
 
-    fn send(&self, state: &State, report: &Report) -> Result<UploadId> {
+    fn send(&self, state: &State, report: &Report) -> Result<UploadId, api::Error> {
         let file = std::fs::File::open(state.path_of(report))?;
-        let outgoing =
-            Outgoing::new(file, Some(report.hash.clone()), &report.fields, Channel::CallHome)?;
-        outgoing.send(&self.client, |_| {})
+        let params = UploadParams::new(report.fields.clone(), Channel::CallHome);
+        FileUpload::new(file, Some(report.hash.clone()), params)?.send(&self.client, |_| {})
     }
 }
 
-fn is_hopeless(error: &anyhow::Error) -> bool {
-    match error.downcast_ref::<io::Error>() {
-        Some(error) => error.kind() == ErrorKind::NotFound,
-        None => Failure::of(error) == Failure::Final,
+fn is_permanent(error: &api::Error) -> bool {
+    match error {
+        // A file that is there may only be locked for now.
+        api::Error::File(error) => error.kind() == ErrorKind::NotFound,
+        _ => error.kind() == api::ErrorKind::Permanent,
     }
 }
 

@@ -9,9 +9,9 @@ use std::time::Instant;
 use anyhow::anyhow;
 use walkdir::WalkDir;
 
-use super::Agent;
-use super::examine::{Examination, Outcome};
-use super::state::{Stamp, State};
+use crate::Agent;
+use crate::examine::{Examination, Outcome};
+use crate::state::{Stamp, State};
 
 /// What programs call a file until it is complete.
 const TEMPORARY: [&str; 4] = ["tmp", "temp", "part", "partial"];

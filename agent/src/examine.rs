@@ -7,9 +7,9 @@ use std::path::Path;
 use anyhow::{Result, ensure};
 use crash::Fields;
 
-use super::marks::{Marks, Owner, read_at};
-use super::state::{State, hash_of, random_hex};
-use super::{Agent, pieces};
+use crate::marks::{Marks, Owner, read_at};
+use crate::state::{State, hash_of, random_hex};
+use crate::{Agent, pieces};
 
 const HEAD_BYTES: u64 = 16 << 10;
 /// How many settling times a file gets when it looks unfinished. It may just end that way.

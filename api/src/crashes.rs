@@ -1,0 +1,110 @@
+//! `/api/v1/crashes`: single crashes, and why each is in its bucket.
+
+use crash::{BucketId, Crash, CrashId, MissingSymbols, UploadId};
+use jiff::Timestamp;
+use serde::{Deserialize, Serialize};
+
+/// A line of `stackhasher analyze --json`.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[cfg_attr(feature = "openapi", derive(utoipa::ToSchema))]
+pub struct CrashView {
+    #[serde(flatten)]
+    #[cfg_attr(feature = "openapi", schema(value_type = Object))]
+    pub crash: Crash,
+    pub bucket: BucketLabel,
+}
+
+/// The part of a [`CrashView`] that a verdict needs. It leaves out the stacks and modules, in which
+/// a newer server may use values that this release does not know.
+#[derive(Clone, Debug, Deserialize)]
+pub struct CrashOutline {
+    pub id: CrashId,
+    pub reason: Option<String>,
+    #[serde(default)]
+    pub missing_symbols: Vec<MissingSymbols>,
+    pub bucket: BucketLabel,
+}
+
+// The bucket that a crash is in.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[cfg_attr(feature = "openapi", derive(utoipa::ToSchema))]
+pub struct BucketLabel {
+    #[cfg_attr(feature = "openapi", schema(value_type = String))]
+    pub id: BucketId,
+    pub signature: String,
+    pub component: String,
+}
+
+// A crash in a list.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[cfg_attr(feature = "openapi", derive(utoipa::ToSchema))]
+pub struct CrashSummary {
+    #[cfg_attr(feature = "openapi", schema(value_type = String))]
+    pub id: CrashId,
+    #[cfg_attr(feature = "openapi", schema(value_type = String))]
+    pub bucket_id: BucketId,
+    #[cfg_attr(feature = "openapi", schema(value_type = String))]
+    pub upload_id: UploadId,
+    /// The time of the crash if known, else of receipt.
+    #[cfg_attr(feature = "openapi", schema(value_type = String, format = DateTime))]
+    pub occurred_at: Timestamp,
+    #[cfg_attr(feature = "openapi", schema(value_type = String, format = DateTime))]
+    pub received_at: Timestamp,
+    pub product: Option<String>,
+    pub version: Option<String>,
+    pub os: Option<String>,
+    pub customer: Option<String>,
+    pub case: Option<String>,
+    pub reason: Option<String>,
+    pub message: Option<String>,
+}
+
+// How a crash got its signature and its bucket.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[cfg_attr(feature = "openapi", derive(utoipa::ToSchema))]
+pub struct ExplanationView {
+    /// `frames` says of each frame whether it is in the signature, or which rule skipped it.
+    /// `notes` and `component` are sentences.
+    #[serde(flatten)]
+    #[cfg_attr(feature = "openapi", schema(value_type = Object))]
+    pub explanation: Explanation,
+    pub link: Link,
+}
+
+/// How a crash got its signature and its component.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Explanation {
+    /// One for each of the crash's `frames`.
+    pub frames: Vec<FrameUse>,
+    /// Sentences on the special cases that apply.
+    pub notes: Vec<String>,
+    /// A sentence on why the crash has its component.
+    pub component: String,
+}
+
+/// What became of a frame.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(tag = "use", rename_all = "snake_case")]
+pub enum FrameUse {
+    /// It is in the signature.
+    Signature,
+    Skipped {
+        rule: String,
+    },
+    /// No rule skips it, but the signature was complete without it.
+    Unused,
+}
+
+/// Why a crash is in its bucket.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[cfg_attr(feature = "openapi", derive(utoipa::ToSchema))]
+pub struct Link {
+    /// The crash's own signature, which need not be the bucket's.
+    pub signature: String,
+    /// From 0 to 1, if likeness linked that signature to a bucket.
+    pub similarity: Option<f64>,
+    /// Whether a merge brought it here.
+    pub merged: bool,
+    /// The same, in a sentence.
+    pub reason: String,
+}
