@@ -11,11 +11,9 @@ use bytesize::ByteSize;
 use crash::Crash;
 use parse::Limits;
 
-use crate::analyze::SymbolArgs;
 use crate::config::Config;
 use crate::extract;
-use crate::remote::Remote;
-use crate::upload::Origin;
+use crate::flags::{Origin, Remote, SymbolArgs};
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:

@@ -40,7 +40,7 @@ pub struct Config {
     #[cfg(feature = "server")]
     pub stream: Option<String>,
     #[cfg(feature = "server")]
-    pub roles: Vec<crate::server::Role>,
+    pub roles: Vec<crate::server_settings::Role>,
     #[cfg(feature = "server")]
     pub intake: ingest::IntakeSettings,
     #[cfg(feature = "server")]
@@ -54,7 +54,7 @@ pub struct Config {
     #[cfg(feature = "server")]
     pub pravega: stream::PravegaSettings,
     #[cfg(feature = "server")]
-    pub metrics: crate::server::MetricsSettings,
+    pub metrics: crate::server_settings::MetricsSettings,
     #[cfg(feature = "server")]
     pub notify: web::NotifySettings,
 }

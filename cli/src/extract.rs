@@ -6,8 +6,8 @@ use std::process::ExitCode;
 
 use anyhow::{Context, Result, ensure};
 
-use crate::analyze::SymbolArgs;
 use crate::config::Config;
+use crate::flags::SymbolArgs;
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:

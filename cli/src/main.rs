@@ -1,14 +1,22 @@
 //! The `stackhasher` binary: flags, configuration and wiring.
+//!
+//! Each command has a module of its name; those that open a server's data are in `server`, and
+//! those that start a job in `jobs`. They share `config`, `flags`, `inputs` and `terminal`, none of
+//! which knows a command. Without the `server` feature only the commands for a customer's machine
+//! are built.
 
 mod agent;
 mod analyze;
 mod config;
 mod extract;
+mod flags;
+mod inputs;
 mod jobs;
 mod logging;
-mod remote;
 #[cfg(feature = "server")]
 mod server;
+#[cfg(feature = "server")]
+mod server_settings;
 #[cfg(feature = "server")]
 mod symbols;
 mod terminal;

@@ -14,7 +14,7 @@ use symbolicate::sources::may_hold_symbols;
 use walkdir::WalkDir;
 
 use crate::config::Config;
-use crate::remote::Remote;
+use crate::flags::Remote;
 
 /// The statuses with which the server refuses one file, and may still take others.
 const NOT_SYMBOLS: u16 = 400;

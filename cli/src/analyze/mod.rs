@@ -1,6 +1,5 @@
 //! `stackhasher analyze`: the whole pipeline on local files, with no server and no state.
 
-pub mod inputs;
 mod output;
 
 use std::collections::{HashMap, VecDeque};
@@ -12,12 +11,12 @@ use std::sync::mpsc;
 use anyhow::{Context, Result};
 use bucket::{Fingerprint, Index, Link, Rules};
 use crash::{BucketId, Fields, ModuleBase};
-use inputs::Input;
-pub use inputs::SymbolArgs;
 use output::{BucketLabel, Style};
 use symbolicate::{Analyzer, Error};
 
 use crate::config::Config;
+use crate::flags::SymbolArgs;
+use crate::inputs::{self, Input};
 use crate::terminal::printable;
 
 #[derive(clap::Args)]

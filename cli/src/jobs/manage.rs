@@ -9,7 +9,7 @@ use clap::{Args, Subcommand};
 use super::follow::follow;
 use super::wording::row;
 use crate::config::Config;
-use crate::remote::Remote;
+use crate::flags::Remote;
 use crate::terminal::print;
 
 #[derive(Args)]

@@ -12,7 +12,7 @@ use api::jobs::{Erase, Export, Import, Rebucket, Restore, Retention, Task};
 use clap::{Args, Subcommand};
 
 use crate::config::Config;
-use crate::remote::Remote;
+use crate::flags::Remote;
 use crate::terminal::print;
 
 #[derive(Subcommand)]

@@ -8,7 +8,8 @@ use metrics::{describe_counter, describe_gauge, describe_histogram};
 use metrics_exporter_prometheus::PrometheusBuilder;
 use metrics_util::layers::{Layer, PrefixLayer};
 
-pub const PREFIX: &str = "stackhasher";
+use crate::server_settings::METRICS_PREFIX;
+
 const SECONDS: [f64; 12] =
     [0.001, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1.0, 5.0, 30.0, 120.0, 600.0];
 /// Histograms hold raw samples until they are folded, which a scrape may never do.
@@ -18,7 +19,7 @@ const FOLD_INTERVAL: Duration = Duration::from_secs(5);
 pub fn install() -> Result<Arc<dyn Fn() -> String + Send + Sync>> {
     let recorder = PrometheusBuilder::new().set_buckets(&SECONDS)?.build_recorder();
     let (rendering, folding) = (recorder.handle(), recorder.handle());
-    metrics::set_global_recorder(PrefixLayer::new(PREFIX).layer(recorder))
+    metrics::set_global_recorder(PrefixLayer::new(METRICS_PREFIX).layer(recorder))
         .map_err(|_| anyhow!("a metrics recorder is installed already"))?;
     describe();
     tokio::spawn(async move {

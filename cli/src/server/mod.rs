@@ -14,10 +14,7 @@ use std::time::Duration;
 use anyhow::{Context, Result};
 pub use backends::{BackendArgs, Backends};
 use bucket::service::Buckets;
-use clap::ValueEnum;
 use ingest::Intake;
-pub use reporters::MetricsSettings;
-use serde::Deserialize;
 use symbolicate::service::{Settings, Symbols};
 use symbolicate::sources::Source;
 use tokio::net::TcpListener;
@@ -26,18 +23,10 @@ use tokio_util::sync::CancellationToken;
 use web::App;
 
 use crate::config::{Config, DEFAULT_LISTEN};
+use crate::server_settings::Role;
 
 /// Under the 30 seconds that Kubernetes allows. What is cut off then is redone after a restart.
 const DRAIN_LIMIT: Duration = Duration::from_secs(25);
-
-#[derive(Clone, Copy, PartialEq, Eq, Deserialize, ValueEnum)]
-#[serde(rename_all = "lowercase")]
-pub enum Role {
-    Web,
-    Symbolicate,
-    Bucket,
-    Archive,
-}
 
 #[derive(clap::Args, Default)]
 #[command(after_help = "Examples:

@@ -4,34 +4,13 @@ use std::collections::HashMap;
 use std::fs::File;
 use std::io::Write;
 use std::net::{ToSocketAddrs, UdpSocket};
-use std::num::NonZero;
-use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
-use serde::Deserialize;
 use tokio_util::sync::CancellationToken;
 use web::App;
 
-use super::metrics::PREFIX;
-
-/// The `[metrics]` section of the configuration.
-#[derive(Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub struct MetricsSettings {
-    /// `HOST:PORT`.
-    statsd: Option<String>,
-    csv: Option<PathBuf>,
-    prefix: String,
-    interval_seconds: NonZero<u32>,
-}
-
-impl Default for MetricsSettings {
-    fn default() -> Self {
-        let interval_seconds = const { NonZero::new(60).unwrap() };
-        Self { statsd: None, csv: None, prefix: PREFIX.to_owned(), interval_seconds }
-    }
-}
+use crate::server_settings::{METRICS_PREFIX, MetricsSettings};
 
 pub struct Reporters {
     statsd: Option<UdpSocket>,
@@ -124,7 +103,8 @@ fn samples(text: &str, prefix: &str) -> Vec<Sample> {
         if line.starts_with("# TYPE") {
             is_gauge = line.ends_with(" gauge");
         }
-        let Some((series, value)) = line.strip_prefix(PREFIX).and_then(|it| it.rsplit_once(' '))
+        let Some((series, value)) =
+            line.strip_prefix(METRICS_PREFIX).and_then(|it| it.rsplit_once(' '))
         else {
             continue;
         };

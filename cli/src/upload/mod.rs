@@ -16,9 +16,9 @@ use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use rayon::prelude::*;
 use verdict::OUTAGE_LIMIT;
 
-use crate::analyze::inputs;
 use crate::config::Config;
-use crate::remote::Remote;
+use crate::flags::{Origin, Remote};
+use crate::inputs;
 use crate::terminal::printable;
 
 const FILES_AT_ONCE: usize = 8;
@@ -46,26 +46,6 @@ pub struct UploadArgs {
     no_wait: bool,
     #[command(flatten)]
     remote: Remote,
-}
-
-/// Where crashes come from. These go before what the files say.
-#[derive(clap::Args)]
-pub struct Origin {
-    /// The product that crashed
-    #[arg(long)]
-    product: Option<String>,
-    /// The product's version
-    #[arg(long)]
-    version: Option<String>,
-    /// The customer for whom it crashed
-    #[arg(long)]
-    customer: Option<String>,
-}
-
-impl From<Origin> for Fields {
-    fn from(Origin { product, version, customer }: Origin) -> Self {
-        Self { product, version, customer, ..Self::default() }
-    }
 }
 
 struct Input {

@@ -1,36 +1,8 @@
-//! The files to analyse, and the symbols to analyse them with.
+//! The files that the paths on a command line stand for.
 
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
-use anyhow::Result;
-use symbolicate::Analyzer;
-use symbolicate::sources::{Source, Sources};
 use walkdir::WalkDir;
-
-use crate::config::Config;
-use crate::terminal::printable;
-
-#[derive(clap::Args)]
-pub struct SymbolArgs {
-    /// Where to look for symbols: a file, a folder, or an s3:// or http(s):// store
-    #[arg(long, env = "STACKHASHER_SYMBOLS", value_name = "SOURCE", hide_env_values = true)]
-    symbols: Vec<Source>,
-    /// Keep converted and downloaded symbols here for the next run [default: keep nothing]
-    #[arg(long, env = "STACKHASHER_CACHE", value_name = "DIR")]
-    cache: Option<PathBuf>,
-}
-
-impl SymbolArgs {
-    /// `scratch` must outlive the analyzer.
-    pub fn analyzer(&self, config: &Config, scratch: &Path) -> Result<Analyzer> {
-        let sources = if self.symbols.is_empty() { &config.symbols } else { &self.symbols };
-        let cache = self.cache.as_deref().unwrap_or(scratch);
-        let finder = Sources::open(sources, &config.sources, cache, &config.limits)?;
-        finder.problems().iter().for_each(|problem| eprintln!("{}", printable(problem)));
-        Ok(Analyzer::new(Arc::new(finder), config.limits.clone(), scratch.to_owned()))
-    }
-}
 
 pub struct Input {
     pub name: String,
