@@ -7,7 +7,7 @@ use std::path::Path;
 use anyhow::{Result, ensure};
 use crash::Fields;
 
-use crate::marks::{Marks, Owner, read_at};
+use crate::bookmarks::{Bookmarks, LogId, read_at};
 use crate::state::{State, hash_of, random_hex};
 use crate::{Agent, pieces};
 
@@ -20,7 +20,7 @@ const WAIT_FOR_REST: u32 = 12;
 pub struct Examination<'a> {
     pub agent: &'a Agent<'a>,
     pub state: &'a mut State,
-    /// The file's name in the ledger, and for people.
+    /// The file's name in the saved state, and for people.
     pub key: &'a str,
     pub name: &'a str,
     /// In settling times: for how long the file has not changed, and has been waited for.
@@ -112,11 +112,11 @@ impl Examination<'_> {
     }
 
     fn log(&mut self, log: &File, member: Option<&str>) -> Result<Outcome> {
-        let owner = Owner { file: self.key.to_owned(), member: member.map(Into::into) };
-        let marks = &mut self.state.ledger_mut().marks;
+        let owner = LogId { file: self.key.to_owned(), member: member.map(Into::into) };
+        let marks = &mut self.state.saved_mut().marks;
         let mut start = marks.claim(&owner, log)?;
         let is_busy = self.quiet == 0;
-        // Rotation may be copying a log, whose mark comes loose only when that is done.
+        // Rotation may be copying a log, whose bookmark comes loose only when that is done.
         if is_busy && start == 0 && self.age < WAIT_FOR_REST && marks.has_seen_start_of(log) {
             return Ok(Outcome::LookAgain);
         }
@@ -139,11 +139,11 @@ impl Examination<'_> {
                 return Ok(if is_open { Outcome::Growing } else { Outcome::Done });
             }
             start += piece.length as u64;
-            let move_mark = Marks::at(&owner, log, start)?;
+            let move_mark = Bookmarks::at(&owner, log, start)?;
             if piece.has_crash {
                 self.report_piece(&text[..piece.length], member)?;
             }
-            move_mark(&mut self.state.ledger_mut().marks);
+            move_mark(&mut self.state.saved_mut().marks);
         }
     }
 

@@ -1,11 +1,11 @@
 //! What runs on a customer's machine: it watches crash folders, and sends each crash once.
 //! Fill in an [`Agent`] and run it. It knows the server only through the API.
 //!
-//! `watch` notices files and waits for them, `examine` turns them into reports, with `marks` and
-//! `pieces` for logs, and `state` holds the reports until the server has them.
+//! `watch` notices files and waits for them, `examine` turns them into reports, with `bookmarks`
+//! and `pieces` for logs, and `state` holds the reports until the server has them.
 
+mod bookmarks;
 mod examine;
-mod marks;
 mod pieces;
 mod state;
 mod watch;

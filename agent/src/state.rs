@@ -12,7 +12,7 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 use tempfile::NamedTempFile;
 
-use crate::marks::Marks;
+use crate::bookmarks::Bookmarks;
 
 const VERSION: u32 = 1;
 const FILE: &str = "state.json";
@@ -20,22 +20,22 @@ const FILE: &str = "state.json";
 pub struct State {
     dir: PathBuf,
     _lock: File,
-    ledger: Ledger,
+    saved: SavedState,
     is_changed: bool,
 }
 
 #[derive(Default, Serialize, Deserialize)]
 #[serde(default)]
-pub struct Ledger {
+pub struct SavedState {
     version: u32,
     /// The files that have been dealt with, as they were then.
-    pub seen: BTreeMap<String, Stamp>,
-    pub marks: Marks,
+    pub seen: BTreeMap<String, FileVersion>,
+    pub marks: Bookmarks,
     reports: VecDeque<Report>,
 }
 
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
-pub struct Stamp {
+pub struct FileVersion {
     pub size: u64,
     pub modified: Option<Timestamp>,
 }
@@ -44,12 +44,12 @@ pub struct Stamp {
 pub struct Report {
     pub fields: Fields,
     pub hash: BlobHash,
-    place: Place,
+    place: Location,
 }
 
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-enum Place {
+enum Location {
     /// A copy in `spool/`, named by its hash.
     Spool { size: u64 },
     /// The customer's own file.
@@ -66,22 +66,22 @@ impl State {
         fs::remove_dir_all(dir.join("scratch")).ok();
         fs::create_dir_all(dir.join("scratch"))?;
         let path = dir.join(FILE);
-        let ledger = read_ledger(&path).with_context(|| format!("in {}", path.display()))?;
-        Ok(Self { dir, _lock: lock, ledger, is_changed: true })
+        let saved = read_saved(&path).with_context(|| format!("in {}", path.display()))?;
+        Ok(Self { dir, _lock: lock, saved, is_changed: true })
     }
 
-    pub fn ledger(&self) -> &Ledger {
-        &self.ledger
+    pub fn saved(&self) -> &SavedState {
+        &self.saved
     }
 
-    pub fn ledger_mut(&mut self) -> &mut Ledger {
+    pub fn saved_mut(&mut self) -> &mut SavedState {
         self.is_changed = true;
-        &mut self.ledger
+        &mut self.saved
     }
 
-    /// See [`Marks::loosen_stale`].
+    /// See [`Bookmarks::loosen_stale`].
     pub fn loosen_stale_marks(&mut self, file: &str, path: Option<&Path>) -> bool {
-        let has_loosened = self.ledger.marks.loosen_stale(file, path);
+        let has_loosened = self.saved.marks.loosen_stale(file, path);
         self.is_changed |= has_loosened;
         has_loosened
     }
@@ -93,48 +93,49 @@ impl State {
 
     pub fn spooled_bytes(&self) -> u64 {
         let size = |report: &Report| match report.place {
-            Place::Spool { size } => size,
-            Place::Original(_) => 0,
+            Location::Spool { size } => size,
+            Location::Original(_) => 0,
         };
-        self.ledger.reports.iter().map(size).sum()
+        self.saved.reports.iter().map(size).sum()
     }
 
     /// Queues a copy of `content`.
     pub fn add_copy(&mut self, fields: Fields, mut content: impl Read) -> io::Result<()> {
         let mut copy = NamedTempFile::new_in(self.scratch())?;
         let size = io::copy(&mut content, copy.as_file_mut())?;
-        let report = Report { fields, hash: hash_of(copy.path())?, place: Place::Spool { size } };
+        let report =
+            Report { fields, hash: hash_of(copy.path())?, place: Location::Spool { size } };
         keep(copy, &self.path_of(&report))?;
-        self.ledger_mut().reports.push_back(report);
+        self.saved_mut().reports.push_back(report);
         Ok(())
     }
 
     /// Queues a file that is to be sent from where it is.
     pub fn add_original(&mut self, fields: Fields, path: &str) -> io::Result<()> {
         let hash = hash_of(Path::new(path))?;
-        let report = Report { fields, hash, place: Place::Original(path.to_owned()) };
-        self.ledger_mut().reports.push_back(report);
+        let report = Report { fields, hash, place: Location::Original(path.to_owned()) };
+        self.saved_mut().reports.push_back(report);
         Ok(())
     }
 
     pub fn path_of(&self, report: &Report) -> PathBuf {
         match &report.place {
-            Place::Spool { .. } => self.dir.join("spool").join(report.hash.as_str()),
-            Place::Original(path) => path.into(),
+            Location::Spool { .. } => self.dir.join("spool").join(report.hash.as_str()),
+            Location::Original(path) => path.into(),
         }
     }
 
     pub fn next_report(&self) -> Option<&Report> {
-        self.ledger.reports.front()
+        self.saved.reports.front()
     }
 
     pub fn finish_report(&mut self) {
-        self.ledger_mut().reports.pop_front();
+        self.saved_mut().reports.pop_front();
     }
 
     pub fn postpone_report(&mut self) {
-        let report = self.ledger.reports.pop_front();
-        self.ledger.reports.extend(report);
+        let report = self.saved.reports.pop_front();
+        self.saved.reports.extend(report);
     }
 
     /// Also deletes the copies that no report needs any more.
@@ -148,22 +149,22 @@ impl State {
 
     fn write(&self) -> Result<()> {
         let mut file = NamedTempFile::new_in(self.scratch())?;
-        file.write_all(&serde_json::to_vec(&self.ledger)?)?;
+        file.write_all(&serde_json::to_vec(&self.saved)?)?;
         keep(file, &self.dir.join(FILE))?;
-        let needed: HashSet<_> = self.ledger.reports.iter().map(|it| self.path_of(it)).collect();
+        let needed: HashSet<_> = self.saved.reports.iter().map(|it| self.path_of(it)).collect();
         let copies = fs::read_dir(self.dir.join("spool"))?.flatten().map(|entry| entry.path());
         Ok(copies.filter(|copy| !needed.contains(copy)).try_for_each(fs::remove_file)?)
     }
 }
 
-fn read_ledger(path: &Path) -> Result<Ledger> {
+fn read_saved(path: &Path) -> Result<SavedState> {
     #[derive(Deserialize)]
     struct Header {
         version: u32,
     }
     let json = match fs::read(path) {
         Err(error) if error.kind() == ErrorKind::NotFound => {
-            return Ok(Ledger { version: VERSION, ..Ledger::default() });
+            return Ok(SavedState { version: VERSION, ..SavedState::default() });
         }
         json => json?,
     };

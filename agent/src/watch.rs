@@ -11,7 +11,7 @@ use walkdir::WalkDir;
 
 use crate::Agent;
 use crate::examine::{Examination, Outcome};
-use crate::state::{Stamp, State};
+use crate::state::{FileVersion, State};
 
 /// What programs call a file until it is complete.
 const TEMPORARY: [&str; 4] = ["tmp", "temp", "part", "partial"];
@@ -20,16 +20,16 @@ pub struct Watch<'a> {
     agent: &'a Agent<'a>,
     root: PathBuf,
     pub state: State,
-    /// The files that differ from the ledger.
-    waiting: BTreeMap<String, Waiting>,
-    /// Loose marks are kept for the files that were noticed by this time.
+    /// The files that differ from the saved state.
+    waiting: BTreeMap<String, ChangedFile>,
+    /// Loose bookmarks are kept for the files that were noticed by this time.
     loose_until: Instant,
     unreadable: BTreeSet<String>,
 }
 
-struct Waiting {
+struct ChangedFile {
     path: PathBuf,
-    stamp: Stamp,
+    version: FileVersion,
     noticed_at: Instant,
     changed_at: Instant,
     due_at: Instant,
@@ -56,8 +56,8 @@ impl<'a> Watch<'a> {
     pub fn scan(&mut self) {
         let files = self.list();
         self.forget_all_but(&files);
-        for (key, (path, stamp)) in files {
-            self.notice(key, path, stamp);
+        for (key, (path, version)) in files {
+            self.notice(key, path, version);
         }
         let now = Instant::now();
         let mut waiting = std::mem::take(&mut self.waiting);
@@ -65,8 +65,8 @@ impl<'a> Watch<'a> {
             .retain(|key, file| file.due_at > now || self.examine(key, file, now) != Outcome::Done);
         self.waiting = waiting;
         let may_be_claimed = now < self.loose_until || self.awaits_any_from(self.loose_until);
-        if self.state.ledger().marks.has_loose() && !may_be_claimed {
-            self.state.ledger_mut().marks.forget_loose();
+        if self.state.saved().marks.has_loose() && !may_be_claimed {
+            self.state.saved_mut().marks.forget_loose();
         }
         // Sending saves first, and reports it if that fails.
         self.state.save().ok();
@@ -82,7 +82,7 @@ impl<'a> Watch<'a> {
     }
 
     /// Links are not followed: they could lead to any file that the agent may read.
-    fn list(&mut self) -> BTreeMap<String, (PathBuf, Stamp)> {
+    fn list(&mut self) -> BTreeMap<String, (PathBuf, FileVersion)> {
         let (mut files, mut unreadable) = (BTreeMap::new(), BTreeSet::new());
         let is_own = |path: &Path| path.canonicalize().is_ok_and(|it| it == self.agent.state_dir);
         let walk = WalkDir::new(&self.root).into_iter().filter_entry(|entry| {
@@ -93,8 +93,10 @@ impl<'a> Watch<'a> {
         for entry in walk {
             match entry {
                 Ok(entry) => {
-                    let stamp = stamp(entry.path());
-                    files.extend(stamp.map(|it| (self.key(entry.path()), (entry.into_path(), it))));
+                    let version = version_of(entry.path());
+                    files.extend(
+                        version.map(|it| (self.key(entry.path()), (entry.into_path(), it))),
+                    );
                 }
                 Err(error) => {
                     let key = self.key(error.path().unwrap_or(&self.root));
@@ -115,20 +117,20 @@ impl<'a> Watch<'a> {
     }
 
     fn forget_all_but<T>(&mut self, files: &BTreeMap<String, T>) {
-        let ledger = self.state.ledger();
-        let known = ledger.seen.keys().chain(ledger.marks.files()).chain(self.waiting.keys());
+        let saved = self.state.saved();
+        let known = saved.seen.keys().chain(saved.marks.files()).chain(self.waiting.keys());
         let is_out_of_sight = |key: &str| self.unreadable.iter().any(|it| key.starts_with(it));
         let gone = known.filter(|key| !files.contains_key(*key) && !is_out_of_sight(key));
         for key in gone.cloned().collect::<Vec<_>>() {
             self.waiting.remove(&key);
-            self.state.ledger_mut().seen.remove(&key);
+            self.state.saved_mut().seen.remove(&key);
             self.loosen_marks(&key, None);
         }
     }
 
-    fn notice(&mut self, key: String, path: PathBuf, stamp: Stamp) {
-        let waiting = self.waiting.get(&key).map(|file| &file.stamp);
-        if waiting.or(self.state.ledger().seen.get(&key)) == Some(&stamp) {
+    fn notice(&mut self, key: String, path: PathBuf, version: FileVersion) {
+        let waiting = self.waiting.get(&key).map(|file| &file.version);
+        if waiting.or(self.state.saved().seen.get(&key)) == Some(&version) {
             return;
         }
         // A log that took another's place must wait from the start.
@@ -136,17 +138,17 @@ impl<'a> Watch<'a> {
             self.waiting.remove(&key);
         }
         let now = Instant::now();
-        let file = self.waiting.entry(key).or_insert(Waiting {
+        let file = self.waiting.entry(key).or_insert(ChangedFile {
             path,
-            stamp,
+            version,
             noticed_at: now,
             changed_at: now,
             due_at: now + self.agent.settle,
-            settled_size: stamp.size,
+            settled_size: version.size,
             has_had_turn: false,
             failures: 0,
         });
-        (file.stamp, file.changed_at) = (stamp, now);
+        (file.version, file.changed_at) = (version, now);
     }
 
     fn loosen_marks(&mut self, key: &str, path: Option<&Path>) -> bool {
@@ -157,11 +159,11 @@ impl<'a> Watch<'a> {
         has_loosened
     }
 
-    fn examine(&mut self, key: &str, file: &mut Waiting, now: Instant) -> Outcome {
+    fn examine(&mut self, key: &str, file: &mut ChangedFile, now: Instant) -> Outcome {
         let settle = self.agent.settle;
         let periods_since = |time: Instant| (now - time).div_duration_f64(settle) as u32;
         // Other files may have taken long since the scan.
-        let is_unchanged = stamp(&file.path) == Some(file.stamp);
+        let is_unchanged = version_of(&file.path) == Some(file.version);
         let quiet = if is_unchanged { periods_since(file.changed_at) } else { 0 };
         let name = file.path.strip_prefix(self.root.parent().unwrap_or(&self.root));
         let name = name.unwrap_or(&file.path).to_string_lossy().replace(MAIN_SEPARATOR, "/");
@@ -172,13 +174,13 @@ impl<'a> Watch<'a> {
             name: &name,
             quiet,
             age: periods_since(file.noticed_at),
-            settled_size: if quiet > 0 { file.stamp.size } else { file.settled_size },
+            settled_size: if quiet > 0 { file.version.size } else { file.settled_size },
         };
         let outcome = catch_unwind(AssertUnwindSafe(|| examination.run(&file.path)));
-        file.settled_size = file.stamp.size;
+        file.settled_size = file.version.size;
         match outcome.unwrap_or_else(|_| Err(anyhow!("a bug in stackhasher"))) {
             Ok(Outcome::Done) => {
-                self.state.ledger_mut().seen.insert(key.to_owned(), file.stamp);
+                self.state.saved_mut().seen.insert(key.to_owned(), file.version);
                 Outcome::Done
             }
             Ok(outcome) => {
@@ -199,9 +201,9 @@ impl<'a> Watch<'a> {
 }
 
 /// Gives nothing for what is no file to examine.
-fn stamp(path: &Path) -> Option<Stamp> {
+fn version_of(path: &Path) -> Option<FileVersion> {
     let is_temporary = path.extension().is_some_and(|it| TEMPORARY.iter().any(|end| it == *end));
     let metadata = path.symlink_metadata().ok().filter(|it| it.is_file() && !is_temporary)?;
     let modified = metadata.modified().ok().and_then(|time| time.try_into().ok());
-    Some(Stamp { size: metadata.len(), modified })
+    Some(FileVersion { size: metadata.len(), modified })
 }

@@ -52,7 +52,7 @@ struct Report {
     note: Option<String>,
 }
 
-struct Work {
+struct Pipeline {
     analyzer: Analyzer,
     rules: Rules,
     modules: Vec<ModuleBase>,
@@ -62,7 +62,7 @@ struct Work {
 pub fn run(args: AnalyzeArgs, config: &Config) -> Result<ExitCode> {
     let scratch = tempfile::tempdir().context("cannot make a temporary folder")?;
     let rules = args.rules.as_ref().or(config.rules.as_ref());
-    let work = Work {
+    let pipeline = Pipeline {
         rules: rules.map(|path| read_rules(path)).transpose()?.unwrap_or_default(),
         analyzer: args.symbols.analyzer(config, scratch.path())?,
         modules: args.modules,
@@ -73,11 +73,11 @@ pub fn run(args: AnalyzeArgs, config: &Config) -> Result<ExitCode> {
     let (mut buckets, mut all_read) = (Buckets::default(), true);
     let printed = in_order(
         &inputs,
-        |input| work.report(input),
+        |input| pipeline.report(input),
         |report| {
             for (crash, print) in report.crashes {
                 out.write_all(&crash)?;
-                work.style.write_bucket(&mut out, buckets.place(print))?;
+                pipeline.style.write_bucket(&mut out, buckets.place(print))?;
             }
             all_read &= report.problems.is_empty();
             for line in report.problems.iter().chain(&report.note) {
@@ -98,7 +98,7 @@ fn read_rules(path: &Path) -> Result<Rules> {
     read().with_context(|| format!("in {}", path.display()))
 }
 
-impl Work {
+impl Pipeline {
     fn report(&self, input: &Input) -> Report {
         let name = &input.name;
         let failure =

@@ -20,7 +20,7 @@ pub const OUTAGE_LIMIT: Duration = Duration::from_secs(60);
 const MOST_CRASHES: usize = 200;
 
 /// What became of one file.
-struct Analysed<'a> {
+struct AnalysedFile<'a> {
     path: &'a str,
     id: &'a UploadId,
     upload: UploadView,
@@ -83,7 +83,7 @@ fn wait_for_all<'a>(
     client: &Client,
     stored: &'a [(&str, UploadId)],
     fail: &mut impl FnMut(&str, anyhow::Error),
-) -> Result<Vec<Analysed<'a>>> {
+) -> Result<Vec<AnalysedFile<'a>>> {
     let spinner = ProgressBar::new_spinner().with_finish(ProgressFinish::AndClear);
     spinner.enable_steady_tick(Duration::from_millis(200));
     let mut files = Vec::new();
@@ -104,7 +104,7 @@ fn wait_for_all<'a>(
                 crash => crashes.push(crash?),
             }
         }
-        files.push(Analysed { path, id, upload, crashes });
+        files.push(AnalysedFile { path, id, upload, crashes });
     }
     Ok(files)
 }
@@ -161,7 +161,7 @@ fn cause<'a>(path: &str, error: &'a str) -> &'a str {
     error.split_once(": ").filter(|(name, _)| path.ends_with(name)).map_or(error, |(_, rest)| rest)
 }
 
-fn print_remarks(out: &mut impl Write, client: &Client, file: &Analysed) -> io::Result<()> {
+fn print_remarks(out: &mut impl Write, client: &Client, file: &AnalysedFile) -> io::Result<()> {
     let path = printable(file.path);
     if let Some(error) = &file.upload.error {
         eprintln!("{path}: {}", printable(cause(file.path, error)));

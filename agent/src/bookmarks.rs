@@ -1,5 +1,6 @@
-//! How far each log has been read. A mark knows its log by content, so it follows the log through
-//! rotation: it comes loose when the file no longer fits it, and a file that does fit takes it up.
+//! How far each log has been read. A bookmark knows its log by content, so it follows the log
+//! through rotation: it comes loose when the file no longer fits it, and a file that does fit takes
+//! it up.
 
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom};
@@ -11,18 +12,18 @@ use serde::{Deserialize, Serialize};
 const SAMPLE_BYTES: u64 = 1024;
 
 #[derive(Default, Serialize, Deserialize)]
-pub struct Marks(Vec<Mark>);
+pub struct Bookmarks(Vec<Bookmark>);
 
 /// A file of the watched folder, or something packed in one.
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
-pub struct Owner {
+pub struct LogId {
     pub file: String,
     pub member: Option<String>,
 }
 
 #[derive(Serialize, Deserialize)]
-struct Mark {
-    owner: Owner,
+struct Bookmark {
+    owner: LogId,
     is_loose: bool,
     offset: u64,
     /// Hashes of the first and of the last bytes before `offset`.
@@ -30,8 +31,8 @@ struct Mark {
     tail: BlobHash,
 }
 
-impl Marks {
-    /// Loosens the marks of a file that is gone or has been replaced. Tells if there were any.
+impl Bookmarks {
+    /// Loosens the bookmarks of a file that is gone or has been replaced. Tells if there were any.
     pub fn loosen_stale(&mut self, file: &str, path: Option<&Path>) -> bool {
         let log = path.map(File::open);
         let mut has_loosened = false;
@@ -47,7 +48,7 @@ impl Marks {
         has_loosened
     }
 
-    /// The files that have a mark.
+    /// The files that have a bookmark.
     pub fn files(&self) -> impl Iterator<Item = &String> {
         self.0.iter().filter(|mark| !mark.is_loose).map(|mark| &mark.owner.file)
     }
@@ -60,12 +61,12 @@ impl Marks {
         self.0.retain(|mark| !mark.is_loose);
     }
 
-    /// Gives a log the furthest mark that it may have, and that mark's offset.
-    pub fn claim(&mut self, owner: &Owner, log: &File) -> io::Result<u64> {
-        let mut furthest: Option<&mut Mark> = None;
+    /// Gives a log the furthest bookmark that it may have, and that bookmark's offset.
+    pub fn claim(&mut self, owner: &LogId, log: &File) -> io::Result<u64> {
+        let mut furthest: Option<&mut Bookmark> = None;
         for mark in &mut self.0 {
             let is_own = mark.owner == *owner;
-            // A plain file that lost its mark has begun anew, even if with the same words.
+            // A plain file that lost its bookmark has begun anew, even if with the same words.
             let may_have = if mark.is_loose { !is_own || owner.member.is_some() } else { is_own };
             let fits = may_have && mark.fits(log)?;
             mark.is_loose |= is_own;
@@ -83,14 +84,14 @@ impl Marks {
         self.0.iter().any(|mark| head(log, mark.offset).is_ok_and(|head| head == mark.head))
     }
 
-    /// Prepares a move of the owner's mark, so that the move itself cannot fail.
+    /// Prepares a move of the owner's bookmark, so that the move itself cannot fail.
     pub fn at(
-        owner: &Owner,
+        owner: &LogId,
         log: &File,
         offset: u64,
     ) -> io::Result<impl FnOnce(&mut Self) + use<>> {
         let (head, tail) = (head(log, offset)?, tail(log, offset)?);
-        let mark = Mark { owner: owner.clone(), is_loose: false, offset, head, tail };
+        let mark = Bookmark { owner: owner.clone(), is_loose: false, offset, head, tail };
         Ok(|marks: &mut Self| {
             marks.0.retain(|old| old.is_loose || old.owner != mark.owner);
             marks.0.push(mark);
@@ -98,7 +99,7 @@ impl Marks {
     }
 }
 
-impl Mark {
+impl Bookmark {
     fn fits(&self, log: &File) -> io::Result<bool> {
         Ok(head(log, self.offset)? == self.head && tail(log, self.offset)? == self.tail)
     }
