@@ -1,9 +1,13 @@
 //! What a stream back end has to offer.
 
 use std::collections::BTreeMap;
+use std::time::Duration;
 
 use anyhow::Result;
 use async_trait::async_trait;
+
+/// Appends wake their readers. This only covers a wake-up that was lost.
+pub(crate) const POLL_INTERVAL: Duration = Duration::from_secs(2);
 
 /// A place in a stream. What an offset counts is up to the back end.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -15,6 +19,7 @@ pub struct Position {
 /// An offset for each of a set of shards that together cover every routing key.
 pub type Cut = BTreeMap<u64, u64>;
 
+/// An event as a back end holds it.
 #[derive(Clone, Debug)]
 pub struct Event {
     /// Spreads events over shards. It promises no order.
@@ -23,6 +28,7 @@ pub struct Event {
     pub body: Vec<u8>,
 }
 
+/// What is at a [`Position`].
 #[derive(Debug, PartialEq, Eq)]
 pub enum Read {
     Events {
@@ -58,4 +64,8 @@ pub trait Stream: Send + Sync {
 
     /// Discards what precedes a cut that [`Stream::tail`] gave.
     async fn truncate(&self, before: &Cut) -> Result<()>;
+}
+
+pub(crate) fn count_appends(topic: &'static str, events: usize) {
+    metrics::counter!("stream_appended_events_total", "stream" => topic).increment(events as u64);
 }

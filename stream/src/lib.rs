@@ -4,7 +4,9 @@
 //! moves in the transaction that holds its output.
 
 mod backend;
+mod cursors;
 mod embedded;
+mod envelope;
 mod outbox;
 #[cfg(feature = "pravega")]
 mod pravega;
@@ -14,6 +16,7 @@ mod stage;
 mod streams;
 mod team;
 mod truncation;
+mod upkeep;
 
 pub use backend::{Cut, Event, Position, Read, Stream};
 #[cfg(feature = "pravega")]

@@ -4,8 +4,7 @@
 use anyhow::Result;
 use store::{Db, Tx, Value, row, sql};
 
-use crate::reader::POLL_INTERVAL;
-use crate::streams::count_appends;
+use crate::backend::{POLL_INTERVAL, count_appends};
 use crate::team::Duty;
 use crate::{Backoff, Event, Stream};
 

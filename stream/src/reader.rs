@@ -6,14 +6,14 @@ use std::time::{Duration, Instant};
 use anyhow::Result;
 use futures_util::future::try_join_all;
 use serde::de::DeserializeOwned;
-use store::{Db, Tx, row, sql};
+use store::{Db, Tx, sql};
 use tokio::sync::watch;
 
-use crate::streams::decode;
-use crate::{Cut, Position, Read, Share, Stream, Streams};
+use crate::backend::POLL_INTERVAL;
+use crate::cursors::{add_cursors, open_cursors};
+use crate::envelope::decode;
+use crate::{Position, Read, Share, Stream, Streams};
 
-/// Appends wake their readers. This only covers a wake-up that was lost.
-pub(crate) const POLL_INTERVAL: Duration = Duration::from_secs(2);
 /// How often to check that the stream is still the one that the cursors point into.
 const REOPEN_INTERVAL: Duration = Duration::from_secs(10);
 const FEWEST_PER_SHARD: usize = 8;
@@ -222,17 +222,4 @@ impl<T> Batch<T> {
         }
         Ok(true)
     }
-}
-
-/// A merged shard is the successor of two, so its cursor may exist already.
-async fn add_cursors(tx: &mut Tx, consumer: &str, cut: Cut) -> Result<()> {
-    let rows = cut.into_iter().map(|(shard, offset)| row![consumer, shard, offset, false]);
-    let insert = "INSERT INTO stream_cursors (consumer, shard, position, done) VALUES {rows}
-        ON CONFLICT (consumer, shard) DO NOTHING";
-    tx.execute_rows(insert, rows.collect()).await
-}
-
-pub(crate) async fn open_cursors(db: &Db, consumer: &str) -> Result<Cut> {
-    let query = sql("SELECT shard, position FROM stream_cursors WHERE consumer = ? AND done = 0");
-    Ok(query.bind(consumer).all::<(u64, u64)>(db).await?.into_iter().collect())
 }

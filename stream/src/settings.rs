@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use serde::Deserialize;
 
+/// How to reach a Pravega cluster, and how its streams scale.
 #[derive(Clone, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct PravegaSettings {
@@ -23,6 +24,7 @@ pub struct PravegaSettings {
     pub keycloak: Option<PathBuf>,
 }
 
+/// What makes Pravega split or merge a segment.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum ScaleBy {

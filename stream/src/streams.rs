@@ -3,19 +3,17 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use anyhow::{Context, Result, bail};
-use futures_util::future::join_all;
-use metrics::counter;
-use serde::de::DeserializeOwned;
-use serde::{Deserialize, Serialize};
+use anyhow::{Context, Result};
+use serde::Serialize;
 use store::{Db, Tx, sql};
-use tokio_util::sync::CancellationToken;
 
+use crate::backend::count_appends;
+use crate::cursors::open_cursors;
 use crate::embedded::EmbeddedStream;
-use crate::{Event, PravegaSettings, Stream, Team, outbox, truncation};
+use crate::envelope::encode;
+use crate::{PravegaSettings, Stream, outbox};
 
-const EVENT_VERSION: u32 = 1;
-
+/// A stream that the installation has.
 #[derive(Clone, Copy, Debug)]
 pub struct Topic {
     pub name: &'static str,
@@ -23,14 +21,14 @@ pub struct Topic {
     pub keep_unread: bool,
 }
 
-/// Clones share the streams.
+/// Every stream of an installation, on one back end. Clones share them.
 #[derive(Clone)]
 pub struct Streams {
     db: Db,
     topics: Arc<BTreeMap<&'static str, (Topic, Backend)>>,
 }
 
-enum Backend {
+pub(crate) enum Backend {
     /// Joins the publisher's transaction.
     Embedded(Arc<EmbeddedStream>),
     /// Is fed from the outbox.
@@ -47,12 +45,6 @@ pub struct Lag {
     pub behind: u64,
     /// Sealed shards still to be read, which `behind` leaves out.
     pub sealed_shards: u64,
-}
-
-#[derive(Serialize, Deserialize)]
-struct Envelope<T> {
-    v: u32,
-    event: T,
 }
 
 impl Streams {
@@ -76,7 +68,7 @@ impl Streams {
 
     #[cfg(not(feature = "pravega"))]
     pub fn pravega(_: Db, _: &[Topic], url: &str, _: &PravegaSettings) -> Result<Self> {
-        bail!("cannot use {url}: this stackhasher was built without the `pravega` feature")
+        anyhow::bail!("cannot use {url}: this stackhasher was built without the `pravega` feature")
     }
 
     fn new(db: &Db, topics: &[Topic], backend: impl Fn(&'static str) -> Backend) -> Self {
@@ -93,6 +85,10 @@ impl Streams {
             Backend::Embedded(stream) => stream.clone(),
             Backend::External(stream) => stream.clone(),
         })
+    }
+
+    pub(crate) fn topics(&self) -> impl Iterator<Item = &(Topic, Backend)> {
+        self.topics.values()
     }
 
     fn topic(&self, name: &str) -> Result<&(Topic, Backend)> {
@@ -124,23 +120,6 @@ impl Streams {
         Ok(())
     }
 
-    /// Feeds external streams from the outbox, and truncates each stream behind its slowest
-    /// reader. Every process runs this, and they share the work.
-    pub async fn maintain(&self, shutdown: CancellationToken) {
-        let team = Team::join(&self.db, "streams");
-        let chores = self.topics.values().enumerate().map(async |(index, (topic, backend))| {
-            let duty = team.duty(index);
-            let relay = async {
-                if let Backend::External(stream) = backend {
-                    outbox::relay(&self.db, topic.name, stream.as_ref(), duty.clone()).await;
-                }
-            };
-            tokio::join!(relay, truncation::run(self, *topic, duty.clone()));
-        });
-        shutdown.run_until_cancelled(join_all(chores)).await;
-        team.leave().await;
-    }
-
     /// Fails if the back end cannot be read.
     pub async fn check(&self) -> Result<()> {
         if let Some((_, Backend::External(stream))) = self.topics.values().next() {
@@ -153,7 +132,7 @@ impl Streams {
         let consumers = sql("SELECT name, topic FROM stream_consumers ORDER BY name");
         let mut lags = Vec::new();
         for (consumer, topic) in consumers.all::<(String, String)>(&self.db).await? {
-            let cursors = crate::reader::open_cursors(&self.db, &consumer).await?;
+            let cursors = open_cursors(&self.db, &consumer).await?;
             let tail = self.stream(&topic)?.tail().await?;
             let read = |shard| cursors.get(shard).copied().unwrap_or(0);
             let behind = tail.iter().map(|(shard, end)| end.saturating_sub(read(shard))).sum();
@@ -161,39 +140,5 @@ impl Streams {
             lags.push(Lag { consumer, topic, behind, sealed_shards: sealed_shards as u64 });
         }
         Ok(lags)
-    }
-}
-
-pub(crate) fn count_appends(topic: &'static str, events: usize) {
-    counter!("stream_appended_events_total", "stream" => topic).increment(events as u64);
-}
-
-fn encode<T: Serialize>(event: &T) -> Result<Event> {
-    let body = serde_json::to_vec(&Envelope { v: EVENT_VERSION, event })?;
-    Ok(Event { key: blake3::hash(&body).to_hex()[..16].to_owned(), body })
-}
-
-/// Gives `None` for something that is not ours. An event from a newer release is an error, so that
-/// it waits for a worker that understands it.
-pub(crate) fn decode<T: DeserializeOwned>(body: &[u8]) -> Result<Option<T>> {
-    let Ok(Envelope { v, event }) = serde_json::from_slice::<Envelope<serde_json::Value>>(body)
-    else {
-        return Ok(None);
-    };
-    if v > EVENT_VERSION {
-        bail!("an event has version {v}, which is newer than this stackhasher knows; upgrade it");
-    }
-    Ok(serde_json::from_value(event).ok())
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn skips_foreign_events_and_stops_at_newer_ones() {
-        assert_eq!(decode::<u8>(&encode(&7).unwrap().body).unwrap(), Some(7));
-        assert_eq!(decode::<u8>(b"hello").unwrap(), None);
-        assert!(decode::<u8>(br#"{"v":2,"event":7}"#).unwrap_err().to_string().contains("newer"));
     }
 }

@@ -8,7 +8,7 @@ use std::time::Duration;
 use anyhow::Result;
 use store::sql;
 
-use crate::reader::open_cursors;
+use crate::cursors::open_cursors;
 use crate::team::Duty;
 use crate::{Cut, Streams, Topic};
 

@@ -23,6 +23,7 @@ use crate::{Cut, Event, Position, PravegaSettings, Read, Stream};
 /// Starts the tag that tells one incarnation of a stream from the next.
 const ID_TAG: &str = "stackhasher-";
 
+/// A [`Stream`] on a Pravega cluster. Its segments are the shards.
 pub struct PravegaStream {
     cluster: Arc<Cluster>,
     name: ScopedStream,
