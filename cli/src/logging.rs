@@ -14,6 +14,8 @@ const OUR_CRATES: [&str; 11] = [
     "ingest",
     "agent",
     "symbolicate",
+    "unwind",
+    "symbols",
     "bucket",
     "parse",
     "api",

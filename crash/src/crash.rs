@@ -7,6 +7,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::{Address, CrashId, Frame, MissingSymbols, Module};
 
+/// One failure of a process.
+///
 /// This is both stored and published as JSON: add fields, but never rename or remove one.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
@@ -72,6 +74,7 @@ impl Crash {
     }
 }
 
+/// A thread other than the one that crashed.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Thread {
@@ -95,6 +98,7 @@ pub struct Cause {
     pub frames: Vec<Frame>,
 }
 
+/// The system that the process ran on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize, strum::IntoStaticStr)]
 #[serde(rename_all = "lowercase")]
 #[strum(serialize_all = "lowercase")]

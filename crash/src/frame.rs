@@ -47,8 +47,9 @@ impl Frame {
 }
 
 /// How a frame was found, from the most to the least reliable.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize, strum::IntoStaticStr)]
 #[serde(rename_all = "snake_case")]
+#[strum(serialize_all = "snake_case")]
 pub enum Trust {
     /// The thread's registers.
     Context,
@@ -57,6 +58,12 @@ pub enum Trust {
     FramePointer,
     /// A value on the stack that looks like a return address.
     Scan,
+}
+
+impl Trust {
+    pub fn as_str(self) -> &'static str {
+        self.into()
+    }
 }
 
 /// An address or offset. It is written as `"0x1149"`, since JSON numbers cannot hold 64 bits.

@@ -1,6 +1,7 @@
 //! The types that every stage shares. Nothing here does I/O.
 
 mod crash;
+mod error;
 mod event;
 mod frame;
 mod id;
@@ -11,6 +12,7 @@ mod upload;
 mod wording;
 
 pub use crash::{Cause, Crash, Os, Thread};
+pub use error::{ReadError, contain_panic};
 pub use event::{Lane, PROCESSED, Processed, UploadEvent};
 pub use frame::{Address, Frame, Trust};
 pub use id::{BlobHash, BucketId, CrashId, UploadId};

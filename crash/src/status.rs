@@ -21,6 +21,7 @@ impl BucketStatus {
     }
 }
 
+/// How far a job, such as an export, has come.
 #[derive(
     Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, EnumString, IntoStaticStr,
 )]

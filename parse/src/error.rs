@@ -1,5 +1,7 @@
 //! Why an input could not be read.
 
+/// Why an archive or a log could not be read.
+///
 /// `member` is a path inside a bundle, or empty for the file itself, which the caller names.
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
@@ -30,6 +32,17 @@ impl Error {
 
     pub(crate) fn limit(member: &str, limit: &'static str, value: u64, unit: &'static str) -> Self {
         Self::Limit { member: member.to_owned(), limit, value, unit }
+    }
+}
+
+impl From<Error> for crash::ReadError {
+    fn from(error: Error) -> Self {
+        match error {
+            Error::Io(cause) => Self::Io { path: "the scratch folder".into(), cause },
+            Error::Binary => Self::Unknown(error.to_string()),
+            Error::Damaged { .. } => Self::Damaged(error.to_string()),
+            _ => Self::Unsupported(error.to_string()),
+        }
     }
 }
 

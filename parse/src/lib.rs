@@ -1,8 +1,8 @@
-//! Containers, encodings, log wrappers and text crash formats.
+//! Archives become files, with [`unpack`], and logs become crashes, with [`read_log`].
 //!
-//! Each layer knows nothing of the next: `container` gives files, `text` finds and decodes the
-//! passages of a file that may hold a crash, `wrapper` gives their lines as the runtime printed
-//! them, and `format` reads those.
+//! `container` gives files, `text` finds and decodes the passages of a file that may hold a crash,
+//! `wrapper` gives their lines as the runtime printed them, and `format` reads those. A format
+//! knows nothing of the layers before it, which ask it what a trace looks like.
 
 mod container;
 mod error;
@@ -15,7 +15,7 @@ mod text;
 mod time;
 mod wrapper;
 
-pub use container::{Member, decompressed, is_container, unpack};
+pub use container::{Member, decompressed, is_container, member_path, unpack};
 pub use error::Error;
 pub use format::write_extract;
 pub use limits::Limits;

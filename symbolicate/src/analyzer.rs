@@ -3,22 +3,24 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use crash::{Address, BlobHash, Crash, CrashId, Fields, Frame};
+use crash::{Address, BlobHash, Crash, CrashId, Fields, Frame, contain_panic};
+use native::bytes;
 use parse::{Limits, Member};
+use symbols::{Chain, Finder, Library, LocalSymbols, Wanted};
 
-use crate::error::contain_panic;
 use crate::input::{self, Content};
-use crate::resolve::{Library, Memos, resolve_text};
-use crate::{Chain, Error, Finder, LocalSymbols, Wanted, dump, installed};
+use crate::resolve::{FrameCaches, resolve_dump, resolve_text};
+use crate::{Error, installed};
 
-/// Blocks while it works. One analyzer serves any number of threads.
+/// Reads files into crashes, and blocks while it works. One analyzer serves any number of threads.
 pub struct Analyzer {
     library: Library,
-    memos: Memos,
+    frame_caches: FrameCaches,
     limits: Limits,
     scratch_dir: PathBuf,
 }
 
+/// What one file gave.
 #[derive(Clone, Debug, Default, PartialEq, serde::Serialize, serde::Deserialize)]
 pub struct Analysis {
     pub crashes: Vec<Crash>,
@@ -47,7 +49,12 @@ enum Purpose {
 impl Analyzer {
     /// Bundles are unpacked in `scratch_dir`.
     pub fn new(finder: Arc<dyn Finder>, limits: Limits, scratch_dir: PathBuf) -> Self {
-        Self { library: Library::new(finder), memos: Memos::default(), limits, scratch_dir }
+        Self {
+            library: Library::new(finder),
+            frame_caches: FrameCaches::default(),
+            limits,
+            scratch_dir,
+        }
     }
 
     /// Drops what the finder has answered, because symbols have arrived.
@@ -82,7 +89,8 @@ impl Analyzer {
         let (build, Ok(instruction)) = (self.library.build(wanted), u32::try_from(offset)) else {
             return Vec::new();
         };
-        let mut frames = self.memos.with(|memo| memo.frames_at(&build, instruction).to_vec());
+        let mut frames =
+            self.frame_caches.with(|cache| cache.frames_at(&build, instruction).to_vec());
         let code_file = build.caches().iter().find_map(|cache| cache.info().name.as_deref());
         let start = build.function_at(instruction).map(|function| u64::from(function.start));
         for frame in &mut frames {
@@ -106,7 +114,7 @@ impl Analyzer {
         hash: Option<&BlobHash>,
         purpose: Purpose,
     ) -> Result<Analysis, Error> {
-        let bytes = input::open(path)?;
+        let bytes = bytes::open(path)?;
         let whole =
             Part { bytes: &bytes, hash, member: "", fields, library: &self.library, purpose };
         match input::recognise(&bytes) {
@@ -124,7 +132,7 @@ impl Analyzer {
         let mut symbols = LocalSymbols::empty(scratch.path());
         let (mut rest, mut has_symbols) = (Vec::new(), false);
         for member in members {
-            match input::recognise(&input::open(member.path())?) {
+            match input::recognise(&bytes::open(member.path())?) {
                 Content::Symbols(_) if !is_single => {
                     symbols.add_member(Arc::new(member), "", "");
                     has_symbols = true;
@@ -168,7 +176,7 @@ impl Analyzer {
         content: Content,
         whole: Part,
     ) -> Result<Vec<Crash>, Error> {
-        let bytes = input::open(member.path())?;
+        let bytes = bytes::open(member.path())?;
         let read = self
             .read_part(content, Part { bytes: &bytes, hash: None, member: &member.name, ..whole });
         let Some(damage) = &member.damage else { return read };
@@ -190,23 +198,25 @@ impl Analyzer {
             }
         };
         for crash in &mut crashes {
-            crash.source = joined(&part.fields.name, part.member);
+            crash.source = parse::member_path(&part.fields.name, part.member);
         }
         Ok(crashes)
     }
 
     fn read_dump(&self, part: Part) -> Result<Crash, Error> {
-        let mut process = dump::read(part.bytes)?;
+        let mut process = unwind::read(part.bytes)?;
         part.fields.apply_to(&mut process.crash);
         process.crash.id = CrashId::of_dump(&part.hash());
         if part.purpose == Purpose::Analysis {
-            return self.memos.with(|memo| dump::unwind(process, part.library, Some(memo)));
+            return self
+                .frame_caches
+                .with(|cache| resolve_dump(process, part.library, Some(cache)));
         }
         let scratch = self.scratch()?;
         let paths = installed::binaries(&process.crash.modules);
         let installed = LocalSymbols::scan(&paths, scratch.path(), &self.limits)?;
         let finders = vec![part.library.finder.clone(), Arc::new(installed)];
-        dump::unwind(process, &Library::new(Arc::new(Chain(finders))), None)
+        resolve_dump(process, &Library::new(Arc::new(Chain(finders))), None)
     }
 
     fn read_log(&self, part: Part) -> Result<Vec<Crash>, Error> {
@@ -215,12 +225,12 @@ impl Analyzer {
             return Ok(crashes);
         }
         let (hash, origin) = (part.hash(), part.fields.origin());
-        self.memos.with(|memo| {
+        self.frame_caches.with(|cache| {
             for (index, crash) in crashes.iter_mut().enumerate() {
                 part.fields.apply_to(crash);
                 crash.id = CrashId::of_log(&hash, &origin, part.member, index);
                 if part.purpose == Purpose::Analysis {
-                    resolve_text(part.library, memo, &part.fields.modules, crash);
+                    resolve_text(part.library, cache, &part.fields.modules, crash);
                 }
             }
         });
@@ -249,10 +259,4 @@ impl Part<'_> {
     fn hash(&self) -> BlobHash {
         self.hash.cloned().unwrap_or_else(|| BlobHash::of(self.bytes))
     }
-}
-
-/// The name of a member of an archive. Either part may be empty.
-pub(crate) fn joined(archive: &str, member: &str) -> String {
-    let separator = if archive.is_empty() || member.is_empty() { "" } else { "/" };
-    [archive, separator, member].concat()
 }

@@ -1,30 +1,17 @@
-//! Unwinding dumps, finding symbols and resolving frames.
+//! A file of any kind, and the symbols for it, become crashes with named frames.
 //!
-//! The [`Analyzer`] turns a file into crashes: `dump` reads minidumps and cores, `unwind` walks
-//! their stacks, and `resolve` names the frames of dumps and logs alike. It gets symbols from a
-//! [`Finder`], as the caches that [`symbol_file`] makes.
+//! The [`Analyzer`] has logs read by `parse` and dumps by `unwind`, and names their frames with
+//! what a [`Finder`] from `symbols` gives. `service` runs it as a stage of the server.
 
 mod analyzer;
-mod bytes;
-mod demangle;
-mod dump;
-mod error;
-mod finder;
-mod ids;
 mod input;
 mod installed;
-mod local;
-pub mod matching;
-mod names;
 mod resolve;
 #[cfg(feature = "server")]
 pub mod service;
-pub mod sources;
-pub mod symbol_file;
-mod unwind;
 
 pub use analyzer::{Analysis, Analyzer};
-pub use error::Error;
-pub use finder::{Chain, Finder, Found, Wanted};
-pub use input::{is_cut_off, is_dump};
-pub use local::LocalSymbols;
+pub use crash::ReadError as Error;
+pub use input::is_cut_off;
+pub use symbols::{Chain, Finder, Found, LocalSymbols, Wanted, matching, sources, symbol_file};
+pub use unwind::is_dump;

@@ -19,7 +19,8 @@ pub enum Kind {
     Unsupported(&'static str),
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, strum::IntoStaticStr)]
+#[strum(serialize_all = "lowercase")]
 pub enum Codec {
     Gzip,
     Zstd,
@@ -70,17 +71,6 @@ fn is_tar(head: &[u8]) -> bool {
 }
 
 impl Codec {
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Gzip => "gzip",
-            Self::Zstd => "zstd",
-            Self::Xz => "xz",
-            Self::Bzip2 => "bzip2",
-            Self::Lz4 => "lz4",
-            Self::Base64 => "base64",
-        }
-    }
-
     /// Each decoder reads on through streams that were concatenated.
     pub fn decoder<'a>(self, input: impl Read + 'a) -> io::Result<Box<dyn Read + 'a>> {
         let input = BufReader::with_capacity(64 << 10, input);

@@ -18,7 +18,7 @@ use zip::{ZipArchive, result::ZipError};
 use crate::{Error, Limits};
 use budget::Budget;
 use kind::{HEAD_BYTES, Kind};
-use readers::{Exactly, Rationed, read_head};
+use readers::{ExactSizeReader, LimitedReader, read_head};
 use spool::Bytes;
 
 /// A file that is no container, or what could be saved of one.
@@ -51,6 +51,12 @@ impl Member {
     pub fn is_original(&self) -> bool {
         matches!(self.place, Place::Original(_))
     }
+}
+
+/// The name of a member of an archive. Either part may be empty.
+pub fn member_path(archive: &str, member: &str) -> String {
+    let separator = if archive.is_empty() || member.is_empty() { "" } else { "/" };
+    [archive, separator, member].concat()
 }
 
 /// Whether [`unpack`] has work to do on a file that starts with `head`. Give it the whole file,
@@ -127,7 +133,7 @@ impl Bundle<'_> {
         self.budget.check_depth(name, depth)?;
         match kind {
             Kind::Compressed(codec) => {
-                self.add(&mut codec.decoder(input)?, name, codec.name(), depth + 1)
+                self.add(&mut codec.decoder(input)?, name, codec.into(), depth + 1)
             }
             Kind::Tar => self.tar(&mut input, name, depth + 1),
             Kind::Mail => self.mail(&mut input, name, depth + 1),
@@ -145,7 +151,7 @@ impl Bundle<'_> {
     fn tar(&mut self, input: &mut dyn Read, name: &str, depth: usize) -> Result<(), Error> {
         // The tar crate holds long names in memory and skips entries unseen: both must be bounded.
         let allowance = std::cell::Cell::new(TAR_HEADER_BYTES);
-        let mut archive = tar::Archive::new(Rationed { input, allowance: &allowance });
+        let mut archive = tar::Archive::new(LimitedReader { input, allowance: &allowance });
         for entry in archive.entries()? {
             let mut entry = match entry {
                 Ok(entry) => entry,
@@ -156,7 +162,7 @@ impl Bundle<'_> {
             if kind.is_file() || kind.is_gnu_sparse() || kind.is_contiguous() {
                 self.budget.check_room(&path, size)?;
                 allowance.set(size.saturating_add(TAR_HEADER_BYTES));
-                let mut content = Exactly { input: &mut entry, left: size };
+                let mut content = ExactSizeReader { input: &mut entry, left: size };
                 self.add(&mut content, &path, "tar", depth)?;
                 let unread = io::copy(&mut content, &mut io::sink()).unwrap_or_default();
                 self.budget.spend(&path, Bytes { all: unread, on_disk: 0 })?;

@@ -24,12 +24,12 @@ impl Read for AfterHead<'_> {
 }
 
 /// Fails when more is read than the owner of `allowance` has granted.
-pub struct Rationed<'a> {
+pub struct LimitedReader<'a> {
     pub input: &'a mut dyn Read,
     pub allowance: &'a Cell<u64>,
 }
 
-impl Read for Rationed<'_> {
+impl Read for LimitedReader<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let count = self.input.read(buffer)?;
         let left = self.allowance.get().checked_sub(count as u64);
@@ -39,12 +39,12 @@ impl Read for Rationed<'_> {
 }
 
 /// Fails when the input ends before its stated size, which the tar crate lets pass.
-pub struct Exactly<R> {
+pub struct ExactSizeReader<R> {
     pub input: R,
     pub left: u64,
 }
 
-impl<R: Read> Read for Exactly<R> {
+impl<R: Read> Read for ExactSizeReader<R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let count = self.input.read(buffer)?;
         if count == 0 && self.left > 0 && !buffer.is_empty() {

@@ -1,13 +1,10 @@
 //! From modules and offsets to functions, files and lines.
 
-mod build;
-mod library;
-mod memo;
+mod frame_cache;
 mod modules;
+mod stacks;
 mod text;
 
-pub use build::Build;
-pub use library::Library;
-pub use memo::{Memo, Memos};
-pub use modules::Modules;
+pub use frame_cache::FrameCaches;
+pub use stacks::resolve_dump;
 pub use text::resolve_text;

@@ -3,17 +3,22 @@
 use std::collections::HashMap;
 
 use crash::{Address, Crash, Frame, Module, ModuleBase, Text, base_name};
+use native::rules::RuleKind;
+use symbols::matching::name_key;
+use symbols::{Build, Library, demangled};
 
-use super::{Build, Library, Memo, Modules};
-use crate::demangle::demangled;
-use crate::matching::name_key;
-use crate::symbol_file::Kind;
-use crate::unwind::RuleKind;
+use super::frame_cache::FrameCache;
+use super::modules::Modules;
 
 /// Formats that print an address inside the call instruction, not the return address.
 const ALREADY_REDUCED: [&str; 2] = ["sanitizer", "tombstone"];
 
-pub fn resolve_text(library: &Library, memo: &mut Memo, bases: &[ModuleBase], crash: &mut Crash) {
+pub fn resolve_text(
+    library: &Library,
+    frame_cache: &mut FrameCache,
+    bases: &[ModuleBase],
+    crash: &mut Crash,
+) {
     for frame in crash.stacks_mut().flatten() {
         if let Some(name) = frame.function.as_deref().and_then(demangled) {
             frame.function = Some(name.into());
@@ -27,7 +32,8 @@ pub fn resolve_text(library: &Library, memo: &mut Memo, bases: &[ModuleBase], cr
     let modules = Modules::take(library, crash);
     let names = modules.list().iter().enumerate().rev();
     let by_name = names.map(|(index, module)| (module.name.clone(), index)).collect();
-    let mut resolver = Resolver { modules, by_name, memo, format: &format, starts: HashMap::new() };
+    let mut resolver =
+        Resolver { modules, by_name, frame_cache, format: &format, starts: HashMap::new() };
     for (index, stack) in crash.stacks_mut().enumerate() {
         *stack = resolver.stack(std::mem::take(stack), index == 0);
     }
@@ -62,7 +68,7 @@ fn place_modules(modules: &mut Vec<Module>, bases: &[ModuleBase]) {
 struct Resolver<'a> {
     modules: Modules<'a>,
     by_name: HashMap<Text, usize>,
-    memo: &'a mut Memo,
+    frame_cache: &'a mut FrameCache,
     format: &'a str,
     /// Where the functions that the log names start, since each search reads every symbol.
     starts: HashMap<(usize, Text), Option<Address>>,
@@ -94,7 +100,12 @@ impl Resolver<'_> {
             frame.signal |= build.rules().at(before).is_some_and(|r| r.kind == RuleKind::Signal)
                 || self.looks_like_trampoline(&frame, &stack);
             let is_exact = frame.signal || self.was_running(build, offset, &frame, stack.last());
-            self.memo.expand(build, if is_exact { offset } else { before }, frame, &mut stack);
+            self.frame_cache.expand(
+                build,
+                if is_exact { offset } else { before },
+                frame,
+                &mut stack,
+            );
         }
         stack
     }
@@ -142,10 +153,7 @@ impl Resolver<'_> {
             None => self.module_around(frame.address?)?,
         };
         let (module, build) = (&self.modules.list()[index], self.modules.build(index));
-        let elf =
-            build.caches().iter().map(|cache| &cache.header).find(|h| h.info.kind == Kind::Elf);
-        // An executable that is not position-independent is loaded where the linker put it.
-        let fixed_base = elf.map(|elf| elf.load_address).filter(|&address| address != 0);
+        let fixed_base = build.fixed_base();
         let from_address =
             || frame.address?.0.checked_sub(module.base.map(|b| b.0).or(fixed_base)?);
         let mut from_function = || {
@@ -171,7 +179,7 @@ impl Resolver<'_> {
     }
 
     fn module_around(&self, address: Address) -> Option<usize> {
-        if let Some((index, _)) = self.modules.at(address.0) {
+        if let Some((index, _)) = self.modules.map().at(address.0) {
             return Some(index);
         }
         let list = self.modules.list().iter().enumerate();
@@ -184,5 +192,5 @@ impl Resolver<'_> {
 
 /// How far the module's code reaches. Without symbols, as far as that of a very large module.
 fn code_end(build: &Build) -> u64 {
-    build.caches().iter().map(|cache| cache.header.code.end).max().unwrap_or(256 << 20)
+    build.code_end().unwrap_or(256 << 20)
 }

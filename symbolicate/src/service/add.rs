@@ -13,7 +13,7 @@ use tokio::task::spawn_blocking;
 use super::catalog::{self, Label, SymbolFile};
 use super::worker::{Fault, Task};
 use super::{Symbols, missing, repair};
-use crate::sources::expand::{Plain, may_hold_symbols};
+use crate::sources::expand::{ExpandedFile as Plain, may_hold_symbols};
 use crate::symbol_file::SymbolInfo;
 
 const LABEL_BYTES: usize = 1024;

@@ -7,10 +7,10 @@ use anyhow::Result;
 use crash::{Crash, SymbolStatus};
 use serde::{Deserialize, Serialize};
 use store::{Json, Tx, Value, row, sql};
+use symbols::real_id;
 
 use super::{indexable, short_hash};
 use crate::Wanted;
-use crate::finder::real_id;
 use crate::matching::{name_key, wanted_keys};
 
 #[derive(Clone, Serialize, Deserialize)]

@@ -8,7 +8,7 @@ use store::{BlobMissing, Tx, Value, row, sql};
 use super::catalog::{SymbolFile, filed_under_many};
 use super::worker::{Fault, Task};
 use super::{Symbols, repair};
-use crate::symbol_file::supplement::{Lack, SupplementId, shared_folders};
+use crate::symbol_file::supplement::{MissingSupplements as Lack, SupplementId, shared_folders};
 
 impl Symbols {
     /// The cache of `file` with whichever supplements are here, or why there is none. `alone` is

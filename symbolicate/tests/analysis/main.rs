@@ -8,6 +8,7 @@ mod fixtures;
 mod inputs;
 mod limits;
 mod oracle;
+mod public_paths;
 mod records;
 mod supplements;
 mod support;

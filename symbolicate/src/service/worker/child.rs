@@ -8,13 +8,12 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
 use anyhow::Result;
-use crash::{Crash, Frame, Upload};
+use crash::{Crash, Frame, Upload, contain_panic};
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use super::protocol::{Analysed, AnalysedCrash, Fault, Message, Setup, Task};
-use crate::error::contain_panic;
 use crate::service::gaps::Gap;
 use crate::sources::caches::{Stamp, stamp};
 use crate::sources::expand::expand;

@@ -1,0 +1,60 @@
+//! ELF core files from Linux, as the kernel, gdb and systemd-coredump write them.
+
+mod elf;
+mod modules;
+mod notes;
+
+use crash::{Crash, Os, ReadError};
+use native::bytes::surviving;
+
+use super::{Machine, Process};
+use crate::walk::{Memory, Protection};
+use elf::Elf;
+use notes::Notes;
+
+pub(super) fn read(bytes: &[u8]) -> Result<Process<'_>, ReadError> {
+    let elf = Elf::parse(bytes).map_err(|cause| ReadError::damaged("core", cause))?;
+    let cpu = elf.cpu.ok_or_else(|| {
+        ReadError::Unsupported(
+            "the core is not from an x86, x64, ARM or ARM64 processor".to_owned(),
+        )
+    })?;
+    let content = |segment: &elf::Segment| surviving(bytes, segment.offset, segment.file_size);
+    let notes = Notes::read(cpu, elf.notes.iter().flat_map(|s| elf::notes(content(s), s.align)));
+    if notes.threads.is_empty() {
+        return Err(ReadError::damaged(
+            "core",
+            "it lacks the notes in which Linux lists the threads",
+        ));
+    }
+
+    let memory = Memory::new(elf.loads.iter().map(|load| (load.address, content(load))).collect());
+    let mut crash = Crash {
+        format: "core".to_owned(),
+        os: Some(Os::Linux),
+        cpu: Some(cpu.name().to_owned()),
+        modules: modules::find(&notes, &memory, &elf.loads),
+        ..Crash::default()
+    };
+    notes.describe_signal(&mut crash);
+    let mut segments = elf.loads.iter().chain(&elf.notes);
+    let is_cut_off = segments.any(|segment| (content(segment).len() as u64) < segment.file_size);
+    if is_cut_off {
+        crash
+            .notes
+            .push("The core is cut off, so stacks and module ids may be missing.".to_owned());
+    }
+
+    let protections = Box::new(move || protections(&elf.loads));
+    let machine = Machine::Known { cpu, memory, protections };
+    Ok(Process { crash, is_cut_off, threads: notes.threads, machine, unloaded: Vec::new() })
+}
+
+fn protections(loads: &[elf::Segment]) -> Vec<Protection> {
+    let mut all: Vec<_> = loads
+        .iter()
+        .map(|load| Protection { addresses: load.addresses(), executable: load.executable })
+        .collect();
+    all.sort_by_key(|protection| protection.addresses.start);
+    all
+}

@@ -1,0 +1,141 @@
+//! What Linux records in a core's notes: threads, the signal, and mapped files.
+
+use std::ops::Range;
+
+use crash::{Address, Crash};
+use minidump::CrashReason;
+use minidump::format::{MINIDUMP_EXCEPTION, MINIDUMP_EXCEPTION_STREAM};
+use native::Cpu;
+use native::bytes::{c_string, u16_at, u32_at, word_at};
+use object::elf::{ELF_NOTE_CORE, NT_AUXV, NT_FILE, NT_PRPSINFO, NT_PRSTATUS, NT_SIGINFO};
+
+use super::elf::Note;
+use crate::dump::{MAX_THREADS, ThreadState};
+use crate::walk::Registers;
+
+/// Keys in the auxiliary vector.
+const AT_PHDR: u64 = 3;
+const AT_SYSINFO_EHDR: u64 = 33;
+
+pub struct Mapping<'a> {
+    pub addresses: Range<u64>,
+    pub starts_file: bool,
+    pub path: &'a [u8],
+}
+
+pub struct Notes<'a> {
+    cpu: Cpu,
+    /// The thread that took the signal is written first.
+    pub threads: Vec<ThreadState>,
+    pub mappings: Vec<Mapping<'a>>,
+    signal: u16,
+    signal_info: &'a [u8],
+    process_info: &'a [u8],
+    auxiliary: &'a [u8],
+}
+
+impl<'a> Notes<'a> {
+    pub fn read(cpu: Cpu, all: impl Iterator<Item = Note<'a>>) -> Self {
+        let (threads, mappings) = (Vec::new(), Vec::new());
+        let (signal_info, process_info, auxiliary) = Default::default();
+        let mut notes =
+            Self { cpu, threads, mappings, signal: 0, signal_info, process_info, auxiliary };
+        for Note { kind, content, .. } in all.filter(|note| note.owner == ELF_NOTE_CORE) {
+            match kind {
+                NT_PRSTATUS if notes.threads.len() <= MAX_THREADS => {
+                    if notes.threads.is_empty() {
+                        notes.signal = u16_at(content, 12).unwrap_or(0);
+                    }
+                    notes.threads.extend(thread(cpu, content));
+                }
+                NT_SIGINFO if notes.signal_info.is_empty() => notes.signal_info = content,
+                NT_PRPSINFO => notes.process_info = content,
+                NT_AUXV => notes.auxiliary = content,
+                NT_FILE => {
+                    notes.mappings = self::mappings(cpu.word_size(), content).unwrap_or_default()
+                }
+                _ => {}
+            }
+        }
+        notes
+    }
+
+    /// An address in the headers of the executable.
+    pub fn program_headers(&self) -> Option<u64> {
+        self.auxiliary_value(AT_PHDR)
+    }
+
+    pub fn vdso(&self) -> Option<u64> {
+        self.auxiliary_value(AT_SYSINFO_EHDR)
+    }
+
+    /// The first 15 bytes of the program's name, which the 80 of its command line follow.
+    pub fn program_name(&self) -> Option<String> {
+        let name = self.process_info.get(self.process_info.len().checked_sub(96)?..)?;
+        Some(c_string(&name[..16]).into_owned()).filter(|name| !name.is_empty())
+    }
+
+    /// Spells the reason as it is spelled for a minidump of the same crash.
+    pub fn describe_signal(&self, crash: &mut Crash) {
+        const FAULTS: [u32; 5] = [4, 5, 7, 8, 11];
+        const SIGSTOP: u32 = 19;
+        let signal = u32::from(self.signal);
+        // A debugger stops a healthy process to dump it.
+        if signal == 0 || signal == SIGSTOP {
+            return;
+        }
+        let info = Some(self.signal_info).filter(|info| u32_at(info, 0) == Some(signal));
+        let code = info.and_then(|info| u32_at(info, 8)).unwrap_or(0);
+        let record = MINIDUMP_EXCEPTION {
+            exception_code: signal,
+            exception_flags: code,
+            ..Default::default()
+        };
+        let exception = MINIDUMP_EXCEPTION_STREAM {
+            thread_id: 0,
+            __align: 0,
+            exception_record: record,
+            thread_context: Default::default(),
+        };
+        let reason =
+            CrashReason::from_linux_exception(&exception, minidump::system_info::Cpu::Unknown(0));
+        crash.reason = Some(reason.map_or_else(|| format!("signal {signal}"), |r| r.to_string()));
+        let size = self.cpu.word_size();
+        let fault = info.filter(|_| FAULTS.contains(&signal) && code.cast_signed() > 0);
+        crash.fault_address = fault.and_then(|info| word_at(info, 8 + size, size)).map(Address);
+    }
+
+    fn auxiliary_value(&self, key: u64) -> Option<u64> {
+        let size = self.cpu.word_size();
+        let mut pairs = self.auxiliary.chunks_exact(2 * size);
+        word_at(pairs.find(|pair| word_at(pair, 0, size) == Some(key))?, size, size)
+    }
+}
+
+/// Reads an `elf_prstatus`.
+fn thread(cpu: Cpu, status: &[u8]) -> Option<ThreadState> {
+    const SKIP: u8 = Registers::SKIP;
+    let (id_at, registers_at) = if cpu.word_size() == 8 { (32, 112) } else { (24, 72) };
+    let layout: &[u8] = match cpu {
+        Cpu::X86 => &[3, 1, 2, 6, 7, 5, 0, SKIP, SKIP, SKIP, SKIP, SKIP, 8, SKIP, SKIP, 4],
+        Cpu::X86_64 => {
+            &[15, 14, 13, 12, 6, 3, 11, 10, 9, 8, 0, 2, 1, 4, 5, SKIP, 16, SKIP, SKIP, 7]
+        }
+        Cpu::Arm | Cpu::Arm64 => Registers::in_order(cpu),
+    };
+    let registers = Registers::read(cpu, status.get(registers_at..)?, layout);
+    Some(ThreadState { id: u32_at(status, id_at)?.into(), name: None, registers })
+}
+
+/// Reads a count, a page size, each mapping's start, end and file offset, and then their paths.
+fn mappings(size: usize, note: &[u8]) -> Option<Vec<Mapping<'_>>> {
+    let count = usize::try_from(word_at(note, 0, size)?).ok()?;
+    let (entries, paths) = note.get(2 * size..)?.split_at_checked(count.checked_mul(3 * size)?)?;
+    let pairs = entries.chunks_exact(3 * size).zip(paths.split(|&byte| byte == 0));
+    pairs
+        .map(|(entry, path)| {
+            let field = |index| word_at(entry, index * size, size);
+            Some(Mapping { addresses: field(0)?..field(1)?, starts_file: field(2)? == 0, path })
+        })
+        .collect()
+}

@@ -1,0 +1,63 @@
+//! Minidumps and cores: each is read into a [`Process`], whose threads are then walked.
+
+mod core;
+mod minidump;
+mod stacks;
+
+use crash::{Crash, Module, ReadError};
+use native::names::{MAX_MODULE_BYTES, cut};
+use native::{Cpu, is_elf_core};
+pub use stacks::{Stack, Unwound};
+
+use self::minidump::is_minidump;
+use crate::walk::{Memory, Protections, Registers};
+
+const MAX_THREADS: usize = 50_000;
+const MAX_MODULES: usize = 20_000;
+
+/// A process as it was when it was dumped.
+pub struct Process<'a> {
+    /// Everything but the stacks.
+    pub crash: Crash,
+    /// The dump lacks part of what it announces.
+    pub is_cut_off: bool,
+    /// The crashing thread comes first.
+    threads: Vec<ThreadState>,
+    machine: Machine<'a>,
+    unloaded: Vec<Module>,
+}
+
+struct ThreadState {
+    id: u64,
+    name: Option<String>,
+    registers: Option<Registers>,
+}
+
+enum Machine<'a> {
+    Known {
+        cpu: Cpu,
+        memory: Memory<'a>,
+        protections: Protections<'a>,
+    },
+    /// The bytes of a minidump from a processor that only minidump-processor can walk.
+    Other(&'a [u8]),
+}
+
+/// Whether these are the first bytes of a minidump or a core.
+pub fn is_dump(head: &[u8]) -> bool {
+    is_minidump(head) || is_elf_core(head)
+}
+
+/// Reads a minidump or a core, without walking its stacks.
+pub fn read(bytes: &[u8]) -> Result<Process<'_>, ReadError> {
+    let mut process = if is_minidump(bytes) { minidump::read(bytes) } else { core::read(bytes) }?;
+    if process.threads.len() > MAX_THREADS || process.crash.modules.len() > MAX_MODULES {
+        let limits = format!("more than {MAX_THREADS} threads or {MAX_MODULES} modules");
+        return Err(ReadError::Unsupported(format!("the dump has {limits}")));
+    }
+    let modules = process.crash.modules.iter_mut().chain(&mut process.unloaded);
+    for module in modules.filter(|module| module.name.len() > MAX_MODULE_BYTES) {
+        module.name = cut(&*module.name, MAX_MODULE_BYTES).into();
+    }
+    Ok(process)
+}

@@ -1,0 +1,99 @@
+//! Walking every thread of a process.
+
+use std::collections::VecDeque;
+
+use crash::{Crash, Module, ReadError};
+
+use super::{Machine, Process, ThreadState, minidump};
+use crate::modules::{CodeInfo, ModuleMap};
+use crate::walk::{StackFrame, Walker};
+
+/// Of a deeper stack, these many innermost and outermost frames are kept.
+const INNERMOST: usize = 2000;
+const OUTERMOST: usize = 48;
+/// Once a dump has given this many frames, each further thread keeps only a few.
+const FRAMES_PER_DUMP: usize = 200_000;
+const FEW: usize = 8;
+
+/// A process whose stacks have been walked.
+pub struct Unwound {
+    /// Everything but the stacks, with notes on what the walk left out.
+    pub crash: Crash,
+    /// The crashing thread comes first.
+    pub stacks: Vec<Stack>,
+    /// Libraries that the process had unloaded, which a stack may still point into.
+    pub unloaded: Vec<Module>,
+}
+
+/// The frames of one thread, innermost first.
+pub struct Stack {
+    pub thread_id: u64,
+    pub thread_name: Option<String>,
+    pub frames: Vec<StackFrame>,
+}
+
+impl Process<'_> {
+    /// Walks every stack. `modules` holds those of [`Process::crash`].
+    pub fn unwind(self, modules: &ModuleMap, info: &dyn CodeInfo) -> Result<Unwound, ReadError> {
+        let Self { mut crash, threads, machine, unloaded, .. } = self;
+        let walked = match machine {
+            Machine::Known { cpu, memory, protections } => {
+                let walker = Walker::new(cpu, crash.os, &memory, modules, info, protections);
+                walk_all(&walker, &threads, &mut crash.notes)
+            }
+            Machine::Other(bytes) => minidump::walk_with_processor(bytes, &threads, modules, info)?,
+        };
+        if walked.iter().all(Vec::is_empty) {
+            return Err(ReadError::damaged("dump", "it holds the registers of no thread"));
+        }
+        let stacks = threads.into_iter().zip(walked).map(|(thread, frames)| Stack {
+            thread_id: thread.id,
+            thread_name: thread.name,
+            frames,
+        });
+        Ok(Unwound { crash, stacks: stacks.collect(), unloaded })
+    }
+}
+
+fn walk_all(
+    walker: &Walker,
+    threads: &[ThreadState],
+    notes: &mut Vec<String>,
+) -> Vec<Vec<StackFrame>> {
+    let (mut total, mut without_registers) = (0, 0);
+    let mut stacks = Vec::with_capacity(threads.len());
+    for thread in threads {
+        let (innermost, outermost) =
+            if total < FRAMES_PER_DUMP { (INNERMOST, OUTERMOST) } else { (FEW, 0) };
+        let (mut stack, mut tail, mut left_out) = (Vec::with_capacity(64), VecDeque::new(), 0);
+        match &thread.registers {
+            None => without_registers += 1,
+            Some(registers) => walker.walk(registers, |frame| {
+                if stack.len() < innermost {
+                    return stack.push(frame);
+                }
+                tail.push_back(frame);
+                if tail.len() > outermost {
+                    tail.pop_front();
+                    left_out += 1;
+                }
+            }),
+        }
+        if left_out > 0 {
+            let id = thread.id;
+            notes.push(format!(
+                "Thread {id}: {left_out} frames after the first {innermost} are left out."
+            ));
+        }
+        stack.extend(tail);
+        total += stack.len();
+        stacks.push(stack);
+    }
+    if without_registers > 0 {
+        notes.push(format!("The dump lacks the registers of {without_registers} of its threads."));
+    }
+    if walker.gave_up() {
+        notes.push("The stacks are too long to walk to their ends.".to_owned());
+    }
+    stacks
+}

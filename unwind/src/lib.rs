@@ -1,0 +1,12 @@
+//! Dumps and cores become threads and frames.
+//!
+//! [`read`] gives a [`Process`], and [`Process::unwind`] walks its stacks. The caller tells what it
+//! knows of each module through [`CodeInfo`]: this crate opens no symbol file and names no frame.
+
+mod dump;
+mod modules;
+mod walk;
+
+pub use dump::{Process, Stack, Unwound, is_dump, read};
+pub use modules::{CodeInfo, ModuleMap};
+pub use walk::StackFrame;

@@ -1,0 +1,15 @@
+//! Walking a thread's stack: by unwind tables, else by frame pointers, else by scanning.
+
+mod code;
+mod guess;
+mod memory;
+mod registers;
+mod run;
+mod search;
+mod signal;
+mod walker;
+
+pub use code::{Protection, Protections};
+pub use memory::Memory;
+pub use registers::Registers;
+pub use walker::{StackFrame, Walker};
