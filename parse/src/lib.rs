@@ -8,6 +8,7 @@ mod container;
 mod error;
 mod format;
 mod limits;
+mod line;
 mod log;
 mod name;
 mod pattern;

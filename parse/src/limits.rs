@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-/// Past any of these, reading fails with [`crate::Error::Limit`].
+/// What one upload may cost. Past any of these, reading fails with [`crate::Error::Limit`].
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Limits {

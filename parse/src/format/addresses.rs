@@ -3,8 +3,8 @@
 use crash::{Address, Crash, Frame};
 
 use super::{Format, Found, lines, native};
+use crate::line::Line;
 use crate::pattern::{Groups, all_groups, groups, pattern};
-use crate::wrapper::Line;
 
 pub const FORMAT: Format = Format {
     name: "addresses",

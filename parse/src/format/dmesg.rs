@@ -3,8 +3,8 @@
 use crash::{Address, Crash, Frame, Os};
 
 use super::{Format, Found, native};
+use crate::line::Line;
 use crate::pattern::{groups, pattern};
-use crate::wrapper::Line;
 
 pub const FORMAT: Format = Format {
     name: "dmesg",

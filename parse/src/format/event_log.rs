@@ -1,8 +1,9 @@
 //! The Windows Event Log's "Application Error" (1000), as text in any language or as XML.
 
 use super::{Format, Found, lines, wer, windows};
+use crate::line::Line;
 use crate::pattern::{all_groups, groups, pattern};
-use crate::{time, wrapper::Line};
+use crate::time;
 
 pub const FORMAT: Format = Format {
     name: "windows-event",

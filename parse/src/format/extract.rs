@@ -11,8 +11,9 @@ use percent_encoding::{AsciiSet, CONTROLS, percent_decode_str, utf8_percent_enco
 use serde::de::{DeserializeOwned, IntoDeserializer, value};
 
 use super::{Format, Found, lines};
+use crate::Error;
+use crate::line::Line;
 use crate::pattern::{groups, pattern};
-use crate::{Error, wrapper::Line};
 
 pub const FORMAT: Format = Format {
     name: "extract",
@@ -76,7 +77,7 @@ pub fn write_extract(crash: &Crash) -> String {
                 &[
                     value(&frame.module),
                     value(&frame.offset.or(frame.address)),
-                    value(&frame.trust.map(trust_name)),
+                    value(&frame.trust.map(Trust::as_str)),
                     value(&signal),
                 ],
             );
@@ -107,15 +108,6 @@ pub fn write_extract(crash: &Crash) -> String {
 fn value(value: &Option<impl Display>) -> String {
     let text = value.as_ref().map(ToString::to_string).unwrap_or_default();
     utf8_percent_encode(&text, ESCAPED).to_string().replace(' ', "~")
-}
-
-fn trust_name(trust: Trust) -> &'static str {
-    match trust {
-        Trust::Context => "context",
-        Trust::Cfi => "cfi",
-        Trust::FramePointer => "frame_pointer",
-        Trust::Scan => "scan",
-    }
 }
 
 fn squeeze(text: &str) -> String {

@@ -3,8 +3,8 @@
 use crash::{Crash, Frame, Os, Thread};
 
 use super::{Format, Found};
+use crate::line::Line;
 use crate::pattern::{groups, pattern};
-use crate::wrapper::Line;
 
 pub const FORMAT: Format = Format {
     name: "python-faulthandler",

@@ -6,8 +6,9 @@ use crash::{Address, Crash, Frame, Module, Thread};
 use serde::{Deserialize, de::DeserializeOwned};
 
 use super::{Format, Found, apple, lines, modules, native};
+use crate::line::Line;
 use crate::pattern::{groups, pattern};
-use crate::{time, wrapper::Line};
+use crate::time;
 
 pub const FORMAT: Format = Format {
     name: "ips",

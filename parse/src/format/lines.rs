@@ -5,8 +5,9 @@ use std::ops::Range;
 use crash::Frame;
 use regex::Regex;
 
+use crate::line::Line;
 use crate::pattern::{Groups, groups};
-use crate::{time, wrapper::Line};
+use crate::time;
 
 /// The text of a line, or nothing past the end.
 pub fn text(lines: &[Line], at: usize) -> &str {

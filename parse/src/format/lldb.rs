@@ -3,8 +3,8 @@
 use crash::{Crash, Frame, Thread};
 
 use super::{Format, Found, lines, native};
+use crate::line::Line;
 use crate::pattern::{Groups, groups, pattern};
-use crate::wrapper::Line;
 
 pub const FORMAT: Format = Format {
     name: "lldb",

@@ -38,8 +38,8 @@ use std::sync::LazyLock;
 use crash::Crash;
 use regex::Regex;
 
+use crate::line::Line;
 use crate::pattern::any_of;
-use crate::wrapper::Line;
 use crate::{Error, time};
 pub use extract::write_extract;
 

@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use crash::{Address, Crash, Frame, Module, Text, base_name};
 use rustc_hash::FxHashMap;
 
+use crate::line::Line;
 use crate::pattern::{groups, pattern};
-use crate::wrapper::Line;
 
 /// A module that a log names by its path or file name.
 pub fn at_path(path: &str) -> Module {

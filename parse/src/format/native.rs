@@ -2,8 +2,9 @@
 
 use crash::{Frame, Text};
 
+use crate::function_name;
+use crate::line::Line;
 use crate::pattern::{groups, pattern};
-use crate::{function_name, wrapper::Line};
 
 /// The function that a log names, unless it is one of the ways to say "unknown".
 pub fn function(symbol: &str) -> Option<Text> {

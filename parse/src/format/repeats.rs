@@ -3,7 +3,7 @@
 use crash::{Crash, Os};
 
 use super::Found;
-use crate::wrapper::Line;
+use crate::line::Line;
 
 /// How many crashes back an earlier report is looked for.
 const REACH: usize = 8;

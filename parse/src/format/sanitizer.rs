@@ -3,8 +3,8 @@
 use crash::{Crash, Frame, Module, Thread};
 
 use super::{Format, Found, addresses, lines, modules, native};
+use crate::line::Line;
 use crate::pattern::{groups, pattern};
-use crate::wrapper::Line;
 
 pub const FORMAT: Format = Format {
     name: "sanitizer",

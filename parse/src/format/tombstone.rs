@@ -3,8 +3,9 @@
 use crash::{Crash, Frame, Os, Thread};
 
 use super::{Format, Found, lines, modules, native};
+use crate::line::Line;
 use crate::pattern::{groups, pattern};
-use crate::{time, wrapper::Line};
+use crate::time;
 
 pub const FORMAT: Format = Format {
     name: "tombstone",

@@ -1,6 +1,6 @@
 //! A trace in a quoted field of CSV, as log viewers export it.
 
-use super::Line;
+use crate::line::Line;
 use crate::pattern::pattern;
 
 /// Parts each field of several lines from the others of its row, and undoes its doubled quotes.

@@ -2,8 +2,9 @@
 
 use regex::Captures;
 
-use super::{Line, markdown};
+use super::markdown;
 use crate::format;
+use crate::line::Line;
 use crate::pattern::pattern;
 
 /// Gives the line its line ends back.

@@ -1,7 +1,8 @@
 //! Records of JSON that were printed with a line for each value.
 
-use super::{Line, json};
+use super::json;
 use crate::format;
+use crate::line::Line;
 
 /// A log service's answer can have its entries this many objects deep.
 const ENVELOPES: usize = 2;

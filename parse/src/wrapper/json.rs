@@ -3,7 +3,8 @@
 use serde::Deserialize;
 use serde_json::{Map, Value};
 
-use super::{Line, prefix};
+use super::{prefix, shape};
+use crate::line::Line;
 use crate::pattern::pattern;
 use crate::{format, time};
 
@@ -77,7 +78,7 @@ pub fn open(line: &mut Line) {
     line.source =
         field(&record, SOURCE).map_or(line.source, |source| prefix::source_of(&source.to_string()));
     let time = field(&record, TIME).and_then(time_of).unwrap_or_default();
-    let before = &before[..before.floor_char_boundary(prefix::LONGEST)];
+    let before = &before[..before.floor_char_boundary(shape::LONGEST)];
     line.prefix = format!("{time} {}{before}", line.prefix).into();
     line.text = texts.join("\n");
 }
@@ -132,7 +133,7 @@ fn time_of(value: &Value) -> Option<String> {
     let count = value.as_f64().or_else(|| value.as_str()?.parse().ok());
     match count {
         Some(count) => time::from_epoch(count as i64).map(|time| time.to_string()),
-        None => value.as_str().filter(|text| text.len() < prefix::LONGEST).map(String::from),
+        None => value.as_str().filter(|text| text.len() < shape::LONGEST).map(String::from),
     }
 }
 

@@ -1,7 +1,7 @@
 //! Tidies the lines around a trace that has no prefix of its own.
 
-use super::Line;
 use crate::format::{clue, line_start, starts_line};
+use crate::line::Line;
 use crate::pattern::pattern;
 use crate::time;
 

@@ -1,7 +1,8 @@
 //! A program that logs each line of another's output as a record of logfmt.
 
-use super::{Line, escapes, prefix};
+use super::{escapes, shape};
 use crate::format::starts_line;
+use crate::line::Line;
 use crate::pattern::pattern;
 
 /// Replaces such records by their messages, if one of them is a line of a trace.
@@ -22,6 +23,6 @@ fn parts(text: &str) -> Option<(&str, String)> {
     let record = pattern!(r#"^(\w+=.*?) (?:msg|message)="((?:[^"\\]|\\.)*)"(?: |$)"#);
     let record =
         (record.is_match(text) && !text.contains(r"\n")).then(|| record.captures(text))??;
-    let before = Some(record.get(1)?.as_str()).filter(|before| before.len() < prefix::LONGEST)?;
+    let before = Some(record.get(1)?.as_str()).filter(|before| before.len() < shape::LONGEST)?;
     Some((before, escapes::unescape(record.get(2)?.as_str())))
 }

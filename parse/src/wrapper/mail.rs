@@ -1,6 +1,6 @@
 //! What mail does to a body that was then pasted: quoting and quoted-printable.
 
-use super::Line;
+use crate::line::Line;
 use crate::pattern::pattern;
 use crate::text::clean;
 

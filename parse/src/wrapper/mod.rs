@@ -13,28 +13,10 @@ mod records;
 mod shape;
 mod wrapping;
 
-use std::rc::Rc;
-
+use crate::line::Line;
 use crate::pattern::pattern;
 use crate::text::clean;
 use crate::{Error, Limits};
-
-/// A line as the crashing program printed it.
-#[derive(Clone, Debug, Default)]
-pub struct Line {
-    /// Without white space at either end, once [`unwrap`] is done.
-    pub text: String,
-    /// The columns of white space that came before `text`.
-    pub indent: usize,
-    /// What the wrappers put before the text. It often holds the time.
-    pub prefix: Rc<str>,
-    /// Tells the processes and streams of a log apart. It is 0 where the log does not.
-    pub source: u64,
-    /// How many times a mail has quoted the line.
-    pub quoted: usize,
-    /// The line of the passage that this came from, counted from 0.
-    pub number: usize,
-}
 
 impl Line {
     /// One line for each line of `text`, which was held in this one.

@@ -8,13 +8,11 @@ use std::hash::{BuildHasher, Hash};
 
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
-use super::Line;
-use super::shape::{self, Fit};
+use super::shape::{self, LONGEST, ShapeFit, name_in};
+use crate::line::Line;
 use crate::pattern::pattern;
 use crate::time;
 
-/// The bytes in the longest prefix.
-pub const LONGEST: usize = 300;
 /// How many lines of others may come between two lines of one trace.
 const LONGEST_INTERRUPTION: usize = 50;
 
@@ -28,13 +26,13 @@ pub fn strip(mut lines: Vec<Line>) -> Vec<Line> {
         let shapes: FxHashSet<u64> = learnt.iter().map(|(shape, _)| *shape).collect();
         // At another level the same program mostly goes on with its ordinary log.
         let fit = |line: &Line| {
-            let is_known = |fit: &Fit| {
+            let is_known = |fit: &ShapeFit| {
                 learnt.contains(&(fit.shape, fit.level))
                     || shapes.contains(&fit.shape) && is_of_trace(&line.text, fit.length)
             };
             shape::fits(&line.text).filter(is_known).last()
         };
-        let fits: Vec<Option<Fit>> = lines.iter().map(fit).collect();
+        let fits: Vec<Option<ShapeFit>> = lines.iter().map(fit).collect();
         strip_fits(&mut lines, &fits);
     }
     untangle(lines)
@@ -42,22 +40,22 @@ pub fn strip(mut lines: Vec<Line>) -> Vec<Line> {
 
 /// The shape and level of each prefix that a trace has.
 fn learn(lines: &[Line]) -> FxHashSet<(u64, u64)> {
-    let found: Vec<Option<Fit>> =
+    let found: Vec<Option<ShapeFit>> =
         lines.iter().map(|line| shape::before_trace(&line.text)).collect();
     // A shape that only ever opens a trace belongs to a record's first line, and is left there.
     let has_shape = |line: &Line, shape: u64| shape::fits(&line.text).any(|fit| fit.shape == shape);
-    let is_repeated = |(at, fit): (usize, &Option<Fit>)| {
-        fit.filter(|Fit { shape, .. }| {
+    let is_repeated = |(at, fit): (usize, &Option<ShapeFit>)| {
+        fit.filter(|ShapeFit { shape, .. }| {
             lines.get(at + 1).is_none_or(|next| has_shape(next, *shape))
                 || lines[..at].iter().rev().take(3).any(|above| has_shape(above, *shape))
                 || found[at + 1..].iter().take(8).flatten().any(|next| next.shape == *shape)
         })
     };
-    let key = |fit: Fit| (fit.shape, fit.level);
+    let key = |fit: ShapeFit| (fit.shape, fit.level);
     let mut learnt: FxHashSet<_> =
         found.iter().enumerate().filter_map(is_repeated).map(key).collect();
     for (at, line) in lines.iter().enumerate() {
-        let is_new = |_: &Fit| !shape::fits(&line.text).any(|fit| learnt.contains(&key(fit)));
+        let is_new = |_: &ShapeFit| !shape::fits(&line.text).any(|fit| learnt.contains(&key(fit)));
         let fit = shape::below_heading(lines, at).or_else(|| shape::before_addresses(lines, at));
         learnt.extend(fit.filter(is_new).map(key));
     }
@@ -75,13 +73,7 @@ fn is_of_trace(text: &str, prefix_length: usize) -> bool {
     part.is_match(start) || crate::format::clue().is_match(start)
 }
 
-/// A prefix without its times, level and source lines: what is left may name a process.
-pub fn name_in(prefix: &str) -> String {
-    let timeless = pattern!(r"\d+(?:[-/:.,T]\d+)+|\.\w+:\d+").replace_all(prefix, "");
-    timeless.split(|c: char| !c.is_alphanumeric()).filter(|word| !shape::is_level(word)).collect()
-}
-
-fn strip_fits(lines: &mut [Line], fits: &[Option<Fit>]) {
+fn strip_fits(lines: &mut [Line], fits: &[Option<ShapeFit>]) {
     let mut names = FxHashMap::<u64, (usize, FxHashSet<u64>)>::default();
     let mut named = Vec::with_capacity(lines.len());
     for (line, fit) in lines.iter().zip(fits) {

@@ -5,7 +5,8 @@ use std::borrow::Cow;
 use rustc_hash::FxHashMap;
 use serde::Deserialize;
 
-use super::{Line, prefix};
+use super::{prefix, shape};
+use crate::line::Line;
 use crate::pattern::{groups, pattern};
 
 struct Record {
@@ -60,7 +61,7 @@ fn docker(text: &str) -> Option<Record> {
     }
     let Docker { log, stream, time } = serde_json::from_str(text).ok()?;
     let whole = log.strip_suffix('\n');
-    (time.len() < prefix::LONGEST).then(|| Record {
+    (time.len() < shape::LONGEST).then(|| Record {
         time,
         stream: stream.into_owned(),
         is_partial: whole.is_none(),

@@ -4,17 +4,18 @@ use std::hash::{Hash, Hasher};
 
 use rustc_hash::FxHasher;
 
-use super::Line;
-use super::prefix::{LONGEST, name_in};
 use crate::format;
+use crate::line::Line;
 use crate::pattern::pattern;
 
+/// The bytes in the longest prefix.
+pub const LONGEST: usize = 300;
 /// The lines below a heading that are searched for its prefix.
 const LINES_BELOW: usize = 5;
 
 /// The start of a line that has a certain shape.
 #[derive(Clone, Copy)]
-pub struct Fit {
+pub struct ShapeFit {
     pub shape: u64,
     pub length: usize,
     /// Tells the log levels apart that the shape leaves out.
@@ -22,7 +23,7 @@ pub struct Fit {
 }
 
 /// What stands before a typical line of a trace.
-pub fn before_trace(text: &str) -> Option<Fit> {
+pub fn before_trace(text: &str) -> Option<ShapeFit> {
     let (before, trace) = text.split_at(format::line_start().find(text)?.start());
     // A sentence can mention a place, as in `failed at a.B.c(B.java:1)`, or follow another.
     let is_mention = trace.starts_with("at ") && pattern!(r" [a-z]+,? $").is_match(before);
@@ -35,11 +36,11 @@ pub fn before_trace(text: &str) -> Option<Fit> {
 
 /// Windows' reports and lists of addresses have no typical line. Their prefix is what their
 /// heading has in common with the lines below it.
-pub fn below_heading(lines: &[Line], at: usize) -> Option<Fit> {
+pub fn below_heading(lines: &[Line], at: usize) -> Option<ShapeFit> {
     let heading = lines[at].text.as_str();
     let is_entry = format::entries_below(heading)?;
     // A word in common may be that of a label, and a lone number that of a frame.
-    let ends_prefix = |fit: &Fit| {
+    let ends_prefix = |fit: &ShapeFit| {
         let (prefix, rest) = heading.split_at(fit.length);
         (!prefix.trim_end_matches('Z').ends_with(char::is_alphabetic)
             || prefix.rsplit(' ').next().is_some_and(is_level))
@@ -49,16 +50,18 @@ pub fn below_heading(lines: &[Line], at: usize) -> Option<Fit> {
         let pairs = fits(heading).zip(fits(&line.text)).skip(1);
         let same = pairs.take_while(|(above, below)| above.shape == below.shape);
         let (above, below) = same.filter(|(above, _)| ends_prefix(above)).last()?;
-        is_entry(line.text[below.length..].trim()).then_some(Fit { level: below.level, ..above })
+        is_entry(line.text[below.length..].trim())
+            .then_some(ShapeFit { level: below.level, ..above })
     };
-    let found: Vec<Fit> = lines[at + 1..].iter().take(LINES_BELOW).filter_map(in_common).collect();
+    let found: Vec<ShapeFit> =
+        lines[at + 1..].iter().take(LINES_BELOW).filter_map(in_common).collect();
     let is_repeated =
-        |fit: &&Fit| found.iter().filter(|other| other.shape == fit.shape).count() > 1;
+        |fit: &&ShapeFit| found.iter().filter(|other| other.shape == fit.shape).count() > 1;
     found.iter().filter(is_repeated).max_by_key(|fit| fit.length).copied()
 }
 
 /// The prefix of a list of addresses that has no heading: three entries close together have it.
-pub fn before_addresses(lines: &[Line], at: usize) -> Option<Fit> {
+pub fn before_addresses(lines: &[Line], at: usize) -> Option<ShapeFit> {
     let may_be_entry = |row: &&Line| {
         row.text.len() < 2 * LONGEST && pattern!(r"0x\h+[)\]]?\s*$").is_match(&row.text)
     };
@@ -76,7 +79,7 @@ pub fn before_addresses(lines: &[Line], at: usize) -> Option<Fit> {
 }
 
 /// A prefix has a time or a bar, and does not end in a sentence such as `mapped at`.
-fn before_address(text: &str) -> Option<Fit> {
+fn before_address(text: &str) -> Option<ShapeFit> {
     let is_record = crate::time::opens_record(text) || text.contains(" | ");
     fits(text).take_while(|_| is_record).find(|fit| {
         let (prefix, rest) = text.split_at(fit.length);
@@ -86,6 +89,12 @@ fn before_address(text: &str) -> Option<Fit> {
             && !rest.split_whitespace().next().is_some_and(is_level)
             && format::is_address(rest.trim())
     })
+}
+
+/// A prefix without its times, level and source lines: what is left may name a process.
+pub fn name_in(prefix: &str) -> String {
+    let timeless = pattern!(r"\d+(?:[-/:.,T]\d+)+|\.\w+:\d+").replace_all(prefix, "");
+    timeless.split(|c: char| !c.is_alphanumeric()).filter(|word| !is_level(word)).collect()
 }
 
 /// Logcat's levels are single letters.
@@ -99,7 +108,7 @@ pub fn is_level(word: &str) -> bool {
 }
 
 /// The shape of `text` up to the end of each word and punctuation mark.
-pub fn fits(text: &str) -> impl Iterator<Item = Fit> {
+pub fn fits(text: &str) -> impl Iterator<Item = ShapeFit> {
     let (mut hasher, mut levels, mut length) = (FxHasher::default(), FxHasher::default(), 0);
     std::iter::from_fn(move || {
         let rest = text[length..].trim_start();
@@ -116,6 +125,10 @@ pub fn fits(text: &str) -> impl Iterator<Item = Fit> {
         };
         shown.hash(&mut hasher);
         length = text.len() - rest.len() + token.len();
-        (length <= LONGEST).then(|| Fit { shape: hasher.finish(), length, level: levels.finish() })
+        (length <= LONGEST).then(|| ShapeFit {
+            shape: hasher.finish(),
+            length,
+            level: levels.finish(),
+        })
     })
 }

@@ -7,8 +7,8 @@ use std::ops::RangeInclusive;
 
 use rustc_hash::FxHashSet;
 
-use super::Line;
 use crate::format::{line_start, starts_line};
+use crate::line::Line;
 use crate::pattern::pattern;
 use crate::time;
 
@@ -80,7 +80,7 @@ pub fn join_filled_lines(lines: Vec<Line>) -> Vec<Line> {
     let sign =
         |frame: &str, at: usize| did_not_fit(at).then(|| sign_of_break(frame, &lines[at].text))?;
     let signs = (1..lines.len()).filter_map(|at| sign(&lines[at - 1].text, at));
-    if signs.map(|sign| sign as usize).sum::<usize>() < Sign::Sure as usize {
+    if signs.map(|sign| sign as usize).sum::<usize>() < Evidence::Sure as usize {
         return lines;
     }
     let (mut joined, mut start) = (Vec::<Line>::new(), 0);
@@ -100,14 +100,14 @@ pub fn join_filled_lines(lines: Vec<Line>) -> Vec<Line> {
 
 /// How much a pair of lines counts towards showing that the whole text was filled.
 #[derive(Clone, Copy)]
-enum Sign {
+enum Evidence {
     Possible = 0,
     Likely = 1,
     Sure = 2,
 }
 
 /// Whether `text` is the rest of `frame`.
-fn sign_of_break(frame: &str, text: &str) -> Option<Sign> {
+fn sign_of_break(frame: &str, text: &str) -> Option<Evidence> {
     let is_opening =
         pattern!(r"^(?:at|\d+:(?: +0x\h+ -)?|(?:#\d+|@|\d+:) +0x\h+|#\d+ +pc \w+|[CV] +\[\S+\])$")
             .is_match(frame);
@@ -126,14 +126,14 @@ fn sign_of_break(frame: &str, text: &str) -> Option<Sign> {
         r"^(?:[/(+@]|<\h{8}|\[(?:0x|[A-Za-z]:|inlined|opt)|[A-Za-z]:\\|\.\./|(?:at |in )?\S+:\d+$|const\b)"
     );
     if frame == "at" || !is_balanced(frame) || is_unfinished.is_match(frame) {
-        Some(Sign::Sure)
+        Some(Evidence::Sure)
     } else if pattern!(r":\d+$| from \S+$").is_match(frame) {
         None
     } else if is_opening || is_tail.is_match(text) {
-        Some(Sign::Likely)
+        Some(Evidence::Likely)
     } else {
         let is_numbered = pattern!(r"^(?:[\d#@*]|frame |[CV] ).*[^)]$").is_match(frame);
-        (is_numbered && !text.ends_with(':')).then_some(Sign::Possible)
+        (is_numbered && !text.ends_with(':')).then_some(Evidence::Possible)
     }
 }
 

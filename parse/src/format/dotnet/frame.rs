@@ -4,8 +4,8 @@ use crash::Frame;
 
 use super::header::header;
 use crate::format::lines;
+use crate::line::Line;
 use crate::pattern::{groups, pattern};
-use crate::wrapper::Line;
 
 /// A frame and the number of lines that it takes. Its file may have been wrapped onto the next.
 pub fn frame_at(lines: &[Line], at: usize) -> Option<(Frame, usize)> {

@@ -3,8 +3,9 @@
 use crash::Cause;
 
 use crate::format::lines;
+use crate::line::Line;
 use crate::pattern::{groups, pattern};
-use crate::{time, wrapper::Line};
+use crate::time;
 
 /// Whether a rule ends an inner exception, and not the part of a stack before an `await`.
 pub fn ends_inner(text: &str) -> bool {

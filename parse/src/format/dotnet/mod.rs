@@ -6,8 +6,8 @@ mod header;
 use crash::Cause;
 
 use super::{Format, Found, chain, lines};
+use crate::line::Line;
 use crate::pattern::pattern;
-use crate::wrapper::Line;
 use frame::frame_at;
 use header::{ends_inner, exception, header, header_above};
 

@@ -3,8 +3,8 @@
 use crash::Frame;
 
 use crate::format::{lines, native};
+use crate::line::Line;
 use crate::pattern::{groups, pattern};
-use crate::wrapper::Line;
 
 /// Lines that one frame may be wrapped onto.
 const FRAME_LINES: usize = 40;

@@ -5,8 +5,8 @@ mod frame;
 use crash::{Crash, Frame, Thread};
 
 use super::{Format, Found, lines, native};
+use crate::line::Line;
 use crate::pattern::{groups, pattern};
-use crate::wrapper::Line;
 use frame::{frame, numbered_frame, whole_frame};
 
 pub const FORMAT: Format = Format {

@@ -5,8 +5,8 @@ mod stacks;
 use crash::Crash;
 
 use super::{Format, Found, lines};
+use crate::line::Line;
 use crate::pattern::{groups, pattern};
-use crate::wrapper::Line;
 use stacks::{Goroutine, STRAY_LINES, goroutines};
 
 pub const FORMAT: Format = Format {

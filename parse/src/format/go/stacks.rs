@@ -3,8 +3,8 @@
 use crash::{Frame, Thread};
 
 use crate::format::lines;
+use crate::line::Line;
 use crate::pattern::{groups, pattern};
-use crate::wrapper::Line;
 
 /// Lines of something else that may stand between two frames.
 pub const STRAY_LINES: usize = 3;

@@ -1,5 +1,6 @@
 //! Exceptions of Java, Kotlin and the other languages of the JVM and Android.
 
+mod exception;
 mod frame;
 mod header;
 mod trace;
@@ -7,8 +8,9 @@ mod trace;
 use crash::{Cause, Frame, Os};
 
 use super::{Format, Found, chain, lines};
+use crate::line::Line;
 use crate::pattern::pattern;
-use crate::{time, wrapper::Line};
+use crate::time;
 use frame::frame;
 use header::{header, is_thread_of_dump};
 use trace::Trace;
@@ -86,7 +88,7 @@ impl Reader<'_> {
         let trace = self.trace.get_or_insert_with(|| Trace {
             is_healthy: is_part
                 || pattern!(r"\b(?:RUNNABLE|(?:TIMED_)?WAITING|BLOCKED)\b").is_match(above),
-            ..Trace::new(header::any_class(above), at)
+            ..Trace::new(exception::any_class(above), at)
         });
         // Crashlytics goes on with the other threads, each under its name.
         if !trace.in_message && above.ends_with(':') && !above.contains(['.', '(']) {

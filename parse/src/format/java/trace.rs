@@ -2,10 +2,10 @@
 
 use crash::Cause;
 
-use super::header::{exception, is_exception};
+use super::exception::{exception, is_exception};
 use crate::format::lines;
+use crate::line::Line;
 use crate::pattern::{groups, pattern};
-use crate::wrapper::Line;
 
 /// Shared frames are copied into this many causes at most.
 const LONGEST_CHAIN: usize = 32;

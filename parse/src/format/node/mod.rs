@@ -5,8 +5,8 @@ mod line;
 use crash::{Cause, Crash, Frame};
 
 use super::{Format, Found, chain, lines, native};
+use crate::line::Line;
 use crate::pattern::{groups, pattern};
-use crate::wrapper::Line;
 use line::{any_class, frame, header};
 
 pub const FORMAT: Format = Format {

@@ -3,8 +3,8 @@
 use crash::{Cause, Frame};
 
 use crate::format::lines;
+use crate::line::Line;
 use crate::pattern::{groups, pattern};
-use crate::wrapper::Line;
 
 /// The indent and text of a line, without the `|` that an exception group puts before it.
 pub fn without_gutter(line: &Line) -> (usize, &str) {

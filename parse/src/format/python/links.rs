@@ -6,7 +6,7 @@ use crash::Cause;
 
 use super::line::is_link;
 use crate::format::{Found, chain};
-use crate::wrapper::Line;
+use crate::line::Line;
 
 /// One exception, with its frames outermost first as printed.
 pub struct Traceback {

@@ -8,8 +8,8 @@ pub mod rich;
 use crash::{Cause, Frame};
 
 use super::{Format, Found, chain, lines};
+use crate::line::Line;
 use crate::pattern::{groups, pattern};
-use crate::wrapper::Line;
 use line::{exception, frame_at, is_link, without_gutter};
 
 pub const FORMAT: Format = Format {

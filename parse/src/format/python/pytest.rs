@@ -5,8 +5,8 @@ use crash::{Cause, Frame};
 use super::line::{exception, is_link};
 use super::links::{self, Traceback};
 use crate::format::{Format, Found, chain};
+use crate::line::Line;
 use crate::pattern::{groups, pattern};
-use crate::wrapper::Line;
 
 pub const FORMAT: Format = Format {
     name: "python",

@@ -3,8 +3,9 @@
 use crash::{Address, Frame};
 
 use crate::format::lines;
+use crate::function_name;
+use crate::line::Line;
 use crate::pattern::{groups, pattern};
-use crate::{function_name, wrapper::Line};
 
 /// `kP` prints each parameter on a line of its own, and mail wraps a call site onto the next.
 pub fn join_parameters(lines: &[Line]) -> Vec<Line> {

@@ -3,8 +3,8 @@
 use crash::{Module, base_name};
 
 use crate::format::modules;
+use crate::line::Line;
 use crate::pattern::{groups, pattern};
-use crate::wrapper::Line;
 
 /// From `lm`, with the details of `lm v` and `lm t`, and from the notices of a live session.
 /// A module has the name by which WinDbg's frames know it, without an extension.

@@ -6,8 +6,9 @@ mod loaded;
 use crash::{Crash, Frame, Os, Thread};
 
 use super::{Format, Found, addresses, lines, native, windows};
+use crate::line::Line;
 use crate::pattern::{groups, pattern};
-use crate::{time, wrapper::Line};
+use crate::time;
 use calls::{Call, frame, join_parameters, site, with_addresses};
 use loaded::loaded_modules;
 
@@ -44,7 +45,7 @@ fn read(lines: &[Line]) -> Vec<Found> {
 
 /// How sure it is that a stack is the crash's, from least to most.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Claim {
+enum Certainty {
     OtherThread,
     CurrentThread,
     Dispatching,
@@ -54,7 +55,7 @@ enum Claim {
 }
 
 struct Stack {
-    claim: Claim,
+    claim: Certainty,
     is_listed: bool,
     thread: Thread,
     lines: std::ops::Range<usize>,
@@ -104,7 +105,7 @@ fn session(lines: &[Line], start: usize) -> Option<Found> {
         return None;
     }
     stacks.retain(|stack| {
-        stack.is_listed && stack.claim < Claim::Faulted && stack.thread.frames != crashed.frames
+        stack.is_listed && stack.claim < Certainty::Faulted && stack.thread.frames != crashed.frames
     });
     let crash = Crash {
         os: Some(Os::Windows),
@@ -176,16 +177,16 @@ fn stacks(lines: &[Line]) -> Vec<Stack> {
                 .is_some_and(|name| name.starts_with("KiUserExceptionDispatch"))
         };
         let claim = match listed.as_ref().map(|listed| listed.str(1)) {
-            _ if lines::first(pattern!(r"^STACK_TEXT"), near).is_some() => Claim::Analyzed,
+            _ if lines::first(pattern!(r"^STACK_TEXT"), near).is_some() => Certainty::Analyzed,
             None if lines::first(pattern!(r"> *\.(?:ecxr|excr|cxr)|last set context"), before)
                 .is_some() =>
             {
-                Claim::ExceptionContext
+                Certainty::ExceptionContext
             }
-            Some("#") => Claim::Faulted,
-            _ if run.frames.iter().any(dispatches) => Claim::Dispatching,
-            None | Some(".") => Claim::CurrentThread,
-            Some(_) => Claim::OtherThread,
+            Some("#") => Certainty::Faulted,
+            _ if run.frames.iter().any(dispatches) => Certainty::Dispatching,
+            None | Some(".") => Certainty::CurrentThread,
+            Some(_) => Certainty::OtherThread,
         };
         let id = listed.as_ref().and_then(|listed| listed.hex(2)).map(|id| id.0);
         let thread = Thread {
