@@ -16,5 +16,14 @@ mod writer;
 pub use check::{Findings, check};
 pub use task::{Jobs, Task};
 
+/// The parsers that the fuzz targets call.
+#[doc(hidden)]
+pub mod fuzzing {
+    pub use crate::format::{
+        BucketLine, CrashLine, Line, LineReader, Manifest, SymbolsLine, UploadLine, digest,
+    };
+    pub use crate::retention::policy::{Facts, Policy};
+}
+
 /// How many originals a job moves at once.
 const CONCURRENCY: usize = 16;

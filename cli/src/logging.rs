@@ -7,7 +7,7 @@ use serde::Deserialize;
 use tracing_subscriber::EnvFilter;
 
 const FILTER_VARIABLE: &str = "STACKHASHER_LOG";
-const OUR_CRATES: [&str; 11] = [
+const OUR_CRATES: &[&str] = &[
     "stackhasher",
     "web",
     "archive",
@@ -36,7 +36,9 @@ pub fn start(format: Format) -> Result<()> {
     // A bare level is for our crates only. Libraries log each retry and each odd dump, and at
     // lower levels their requests, credentials included.
     let filter = match wanted.parse::<tracing::level_filters::LevelFilter>() {
-        Ok(level) => OUR_CRATES.map(|name| format!("{name}={level}")).join(","),
+        Ok(level) => {
+            Vec::from_iter(OUR_CRATES.iter().map(|name| format!("{name}={level}"))).join(",")
+        }
         Err(_) => wanted,
     };
     let filter =

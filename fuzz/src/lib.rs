@@ -1,4 +1,5 @@
 //! What the fuzz targets share.
+#![cfg(feature = "targets")]
 
 pub mod text;
 

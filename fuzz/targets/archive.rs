@@ -1,28 +1,17 @@
 //! The manifests and the lines of an archive.
 #![no_main]
 
-// The archive crate needs a database and S3, so its module is compiled here, over stand-ins.
-extern crate self as bucket;
-extern crate self as store;
-
-#[allow(dead_code, unused_imports)]
-#[path = "../../archive/src/format/mod.rs"]
-mod format;
-#[path = "stand_ins/service.rs"]
-mod service;
-#[path = "stand_ins/store.rs"]
-mod stand_ins;
-
-use format::{BucketLine, CrashLine, Line, LineReader, Manifest, SymbolsLine, UploadLine};
+use archive::fuzzing::{
+    BucketLine, CrashLine, Line, LineReader, Manifest, SymbolsLine, UploadLine, digest,
+};
 use stackhasher_fuzz::{group, write};
-use stand_ins::{Blob, Spool, jobs};
 
 fn lines<L: Line>(path: &std::path::Path) -> Vec<L> {
     let mut reader = LineReader::new(std::fs::File::open(path).unwrap()).unwrap();
     let lines: Vec<L> = reader.chunk().ok().flatten().unwrap_or_default();
     for line in &lines {
         L::TABLE.partition(line.time());
-        format::digest(line).unwrap();
+        digest(line).unwrap();
     }
     lines
 }

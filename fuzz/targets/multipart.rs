@@ -1,21 +1,12 @@
 //! Multipart bodies: the parts are the same however the body is divided.
 #![no_main]
 
-// The web crate needs a database and S3, so its module is compiled here, over stand-ins.
-extern crate self as ingest;
-
-#[path = "../../web/src/multipart.rs"]
-mod multipart;
-#[path = "stand_ins/web.rs"]
-mod stand_ins;
-
 use axum::body::Body;
 use axum::http::{HeaderMap, header};
 use futures_util::FutureExt;
-use multipart::{Multipart, Part};
-use stand_ins::{TooLarge, error, server};
+use web::fuzzing::{Multipart, Part};
 
-async fn read(body: &[u8], piece: usize) -> error::ApiResult<Vec<(Part, Vec<u8>)>> {
+async fn read(body: &[u8], piece: usize) -> Option<Vec<(Part, Vec<u8>)>> {
     let encoding = if body.starts_with(b"\x1f\x8b") { "gzip" } else { "identity" };
     let headers = HeaderMap::from_iter([
         (header::CONTENT_TYPE, "multipart/form-data; boundary=b".parse().unwrap()),
@@ -23,19 +14,19 @@ async fn read(body: &[u8], piece: usize) -> error::ApiResult<Vec<(Part, Vec<u8>)
     ]);
     let pieces: Vec<std::io::Result<_>> = body.chunks(piece).map(|it| Ok(it.to_vec())).collect();
     let body = Body::from_stream(futures_util::stream::iter(pieces));
-    let mut multipart = Multipart::new(&headers, body, bytesize::ByteSize::kib(16))?;
+    let mut multipart = Multipart::new(&headers, body, bytesize::ByteSize::kib(16)).ok()?;
     let mut parts = Vec::new();
-    while let Some(part) = multipart.next_part().await? {
+    while let Some(part) = multipart.next_part().await.ok()? {
         let mut bytes = Vec::new();
-        while let Some(chunk) = multipart.chunk().await? {
+        while let Some(chunk) = multipart.chunk().await.ok()? {
             bytes.extend(chunk);
         }
         parts.push((part, bytes));
     }
-    Ok(parts)
+    Some(parts)
 }
 
 libfuzzer_sys::fuzz_target!(|body: &[u8]| {
     let [whole, divided] = [usize::MAX, 7].map(|piece| read(body, piece).now_or_never().unwrap());
-    assert_eq!(whole.ok(), divided.ok());
+    assert_eq!(whole, divided);
 });

@@ -4,7 +4,7 @@
 use std::sync::LazyLock;
 
 use stackhasher_fuzz::{allow_contained_panics, fixture, scratch, use_cache, write};
-use symbolicate::symbol_file::{convert, inspect};
+use symbols::symbol_file::{convert, inspect};
 
 const HASH: std::ops::Range<usize> = 8..40;
 

@@ -2,7 +2,7 @@
 #![no_main]
 
 use stackhasher_fuzz::{allow_contained_panics, scratch, use_cache, write};
-use symbolicate::symbol_file::{Cache, convert, inspect};
+use symbols::symbol_file::{Cache, convert, inspect};
 
 libfuzzer_sys::fuzz_target!(init: allow_contained_panics(), |bytes: &[u8]| {
     let (file, cache) = (write("symbols", bytes), scratch().join("cache"));

@@ -33,6 +33,12 @@ pub use submit::SubmitSettings;
 use symbolicate::service::Symbols;
 pub use tally::Tally;
 
+/// The parser that a fuzz target calls.
+#[doc(hidden)]
+pub mod fuzzing {
+    pub use crate::multipart::{Multipart, Part};
+}
+
 /// What the routes work with.
 #[derive(Clone)]
 pub struct App {

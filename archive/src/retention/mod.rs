@@ -1,7 +1,7 @@
 //! The retention job: deleting locally what a policy lets go, and an archive is seen to hold.
 
 mod judge;
-mod policy;
+pub(crate) mod policy;
 mod sweep;
 
 use std::time::Duration;
