@@ -10,6 +10,7 @@ mod extract;
 mod faults;
 mod grouping;
 mod harness;
+mod interface;
 mod jobs;
 mod limits;
 mod monitoring;
