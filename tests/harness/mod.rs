@@ -3,6 +3,7 @@
 mod install;
 mod load;
 mod s3;
+mod samples;
 mod server;
 mod wire;
 
@@ -13,6 +14,7 @@ use std::time::{Duration, Instant};
 pub use install::Install;
 pub use load::Load;
 pub use s3::S3Bucket;
+pub use samples::{dated_dump, logged_trace, unreadable};
 pub use server::Server;
 pub use wire::{Answer, Wire};
 

@@ -14,23 +14,23 @@ use crate::harness::{Run, S3Bucket, Server, eventually, fixture, fixture_bytes, 
 const DUMP: &str = "crashes/linux-4.3.0-null-write.dmp";
 
 /// Starts a job and gives its id.
-fn detach(server: &Server, words: &str) -> String {
+pub fn detach(server: &Server, words: &str) -> String {
     server.command(words).arg("--detach").succeeds().trim().to_owned()
 }
 
-fn job(server: &Server, id: &str) -> Value {
+pub fn job(server: &Server, id: &str) -> Value {
     server.get(&format!("/api/v1/jobs/{id}"))
 }
 
 /// Follows a job to a clean end.
 #[track_caller]
-fn finish(server: &Server, id: &str) -> Value {
+pub fn finish(server: &Server, id: &str) -> Value {
     server.command("jobs follow").arg(id).succeeds();
     job(server, id)
 }
 
 #[track_caller]
-fn run(server: &Server, words: &str) -> Value {
+pub fn run(server: &Server, words: &str) -> Value {
     finish(server, &detach(server, words))
 }
 
@@ -39,7 +39,7 @@ fn wait_for(server: &Server, id: &str, what: &str, holds: impl Fn(&Value) -> boo
     eventually(what, || holds(&job(server, id)).then_some(()));
 }
 
-fn counts(server: &Server) -> [u64; 3] {
+pub fn counts(server: &Server) -> [u64; 3] {
     let status = server.settled();
     ["uploads", "crashes", "failed"].map(|name| status[name].as_u64().unwrap())
 }
@@ -49,11 +49,11 @@ fn crash(server: &Server, bug: &str, serial: usize, query: &str) -> Value {
     server.crash_of(&format!("name={bug}-{serial}.log&{query}"), java_log(bug, serial))
 }
 
-fn bucket_path(crash: &Value) -> String {
+pub fn bucket_path(crash: &Value) -> String {
     format!("/api/v1/buckets/{}", crash["bucket"]["id"].as_str().unwrap())
 }
 
-fn crash_path(crash: &Value) -> String {
+pub fn crash_path(crash: &Value) -> String {
     format!("/api/v1/crashes/{}", crash["id"].as_str().unwrap())
 }
 
@@ -97,13 +97,13 @@ fn state(server: &Server, crashes: &[Value]) -> Value {
 }
 
 /// Every line in the files under a prefix, whether or not a manifest names them.
-fn lines(s3: &S3Bucket, prefix: &str) -> Vec<Value> {
+pub fn lines(s3: &S3Bucket, prefix: &str) -> Vec<Value> {
     let files = s3.keys(prefix).into_iter().filter(|key| key.ends_with(".jsonl.zst"));
     let text: Vec<u8> = files.flat_map(|key| zstd::decode_all(&*s3.get(&key)).unwrap()).collect();
     serde_json::Deserializer::from_slice(&text).into_iter().map(Result::unwrap).collect()
 }
 
-fn original_key(prefix: &str, bytes: &[u8]) -> String {
+pub fn original_key(prefix: &str, bytes: &[u8]) -> String {
     let hash = blake3::hash(bytes).to_hex();
     format!("{prefix}/originals/{}/{hash}", &hash[..2])
 }
