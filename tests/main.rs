@@ -18,6 +18,7 @@ mod outage;
 mod pipeline;
 mod poison;
 mod probes;
+mod records;
 mod submit;
 mod symbols;
 mod triage;
