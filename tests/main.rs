@@ -13,6 +13,7 @@ mod harness;
 mod interface;
 mod jobs;
 mod limits;
+mod model;
 mod monitoring;
 mod outage;
 mod pipeline;

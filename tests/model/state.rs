@@ -1,0 +1,155 @@
+//! The model: a set of uploads and a few decisions, from which everything else follows.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::files::{BUGS, Build, DUMPS, File, Sending, Trace};
+use super::operation::{Archive, Bug, Customer, Operation, Stored, Tier};
+
+pub const ARCHIVES: usize = 2;
+
+#[derive(Clone, Default, PartialEq)]
+pub struct Model {
+    pub live: Records,
+    pub archives: [Archived; ARCHIVES],
+}
+
+/// What a server or an archive holds. Tiers are not here, since they may change no answer.
+#[derive(Clone, Default, PartialEq)]
+pub struct Records {
+    pub uploads: BTreeSet<Sending>,
+    pub symbols: BTreeSet<Build>,
+    /// For each bug that was merged, the one whose bucket has its crashes.
+    merged: BTreeMap<&'static str, &'static str>,
+    /// Dumps that may have gone cold without symbols, so that later ones need not reach them.
+    pub cooled: BTreeSet<usize>,
+}
+
+#[derive(Clone, Default, PartialEq)]
+pub enum Archived {
+    #[default]
+    Nothing,
+    Exactly(Records),
+    /// It was written while the server changed. The next export settles it.
+    Unknown,
+}
+
+/// A dump is one crash whoever sends it. A logged trace is one for each customer.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Crash {
+    Dump(usize),
+    Logged(Trace, Option<&'static str>),
+}
+
+/// What an operation reports.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Outcome {
+    Done,
+    Erased { uploads: usize },
+    NoSuchCustomer,
+}
+
+impl Model {
+    /// Gives `None` if the operation makes no sense now, or the model cannot tell what it leads to.
+    pub fn apply(&mut self, operation: Operation) -> Option<Outcome> {
+        let Self { live, archives } = self;
+        let only_if = |holds: bool| holds.then_some(());
+        match operation {
+            Operation::Upload(sending) => _ = live.uploads.insert(sending),
+            Operation::Resend(Stored(sending)) | Operation::Rework(Stored(sending)) => {
+                only_if(live.uploads.contains(&sending))?;
+            }
+            Operation::Symbols(build) => _ = live.symbols.insert(build),
+            Operation::Merge(Bug(source), Bug(target)) => live.merge(source, target)?,
+            Operation::Export(Archive(it)) => archives[it] = Archived::Exactly(live.clone()),
+            Operation::Retention(tier, customer) => {
+                only_if(archives.iter().any(|it| *it != Archived::Nothing))?;
+                if tier == Tier::Cold {
+                    live.cool(customer);
+                }
+            }
+            Operation::Erase(Customer(customer)) => return Some(self.erase(customer)),
+            // An archive has nothing that the server lacks, since an erasure reaches both.
+            Operation::Restore(Archive(it), _) => only_if(archives[it] != Archived::Nothing)?,
+            Operation::TakeOver(Archive(it), _) => {
+                let Archived::Exactly(records) = archives[it].clone() else { return None };
+                *archives = Default::default();
+                (*live, archives[it]) = (records.clone(), Archived::Exactly(records));
+            }
+            Operation::Kill(_) => {}
+        }
+        Some(Outcome::Done)
+    }
+
+    fn erase(&mut self, customer: &str) -> Outcome {
+        let (theirs, others): (Vec<&Sending>, Vec<_>) =
+            self.live.uploads.iter().partition(|it| it.customer == Some(customer));
+        let files = |it: &&Sending| [Some(it.file), it.attachment].into_iter().flatten();
+        let their_files = BTreeSet::from_iter(theirs.iter().flat_map(files));
+        let shares = others.iter().flat_map(files).any(|file| their_files.contains(&file));
+        let uploads = theirs.len();
+        for archive in &mut self.archives {
+            match archive {
+                // To hand over what is shared, it may write some of what the archive lacked.
+                Archived::Exactly(old) if shares && *old != self.live => {
+                    *archive = Archived::Unknown;
+                }
+                Archived::Exactly(records) => records.remove(customer),
+                Archived::Nothing | Archived::Unknown => {}
+            }
+        }
+        self.live.remove(customer);
+        if uploads == 0 { Outcome::NoSuchCustomer } else { Outcome::Erased { uploads } }
+    }
+}
+
+impl Records {
+    /// The crashes of the uploads that pass.
+    pub fn crashes(&self, passes: impl Fn(&Sending) -> bool) -> BTreeSet<Crash> {
+        self.uploads.iter().filter(|it| passes(it)).flat_map(crashes_in).collect()
+    }
+
+    /// The bug whose bucket has this one's crashes.
+    pub fn holder(&self, bug: &'static str) -> &'static str {
+        self.merged.get(bug).unwrap_or(&bug)
+    }
+
+    /// Whether the bucket that has this bug's crashes is listed.
+    pub fn is_listed(&self, bug: &'static str) -> bool {
+        self.crashes(|_| true).iter().any(|crash| {
+            matches!(crash, Crash::Logged(trace, _) if self.holder(trace.bug()) == self.holder(bug))
+        })
+    }
+
+    fn merge(&mut self, source: &'static str, target: &'static str) -> Option<()> {
+        let (source, target) = (self.holder(source), self.holder(target));
+        let moved = Vec::from_iter(BUGS.into_iter().filter(|bug| self.holder(bug) == source));
+        let is_possible = source != target && self.is_listed(source) && self.is_listed(target);
+        is_possible.then(|| self.merged.extend(moved.into_iter().map(|bug| (bug, target))))
+    }
+
+    fn cool(&mut self, customer: Option<Customer>) {
+        for crash in self.crashes(|it| customer.is_none_or(|name| it.customer == Some(name.0))) {
+            if let Crash::Dump(dump) = crash
+                && !self.symbols.contains(&DUMPS[dump].build)
+            {
+                self.cooled.insert(dump);
+            }
+        }
+    }
+
+    fn remove(&mut self, customer: &str) {
+        self.uploads.retain(|it| it.customer != Some(customer));
+        let left = self.crashes(|_| true);
+        self.cooled.retain(|dump| left.contains(&Crash::Dump(*dump)));
+    }
+}
+
+pub fn crashes_in(sending: &Sending) -> Vec<Crash> {
+    match sending.file {
+        File::Log(log) => {
+            Trace::all_in(log).map(|trace| Crash::Logged(trace, sending.customer)).collect()
+        }
+        File::Dump(dump) => vec![Crash::Dump(dump)],
+        File::Unreadable(_) => Vec::new(),
+    }
+}
