@@ -30,21 +30,21 @@ macro_rules! operations {
 }
 
 operations! {
-    24 => Upload(Sending),
-    3 => Resend(Stored),
+    26 => Upload(Sending),
+    2 => Resend(Stored),
     /// Process again.
     4 => Rework(Stored),
     2 => Symbols(Build),
     /// The first bug's bucket goes into the second's.
-    4 => Merge(Bug, Bug),
+    6 => Merge(Bug, Bug),
     8 => Export(Archive),
     /// For one customer's uploads, or for all.
     6 => Retention(Tier, Option<Customer>),
-    5 => Erase(Customer),
+    6 => Erase(Customer),
     /// Into the same server.
     4 => Restore(Archive, Originals),
     /// An empty server restores the archive and carries on. It never learns of the other archives.
-    4 => TakeOver(Archive, Originals),
+    12 => TakeOver(Archive, Originals),
     /// Signal 9, and a restart.
     4 => Kill(AfterMillis),
 }

@@ -11,9 +11,10 @@ pub struct Step(pub Vec<(Operation, Outcome)>);
 impl Step {
     /// Also moves the model past the step.
     pub fn draw(rng: &mut Rng, model: &mut Model) -> Self {
-        let size = rng.choice([1, 1, 1, 2, 2, 3, 4]).unwrap();
+        let mut tries = rng.choice([1, 1, 2, 2, 3, 4]).unwrap();
         let (mut operations, mut end) = (Vec::new(), (model.clone(), Vec::new()));
-        while operations.len() < size {
+        while operations.is_empty() || tries > 0 {
+            tries -= 1;
             let Some(next) = Operation::draw(rng, model) else { continue };
             let longer = [&operations[..], &[next]].concat();
             if let Some(agreed) = in_every_order(model, &longer) {

@@ -60,7 +60,10 @@ impl Model {
             }
             Operation::Symbols(build) => _ = live.symbols.insert(build),
             Operation::Merge(Bug(source), Bug(target)) => live.merge(source, target)?,
-            Operation::Export(Archive(it)) => archives[it] = Archived::Exactly(live.clone()),
+            Operation::Export(Archive(it)) => {
+                only_if(!live.uploads.is_empty())?;
+                archives[it] = Archived::Exactly(live.clone());
+            }
             Operation::Retention(tier, customer) => {
                 only_if(archives.iter().any(|it| *it != Archived::Nothing))?;
                 if tier == Tier::Cold {
@@ -85,12 +88,16 @@ impl Model {
             self.live.uploads.iter().partition(|it| it.customer == Some(customer));
         let files = |it: &&Sending| [Some(it.file), it.attachment].into_iter().flatten();
         let their_files = BTreeSet::from_iter(theirs.iter().flat_map(files));
-        let shares = others.iter().flat_map(files).any(|file| their_files.contains(&file));
+        let shares = |it: &&Sending| files(it).any(|file| their_files.contains(&file));
+        let heirs = Vec::from_iter(others.into_iter().filter(shares));
+        let is_behind = |archived: &Records, heir: &Sending| {
+            !archived.uploads.contains(heir) || archived.symbols != self.live.symbols
+        };
         let uploads = theirs.len();
         for archive in &mut self.archives {
             match archive {
                 // To hand over what is shared, it may write some of what the archive lacked.
-                Archived::Exactly(old) if shares && *old != self.live => {
+                Archived::Exactly(old) if heirs.iter().any(|heir| is_behind(old, heir)) => {
                     *archive = Archived::Unknown;
                 }
                 Archived::Exactly(records) => records.remove(customer),
