@@ -81,7 +81,7 @@ fn record(install: &Install, answer: &Answer) -> (crash::Fields, Vec<(String, Ve
     let id = answer.body.trim_start_matches("CrashID=bp-").trim_end().to_owned().into();
     let upload = tokio::runtime::Runtime::new().unwrap().block_on(async {
         let db = store::Db::sqlite(&install.data().join("stackhasher.db")).await.unwrap();
-        store::uploads::get(&db, &id).await.unwrap().unwrap().upload
+        records::uploads::get(&db, &id).await.unwrap().unwrap().upload
     });
     assert_eq!(upload.channel, crash::Channel::CallHome);
     let stored =

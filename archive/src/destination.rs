@@ -1,12 +1,13 @@
 //! One archive in S3: reading it, with every object checked against its checksum.
 
-use std::collections::{BTreeSet, HashSet};
+use std::collections::HashSet;
 
 use anyhow::{Result, bail};
 use crash::BlobHash;
+use records::archives::{self, Holdings};
 use serde::de::DeserializeOwned;
 use store::jobs::{Note, Permanent, Run, Step, Transfers, is_permanent};
-use store::{Blob, Db, S3Error, S3Url, Tx, Value, row, sql};
+use store::{Blob, Db, S3Error, S3Url, Tx};
 use tempfile::NamedTempFile;
 use tokio::task::{block_in_place, spawn_blocking};
 
@@ -16,7 +17,7 @@ const LARGEST_MANIFEST: u64 = 1 << 30;
 
 #[derive(Clone)]
 pub struct Archive {
-    pub id: String,
+    pub holdings: Holdings,
     /// Ends in a slash, unless it is a whole bucket.
     pub url: S3Url,
     pub transfers: Transfers,
@@ -33,20 +34,19 @@ pub struct Walk<'a> {
     expected: Option<BlobHash>,
     removed: HashSet<String>,
     lost_in_a_row: u32,
+    has_lost_any: bool,
 }
 
 impl Archive {
     pub fn new(url: &S3Url, transfers: Transfers) -> Self {
         let url = url.join("");
-        let id = blake3::hash(url.to_string().as_bytes()).to_hex()[..16].to_owned();
-        Self { id, url, transfers }
+        Self { holdings: Holdings::new(transfers.run.db().clone(), url.clone()), url, transfers }
     }
 
     /// Every archive that this server has written to or restored from.
     pub async fn all(transfers: &Transfers) -> Result<Vec<Self>> {
-        let urls: Vec<String> =
-            sql("SELECT url FROM archives ORDER BY url").all(transfers.run.db()).await?;
-        urls.iter().map(|url| Ok(Self::new(&url.parse()?, transfers.clone()))).collect()
+        let urls = archives::urls(transfers.run.db()).await?;
+        Ok(urls.iter().map(|url| Self::new(url, transfers.clone())).collect())
     }
 
     pub fn run(&self) -> &Run {
@@ -59,48 +59,25 @@ impl Archive {
 
     /// The name under which a continuous export reads the `processed` stream.
     pub fn consumer(&self) -> String {
-        format!("export/{}", self.id)
-    }
-
-    pub async fn register(&self) -> Result<()> {
-        let insert =
-            sql("INSERT INTO archives (id, url) VALUES (?, ?) ON CONFLICT (id) DO NOTHING");
-        insert.bind(&self.id).bind(self.url.to_string()).execute(self.db()).await.map(drop)
-    }
-
-    pub fn originals(&self) -> S3Url {
-        self.url.join("originals/")
-    }
-
-    /// Those of `originals` that were written here, and have not been found damaged since.
-    pub async fn held(&self, originals: &BTreeSet<Object>) -> Result<HashSet<BlobHash>> {
-        let query = sql("SELECT blob FROM archived_blobs
-             WHERE url = ? || substr(blob, 1, 2) || '/' || blob AND blob IN {keys}");
-        let hashes = Value::all(originals.iter().map(|original| &original.blake3));
-        let held = query.bind(self.originals().to_string()).all_in(hashes, self.db()).await?;
-        Ok(held.into_iter().collect())
+        format!("export/{}", self.holdings.id())
     }
 
     /// Notes that these originals can be fetched back from here.
     pub async fn remember(&self, tx: &mut Tx, originals: &[Object]) -> Result<()> {
-        let rows = originals.iter().map(|it| row![&it.blake3, self.url.join(&it.path).to_string()]);
-        let insert = "INSERT INTO archived_blobs (blob, url) VALUES {rows}
-            ON CONFLICT (blob, url) DO NOTHING";
-        tx.execute_rows(insert, rows.collect()).await
+        let originals = originals.iter().map(|it| (&it.blake3, it.path.as_str()));
+        self.holdings.add_originals(tx, originals.collect()).await
     }
 
-    /// Stops counting on an object, so that the next export writes its contents again.
-    pub async fn forget(&self, tx: &mut Tx, object: &Object) -> Result<()> {
-        let url = self.url.join(&object.path).to_string();
-        let delete = match object.path.starts_with("originals/") {
-            true => sql("DELETE FROM archived_blobs WHERE blob = ? AND url = ?")
-                .bind(&object.blake3)
-                .bind(url),
-            false => sql("DELETE FROM archived_records WHERE archive_id = ? AND file = ?")
-                .bind(&self.id)
-                .bind(&object.path),
-        };
-        delete.execute(tx).await.map(drop)
+    /// Stops counting on objects, so that the next export writes their contents again.
+    pub async fn forget(&self, paths: &[String]) -> Result<()> {
+        const AT_ONCE: usize = 1024;
+        let (originals, files): (Vec<_>, Vec<_>) =
+            paths.iter().partition(|path| path.starts_with("originals/"));
+        for paths in originals.chunks(AT_ONCE) {
+            let blobs = paths.iter().map(|path| Ok(Object::at(path)?.blake3));
+            self.holdings.forget_originals(&blobs.collect::<Result<Vec<_>>>()?).await?;
+        }
+        self.holdings.forget_files(files).await
     }
 
     /// Turns a permanent error into a failure of the object at `path`, which the job goes on from.
@@ -121,9 +98,7 @@ impl Archive {
             Some(_) => "has been altered: its checksum is not the one in the manifest",
             None => "is missing",
         };
-        let mut tx = self.db().begin().await?;
-        self.forget(&mut tx, object).await?;
-        tx.commit().await?;
+        self.forget(std::slice::from_ref(&object.path)).await?;
         bail!(Permanent(problem.to_owned()))
     }
 
@@ -152,7 +127,14 @@ impl Archive {
 
     pub fn walk(&self, head: &Link) -> Walk<'_> {
         let (segment, expected) = (head.segment, Some(head.blake3.clone()));
-        Walk { archive: self, segment, expected, removed: HashSet::new(), lost_in_a_row: 0 }
+        Walk {
+            archive: self,
+            segment,
+            expected,
+            removed: HashSet::new(),
+            lost_in_a_row: 0,
+            has_lost_any: false,
+        }
     }
 
     async fn download(&self, path: &str, size: u64) -> Result<Option<(Blob, NamedTempFile)>> {
@@ -181,7 +163,7 @@ impl Walk<'_> {
             self.segment -= 1;
             let outcome = self.read(&path).await;
             let Some(mut manifest) = self.archive.or_report(&path, outcome).await? else {
-                self.lost_in_a_row += 1;
+                (self.lost_in_a_row, self.has_lost_any) = (self.lost_in_a_row + 1, true);
                 continue;
             };
             manifest.files.retain(|file| !self.removed.contains(&file.path));
@@ -193,14 +175,15 @@ impl Walk<'_> {
         Ok(None)
     }
 
-    /// The files of all remaining manifests, those with the newest lines first.
-    pub async fn files(mut self) -> Result<Vec<Object>> {
+    /// The files of all remaining manifests, those with the newest lines first, and whether
+    /// every manifest could be read.
+    pub async fn files(mut self) -> Result<(Vec<Object>, bool)> {
         let mut files = Vec::new();
         while let Some(manifest) = self.next().await? {
             files.extend(manifest.files);
         }
         files.sort_by_key(|file| std::cmp::Reverse(file.place().1));
-        Ok(files)
+        Ok((files, !self.has_lost_any))
     }
 
     async fn read(&mut self, path: &str) -> Result<Manifest> {

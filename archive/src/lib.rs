@@ -1,19 +1,19 @@
-//! Export, restore, retention and erasure, and the role that runs every kind of job.
+//! The jobs that move or delete stored data: export, restore, retention and erasure.
+//!
+//! [`Jobs`] starts and runs these, and imports and regroupings too. `format` is what an archive in
+//! S3 holds; what the server knows of each archive is in `records`.
 
-mod check;
 mod destination;
-mod doomed;
 mod erase;
 mod export;
 mod format;
+mod purge;
 mod rebucket;
 mod restore;
 mod retention;
-mod scan;
 mod task;
 mod writer;
 
-pub use check::{Findings, check};
 pub use task::{Jobs, Task};
 
 /// The parsers that the fuzz targets call.

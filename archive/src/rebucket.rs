@@ -4,22 +4,12 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use anyhow::Result;
+use api::jobs::Rebucket;
 use bucket::Rules;
 use bucket::service::{Buckets, Move};
 use crash::{CrashId, counted};
 use serde::{Deserialize, Serialize};
 use store::jobs::{Note, Run, Step};
-use store::sql;
-
-/// The parameters of a rebucketing.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct Rebucket {
-    /// As TOML. They become the rules in force, unless this is a dry run.
-    pub rules: Option<String>,
-    #[serde(default)]
-    pub dry_run: bool,
-}
 
 #[derive(Serialize, Deserialize, Default)]
 struct Checkpoint {
@@ -27,65 +17,66 @@ struct Checkpoint {
     moved: usize,
 }
 
-impl Rebucket {
-    pub(crate) fn check(&self) -> Result<()> {
-        self.rules.as_deref().map(Rules::parse).transpose()?;
-        Ok(())
-    }
+pub fn check(rebucket: &Rebucket) -> Result<()> {
+    rebucket.rules.as_deref().map(Rules::parse).transpose()?;
+    Ok(())
+}
 
-    pub(crate) async fn run(self, buckets: &Buckets, run: &Run) -> Result<()> {
-        run.set_totals(sql("SELECT COUNT(*) FROM analyses").one(run.db()).await?, 0).await?;
-        if self.dry_run { self.preview(buckets, run).await } else { self.apply(buckets, run).await }
+pub async fn run(rebucket: Rebucket, buckets: &Buckets, run: &Run) -> Result<()> {
+    run.set_totals(records::analyses::count(run.db()).await?, 0).await?;
+    let rules = rebucket.rules.as_deref();
+    if rebucket.dry_run {
+        preview(rules, buckets, run).await
+    } else {
+        apply(rules, buckets, run).await
     }
+}
 
-    async fn apply(&self, buckets: &Buckets, run: &Run) -> Result<()> {
-        let saved = run.checkpoint::<Option<Checkpoint>>().await?;
-        if saved.is_none() {
-            let mut tx = run.db().begin().await?;
-            run.set_checkpoint(&mut tx, &Checkpoint::default()).await?;
-            if let Some(text) = &self.rules {
-                buckets.set_rules(&mut tx, text, &format!("job {}", run.job().id)).await?;
-            }
-            tx.commit().await?;
+async fn apply(rules: Option<&str>, buckets: &Buckets, run: &Run) -> Result<()> {
+    let saved = run.checkpoint::<Option<Checkpoint>>().await?;
+    if saved.is_none() {
+        let mut tx = run.db().begin().await?;
+        run.set_checkpoint(&mut tx, &Checkpoint::default()).await?;
+        if let Some(text) = rules {
+            buckets.set_rules(&mut tx, text, &format!("job {}", run.job().id)).await?;
         }
-        let mut checkpoint = saved.unwrap_or_default();
-        while let Some(page) =
-            buckets.rebucket_page(buckets.rules().await?.1, &checkpoint.after).await?
-        {
-            let (objects, mut tx) = (page.crashes() as u64, run.db().begin().await?);
-            checkpoint.after = page.last.clone();
-            checkpoint.moved += buckets.apply_rebucket(&mut tx, page).await?;
-            let summary = Some(format!(
-                "{} moved to another bucket",
-                counted(checkpoint.moved as u64, "crash")
-            ));
-            run.save(&mut tx, Step { objects, summary, ..Step::default() }).await?;
-            run.set_checkpoint(&mut tx, &checkpoint).await?;
-            tx.commit().await?;
-        }
-        Ok(())
+        tx.commit().await?;
     }
+    let mut checkpoint = saved.unwrap_or_default();
+    while let Some(page) =
+        buckets.rebucket_page(buckets.rules().await?.1, &checkpoint.after).await?
+    {
+        let (objects, mut tx) = (page.crashes() as u64, run.db().begin().await?);
+        checkpoint.after = page.last.clone();
+        checkpoint.moved += buckets.apply_rebucket(&mut tx, page).await?;
+        let summary =
+            Some(format!("{} moved to another bucket", counted(checkpoint.moved as u64, "crash")));
+        run.save(&mut tx, Step { objects, summary, ..Step::default() }).await?;
+        run.set_checkpoint(&mut tx, &checkpoint).await?;
+        tx.commit().await?;
+    }
+    Ok(())
+}
 
-    /// Changes nothing, so after a restart it simply starts over.
-    async fn preview(&self, buckets: &Buckets, run: &Run) -> Result<()> {
-        run.forget_progress().await?;
-        let rules = match &self.rules {
-            Some(text) => Arc::new(Rules::parse(text)?),
-            None => buckets.rules().await?.1,
-        };
-        let (mut moves, mut after) = (BTreeMap::<String, u64>::new(), CrashId::default());
-        while let Some(page) = buckets.rebucket_page(rules.clone(), &after).await? {
-            for found in buckets.preview_rebucket(&page).await? {
-                *moves.entry(describe(&found)).or_default() += found.crashes;
-            }
-            run.report(Step { objects: page.crashes() as u64, ..Step::default() }).await?;
-            after = page.last;
+/// Changes nothing, so after a restart it simply starts over.
+async fn preview(rules: Option<&str>, buckets: &Buckets, run: &Run) -> Result<()> {
+    run.forget_progress().await?;
+    let rules = match rules {
+        Some(text) => Arc::new(Rules::parse(text)?),
+        None => buckets.rules().await?.1,
+    };
+    let (mut moves, mut after) = (BTreeMap::<String, u64>::new(), CrashId::default());
+    while let Some(page) = buckets.rebucket_page(rules.clone(), &after).await? {
+        for found in buckets.preview_rebucket(&page).await? {
+            *moves.entry(describe(&found)).or_default() += found.crashes;
         }
-        let summary = Some(format!("{} would move", counted(moves.values().sum(), "crash")));
-        let note = |(change, crashes)| Note::finding(change, counted(crashes, "crash"));
-        let notes = moves.into_iter().map(note).collect();
-        run.report(Step { notes, summary, ..Step::default() }).await
+        run.report(Step { objects: page.crashes() as u64, ..Step::default() }).await?;
+        after = page.last;
     }
+    let summary = Some(format!("{} would move", counted(moves.values().sum(), "crash")));
+    let note = |(change, crashes)| Note::finding(change, counted(crashes, "crash"));
+    let notes = moves.into_iter().map(note).collect();
+    run.report(Step { notes, summary, ..Step::default() }).await
 }
 
 fn describe(found: &Move) -> String {

@@ -6,12 +6,11 @@
 use std::collections::BTreeSet;
 use std::io::Write;
 use std::path::Path;
-use std::time::Duration;
 
 use anyhow::{Result, bail};
 use futures_util::stream::{StreamExt, TryStreamExt, iter};
+use records::archives::Line;
 use store::jobs::{Permanent, Step};
-use store::{Json, Tx, Value, row, sql};
 use stream::Reader;
 use tempfile::TempPath;
 
@@ -19,7 +18,7 @@ use crate::CONCURRENCY;
 use crate::destination::Archive;
 use crate::format::{HEAD, LineWriter, Link, Manifest, Object, Stamp};
 
-const TURN_POLL: Duration = Duration::from_millis(250);
+const RECORDS_PER_COMMIT: usize = 1024;
 
 /// The right to write to an archive, and the segment in the making.
 pub struct Writer<'a> {
@@ -32,14 +31,10 @@ pub struct Writer<'a> {
 impl<'a> Writer<'a> {
     /// Waits until no other running job is writing.
     pub async fn open(archive: &'a Archive) -> Result<Self> {
-        archive.register().await?;
-        while !take_turn(archive).await? {
-            archive
-                .run()
-                .set_waiting(&format!("another job is writing to {}", archive.url))
-                .await?;
-            tokio::time::sleep(TURN_POLL).await;
-        }
+        let (holdings, run) = (&archive.holdings, archive.run());
+        holdings.register().await?;
+        let is_taken = || async { Ok(!holdings.take_turn(&run.job().id).await?) };
+        run.wait_while(&format!("another job is writing to {}", archive.url), is_taken).await?;
         let head = catch_up(archive).await?;
         delete_loose(archive).await?;
         if head.is_none() && archive.transfers.s3.has_any(&archive.url.join("manifests/")).await? {
@@ -66,7 +61,7 @@ impl<'a> Writer<'a> {
 
     /// Only a writer uploads originals, so any upload that is open now was given up.
     pub async fn abort_unfinished_uploads(self) -> Result<Self> {
-        let originals = self.archive.originals();
+        let originals = self.archive.url.join("originals/");
         self.archive.transfers.s3.abort_uploads(&originals).await.map(|()| self)
     }
 
@@ -77,9 +72,7 @@ impl<'a> Writer<'a> {
             self.write().await?;
             delete_loose(self.archive).await?;
         }
-        let release = sql("UPDATE archives SET writer = NULL WHERE id = ? AND writer = ?");
-        let release = release.bind(&self.archive.id).bind(&self.archive.run().job().id);
-        release.execute(self.archive.db()).await.map(drop)
+        self.archive.holdings.end_turn(&self.archive.run().job().id).await
     }
 
     async fn write(&self) -> Result<()> {
@@ -88,7 +81,10 @@ impl<'a> Writer<'a> {
         let paths = manifest.files.iter().map(|file| file.path.clone());
         let mut tx = archive.db().begin().await?;
         archive.run().save(&mut tx, Step::default()).await?;
-        set_loose(archive, &mut tx, &paths.chain([manifest_path.clone()]).collect()).await?;
+        archive
+            .holdings
+            .set_loose(&mut tx, &paths.chain([manifest_path.clone()]).collect())
+            .await?;
         tx.commit().await?;
 
         let put = |index: usize| self.put(&self.files[index].0.path, &self.files[index].1);
@@ -106,17 +102,20 @@ impl<'a> Writer<'a> {
             self.put(path, json.path()).await?;
         }
 
+        // If a kill comes before the head is noted, the next writer does all this again.
+        for (file, _, stamps) in &self.files {
+            for stamps in stamps.chunks(RECORDS_PER_COMMIT) {
+                add_records(archive, file, stamps).await?;
+            }
+        }
+        archive.forget(&manifest.removed).await?;
         let mut tx = archive.db().begin().await?;
         let bytes = manifest.files.iter().map(|file| file.size).sum();
         let step = Step { objects: manifest.files.len() as u64, bytes, ..Step::default() };
         archive.run().save(&mut tx, step).await?;
-        for (file, _, stamps) in &self.files {
-            add_records(archive, &mut tx, file, stamps).await?;
-        }
-        forget_removed(archive, &mut tx, manifest).await?;
-        set_head(archive, &mut tx, Some(&Link { segment: manifest.segment, blake3: blob.hash }))
-            .await?;
-        set_loose(archive, &mut tx, &manifest.removed.iter().cloned().collect()).await?;
+        let head = Link { segment: manifest.segment, blake3: blob.hash };
+        archive.holdings.set_head(&mut tx, &head).await?;
+        archive.holdings.set_loose(&mut tx, &manifest.removed.iter().cloned().collect()).await?;
         tx.commit().await
     }
 
@@ -126,17 +125,9 @@ impl<'a> Writer<'a> {
     }
 }
 
-async fn take_turn(archive: &Archive) -> Result<bool> {
-    let job = &archive.run().job().id;
-    let take = sql("UPDATE archives SET writer = ? WHERE id = ? AND (writer IS NULL OR writer = ?
-         OR writer NOT IN (SELECT id FROM jobs WHERE active = 1 AND state = 'running'))");
-    Ok(take.bind(job).bind(&archive.id).bind(job).execute(archive.db()).await? == 1)
-}
-
 /// Makes SQL say what the archive holds, whoever wrote or deleted it. Gives the head.
 async fn catch_up(archive: &Archive) -> Result<Option<Link>> {
-    let known = sql("SELECT head FROM archives WHERE id = ?").bind(&archive.id);
-    let mut known = known.one::<Option<Json<Link>>>(archive.db()).await?.map(|json| json.0);
+    let mut known: Option<Link> = archive.holdings.head().await?;
     let head = archive.head().await?;
     if head == known {
         return Ok(head);
@@ -159,7 +150,7 @@ async fn catch_up(archive: &Archive) -> Result<Option<Link>> {
 
 /// Records the segments after `known`.
 async fn adopt(archive: &Archive, head: &Link, known: u64) -> Result<()> {
-    let (mut walk, mut loose) = (archive.walk(head), loose(archive).await?);
+    let (mut walk, mut loose) = (archive.walk(head), archive.holdings.loose().await?);
     while let Some(manifest) = walk.next().await?.filter(|it| it.segment > known) {
         for file in &manifest.files {
             archive.or_report(&file.path, adopt_file(archive, file).await).await?;
@@ -171,93 +162,49 @@ async fn adopt(archive: &Archive, head: &Link, known: u64) -> Result<()> {
         }
         let mut tx = archive.db().begin().await?;
         archive.remember(&mut tx, &manifest.originals).await?;
-        forget_removed(archive, &mut tx, &manifest).await?;
         tx.commit().await?;
+        archive.forget(&manifest.removed).await?;
     }
     let mut tx = archive.db().begin().await?;
-    set_head(archive, &mut tx, Some(head)).await?;
-    set_loose(archive, &mut tx, &loose).await?;
+    archive.holdings.set_head(&mut tx, head).await?;
+    archive.holdings.set_loose(&mut tx, &loose).await?;
     tx.commit().await
 }
 
 async fn adopt_file(archive: &Archive, file: &Object) -> Result<()> {
     let mut lines = archive.lines(file).await?;
     while let Some(stamps) = lines.chunk::<Stamp>()? {
-        let mut tx = archive.db().begin().await?;
-        archive.run().save(&mut tx, Step::default()).await?;
-        add_records(archive, &mut tx, file, &stamps).await?;
-        tx.commit().await?;
+        add_records(archive, file, &stamps).await?;
     }
     Ok(())
 }
 
-async fn add_records(
-    archive: &Archive,
-    tx: &mut Tx,
-    file: &Object,
-    stamps: &[Stamp],
-) -> Result<()> {
+async fn add_records(archive: &Archive, file: &Object, stamps: &[Stamp]) -> Result<()> {
     let table = file.path.split('/').next().unwrap_or_default();
     let mut seen = BTreeSet::new();
-    let rows = stamps.iter().filter(|stamp| seen.insert(&stamp.id)).map(|stamp| {
-        row![format!("{table}/{}", stamp.id), &archive.id, stamp.segment, &stamp.digest, &file.path]
+    let lines = stamps.iter().filter(|stamp| seen.insert(&stamp.id)).map(|stamp| Line {
+        record: format!("{table}/{}", stamp.id),
+        segment: stamp.segment,
+        digest: stamp.digest.clone(),
+        file: file.path.clone(),
     });
-    let rows = rows.collect();
-    let upsert = "INSERT INTO archived_records (record, archive_id, segment, digest, file)
-        VALUES {rows} ON CONFLICT (record, archive_id) DO UPDATE
-        SET segment = excluded.segment, digest = excluded.digest, file = excluded.file
-        WHERE excluded.segment >= archived_records.segment";
-    tx.execute_rows(upsert, rows).await
-}
-
-async fn forget_removed(archive: &Archive, tx: &mut Tx, manifest: &Manifest) -> Result<()> {
-    let (originals, files): (Vec<_>, Vec<_>) =
-        manifest.removed.iter().partition(|path| path.starts_with("originals/"));
-    for path in originals {
-        archive.forget(tx, &Object::at(path)?).await?;
-    }
-    // Together, since each statement scans the table.
-    let delete = sql("DELETE FROM archived_records WHERE archive_id = ? AND file IN {keys}");
-    delete.bind(&archive.id).execute_in(Value::all(files), tx).await
+    let (lines, mut tx) = (lines.collect(), archive.db().begin().await?);
+    archive.run().save(&mut tx, Step::default()).await?;
+    archive.holdings.add_lines(&mut tx, lines).await?;
+    tx.commit().await
 }
 
 async fn forget_everything(archive: &Archive) -> Result<()> {
     tracing::warn!("{} no longer holds what was written to it, so it starts anew", archive.url);
     let mut tx = archive.db().begin().await?;
-    let records = sql("DELETE FROM archived_records WHERE archive_id = ?").bind(&archive.id);
-    records.execute(&mut tx).await?;
-    let blobs =
-        sql("DELETE FROM archived_blobs WHERE url = ? || substr(blob, 1, 2) || '/' || blob");
-    blobs.bind(archive.originals().to_string()).execute(&mut tx).await?;
+    archive.holdings.forget_everything(&mut tx).await?;
     // A continuous export then has a gap to make up for.
     Reader::remove(&mut tx, &archive.consumer()).await?;
-    set_head(archive, &mut tx, None).await?;
-    set_loose(archive, &mut tx, &BTreeSet::new()).await?;
     tx.commit().await
 }
 
-async fn set_head(archive: &Archive, tx: &mut Tx, head: Option<&Link>) -> Result<()> {
-    let head = head.map(serde_json::to_string).transpose()?;
-    sql("UPDATE archives SET head = ? WHERE id = ?")
-        .bind(head)
-        .bind(&archive.id)
-        .execute(tx)
-        .await
-        .map(drop)
-}
-
-async fn loose(archive: &Archive) -> Result<BTreeSet<String>> {
-    let query = sql("SELECT loose FROM archives WHERE id = ?").bind(&archive.id);
-    Ok(query.one::<Json<_>>(archive.db()).await?.0)
-}
-
-async fn set_loose(archive: &Archive, tx: &mut Tx, paths: &BTreeSet<String>) -> Result<()> {
-    let update = sql("UPDATE archives SET loose = ? WHERE id = ?");
-    update.bind(serde_json::to_string(paths)?).bind(&archive.id).execute(tx).await.map(drop)
-}
-
 async fn delete_loose(archive: &Archive) -> Result<()> {
-    let paths = loose(archive).await?;
+    let paths = archive.holdings.loose().await?;
     if paths.is_empty() {
         return Ok(());
     }
@@ -268,6 +215,6 @@ async fn delete_loose(archive: &Archive) -> Result<()> {
     };
     iter(paths).map(delete).buffer_unordered(CONCURRENCY).try_collect::<()>().await?;
     let mut tx = archive.db().begin().await?;
-    set_loose(archive, &mut tx, &BTreeSet::new()).await?;
+    archive.holdings.set_loose(&mut tx, &BTreeSet::new()).await?;
     tx.commit().await
 }

@@ -1,15 +1,18 @@
-//! A year of made-up crashes, written through the ledger. A few buckets and customers have most.
+//! A year of made-up crashes, written without uploads. A few buckets and customers have most.
 
 use std::path::PathBuf;
 
 use anyhow::Result;
-use bucket::service::{CrashRow, ledger};
 use bucket::{Rules, SIGNATURE_VERSION, fingerprint};
-use crash::{BlobHash, BucketId, Crash, CrashId, Frame, Os, UploadId};
+use crash::{BlobHash, BucketId, BucketStatus, Crash, CrashId, Frame, Os, UploadId};
 use jiff::Timestamp;
-use store::{DataFolder, Db, Tx, document, row};
+use records::buckets::signatures::{self, Signature, searchable_frames};
+use records::buckets::{self, Bucket};
+use records::crashes::{self, CrashRow};
+use records::document;
+use store::{DataFolder, Db, Tx, row};
 
-const YEAR_MILLIS: i64 = 365 * ledger::DAY_MILLIS;
+const YEAR_MILLIS: i64 = 365 * 86_400_000;
 const CUSTOMERS: usize = 5000;
 const COMPONENTS: usize = 60;
 const BATCH: usize = 10_000;
@@ -44,11 +47,22 @@ pub async fn fill(data: PathBuf, crashes: usize, buckets: usize) -> Result<()> {
                 signature_key: ids[bug].clone(),
                 bucket_id: ids[bug].clone(),
                 case_id: (serial % 50 == 0).then(|| format!("CASE-{serial}")),
-                ..CrashRow::unplaced(&crash, upload, 1, at)
+                id: crash.id,
+                upload_id: upload,
+                revision: 1,
+                occurred_at: at,
+                received_at: at,
+                product: crash.product.unwrap_or_default(),
+                version: crash.version.unwrap_or_default(),
+                os: crash.os.map(Os::as_str).unwrap_or_default().to_owned(),
+                customer: crash.customer.unwrap_or_default(),
+                reason: crash.reason,
+                message: crash.message,
+                sent_as: Default::default(),
             });
         }
         let mut tx = db.begin().await?;
-        ledger::put(&mut tx, &rows).await?;
+        crashes::replace(&mut tx, &[], &rows).await?;
         let insert = "INSERT INTO analyses (crash_id, upload_id, document, revision, named_frames)
             SELECT *, 1, 0 FROM (VALUES {rows})";
         tx.execute_rows(insert, details).await?;
@@ -59,34 +73,26 @@ pub async fn fill(data: PathBuf, crashes: usize, buckets: usize) -> Result<()> {
 }
 
 async fn add_buckets(tx: &mut Tx, count: usize) -> Result<Vec<BucketId>> {
-    let (rules, mut ids, mut buckets, mut signatures) = (Rules::default(), vec![], vec![], vec![]);
+    let (rules, mut new, mut known_by) = (Rules::default(), Vec::new(), Vec::new());
     for bug in 0..count {
         let crash = Crash { frames: frames(bug), ..Crash::default() };
         let print = fingerprint(&crash, &rules);
-        let (id, features) = (print.key(), serde_json::to_string(&print.features)?);
-        let line =
-            |it: &Frame| Some(format!("{}!{}\n", it.module.as_ref()?, it.function.as_ref()?));
-        let lines: String = crash.frames.iter().filter_map(line).collect();
-        let status = if bug % 10 == 9 { "resolved" } else { "open" };
-        buckets.push(row![&id, &print.signature, print.component, false, store::now(), status]);
-        signatures.push(row![
-            &id,
-            bug + 1,
-            "",
-            print.signature,
-            SIGNATURE_VERSION,
-            &id,
-            features,
-            lines
-        ]);
-        ids.push(id);
+        known_by.push(Signature {
+            key: print.key(),
+            bucket_id: print.key(),
+            signature: print.signature.clone(),
+            version: SIGNATURE_VERSION.into(),
+            score: None,
+            features: serde_json::to_string(&print.features)?,
+            frames: searchable_frames(&crash),
+        });
+        let status = if bug % 10 == 9 { BucketStatus::Resolved } else { BucketStatus::Open };
+        let bucket = Bucket::new(print.key(), print.signature, print.component, Timestamp::now());
+        new.push(Bucket { status, ..bucket });
     }
-    let insert = "INSERT INTO buckets (id, signature, component, provisional, created_at, status) VALUES {rows}";
-    tx.execute_rows(insert, buckets).await?;
-    let insert = "INSERT INTO signatures
-        (key, sequence, stamp, signature, version, bucket_id, features, frames) VALUES {rows}";
-    tx.execute_rows(insert, signatures).await?;
-    Ok(ids)
+    buckets::add(tx, &new).await?;
+    signatures::add_unknown(tx, known_by).await?;
+    Ok(new.into_iter().map(|bucket| bucket.id).collect())
 }
 
 fn crash(serial: usize, release: usize) -> Crash {

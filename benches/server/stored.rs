@@ -5,7 +5,9 @@ use std::sync::Arc;
 use anyhow::Result;
 use crash::{Channel, Fields};
 use ingest::Intake;
+use records::Records;
 use store::{Blobs, DataFolder, Db, S3};
+use stream::Streams;
 
 use crate::Workload;
 use crate::harness::{Install, java_log};
@@ -36,7 +38,9 @@ pub fn compare(workload: &Workload) {
 async fn queue_logs(install: &Install, count: usize) -> Result<()> {
     let folder = Arc::new(DataFolder::open(&install.data())?);
     let db = Db::sqlite(&folder.database()).await?;
-    let blobs = Blobs::new(folder, db.clone(), S3::default(), None, 0);
+    let blobs = Blobs::new(folder, &db, S3::default(), None, 0);
+    let streams = Streams::embedded(db.clone(), &Records::topics());
+    let records = Records::open(streams, blobs.clone()).await?;
     let mut logs = Vec::new();
     for bug in 0..count / CRASHES_PER_BUG {
         let letters = bug
@@ -46,7 +50,7 @@ async fn queue_logs(install: &Install, count: usize) -> Result<()> {
             .collect::<String>();
         let mut spool = blobs.spool();
         spool.append(&java_log(&letters, 0)).await?;
-        logs.push(blobs.put(spool).await?);
+        logs.push(blobs.put(spool).await?.blob);
     }
     for first in (0..count).step_by(PER_COMMIT) {
         let describe = |serial: usize| {
@@ -56,8 +60,7 @@ async fn queue_logs(install: &Install, count: usize) -> Result<()> {
         };
         let uploads = (first..first + PER_COMMIT).map(describe).collect::<Result<Vec<_>>>()?;
         let mut tx = db.begin().await?;
-        // No event is published: a stage that has never run finds its work in SQL.
-        store::uploads::insert(&mut tx, &uploads.iter().collect::<Vec<_>>()).await?;
+        records.add_uploads(&mut tx, &uploads.iter().collect::<Vec<_>>()).await?;
         tx.commit().await?;
     }
     db.close().await;

@@ -1,4 +1,7 @@
-//! Signatures, similarity, components and triage.
+//! Which bug a crash is: its signature, its likeness to others, and its component.
+//!
+//! [`fingerprint`] takes a crash and [`Rules`], and an [`Index`] finds the fingerprint's bucket. All
+//! of that is pure. With the `server` feature, `service` runs it as a stage and does triage.
 
 mod call;
 mod component;

@@ -17,6 +17,7 @@ const OUR_CRATES: &[&str] = &[
     "unwind",
     "symbols",
     "bucket",
+    "records",
     "parse",
     "api",
     "stream",

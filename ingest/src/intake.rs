@@ -1,17 +1,16 @@
 //! Accepting a file: store the bytes, record them, publish a pointer, and only then answer.
 
-use std::collections::{BTreeMap, HashSet};
 use std::sync::Arc;
 
 use anyhow::{Context, Result, anyhow};
 use bytes::Bytes;
 use bytesize::ByteSize;
-use crash::{Channel, Fields, Lane, Upload, UploadEvent, UploadId};
+use crash::{Attachment, Channel, Fields, Upload, UploadId};
 use futures_util::{Stream, StreamExt};
 use metrics::counter;
+use records::{Records, originals, upload_span};
 use serde::Deserialize;
-use store::{Blob, Blobs, Spool, Tx, Value, sql, uploads};
-use stream::Streams;
+use store::{Blob, NewBlob, Spool, Tx};
 use tokio::sync::{mpsc, oneshot};
 
 const MOST_PER_COMMIT: usize = 256;
@@ -44,15 +43,21 @@ pub struct TooLarge {
 /// Clones share one queue, so that uploads arriving together share one commit.
 #[derive(Clone)]
 pub struct Intake {
-    blobs: Blobs,
-    streams: Streams,
+    records: Records,
     settings: IntakeSettings,
     waiting: mpsc::Sender<Waiting>,
 }
 
+/// An upload whose files are stored, and which has yet to be recorded.
+pub(crate) struct Stored {
+    pub upload: Upload,
+    pub files: Vec<NewBlob>,
+}
+
 struct Waiting {
-    upload: Upload,
-    recorded: oneshot::Sender<Result<(), SharedError>>,
+    stored: Stored,
+    /// Gets it back if one of its files has been deleted meanwhile.
+    answer: oneshot::Sender<Result<Option<Stored>, SharedError>>,
 }
 
 /// One failed commit, told to everyone who was in it.
@@ -61,10 +66,14 @@ struct Waiting {
 struct SharedError(#[source] Arc<dyn std::error::Error + Send + Sync>);
 
 impl Intake {
-    pub fn new(blobs: Blobs, streams: Streams, settings: IntakeSettings) -> Self {
+    pub fn new(records: Records, settings: IntakeSettings) -> Self {
         let (waiting, queue) = mpsc::channel(MOST_PER_COMMIT);
-        tokio::spawn(commit_in_groups(streams.clone(), queue));
-        Self { blobs, streams, settings, waiting }
+        tokio::spawn(commit_in_groups(records.clone(), queue));
+        Self { records, settings, waiting }
+    }
+
+    pub(crate) fn records(&self) -> &Records {
+        &self.records
     }
 
     pub fn max_upload(&self) -> ByteSize {
@@ -78,7 +87,7 @@ impl Intake {
         limit: ByteSize,
     ) -> Result<Spool> {
         let mut body = std::pin::pin!(body);
-        let mut spool = self.blobs.spool();
+        let mut spool = self.records.blobs().spool();
         while let Some(bytes) = body.next().await {
             let bytes = bytes.map_err(Into::into)?;
             if spool.size() + bytes.len() as u64 > limit.as_u64() {
@@ -91,17 +100,43 @@ impl Intake {
 
     /// Returns once the file and its record are durable. Sending the same again is harmless.
     pub async fn accept(&self, spool: Spool, fields: Fields, channel: Channel) -> Result<UploadId> {
+        self.accept_with(spool, Vec::new(), fields, channel).await
+    }
+
+    /// [`Intake::accept`] for a file that comes with named attachments.
+    pub async fn accept_with(
+        &self,
+        spool: Spool,
+        attachments: Vec<(String, Spool)>,
+        mut fields: Fields,
+        channel: Channel,
+    ) -> Result<UploadId> {
         check_lengths(&fields)?;
-        let upload = Self::describe(self.blobs.put(spool).await?, fields, channel)?;
-        let id = upload.id.clone();
-        let (recorded, answer) = oneshot::channel();
+        let (blobs, mut files) = (self.records.blobs(), Vec::new());
+        for (name, spool) in attachments {
+            let file = blobs.put(spool).await?;
+            let Blob { hash, size } = file.blob.clone();
+            fields.attachments.push(Attachment { name, blob: hash, size });
+            files.push(file);
+        }
+        let file = blobs.put(spool).await?;
+        let upload = Self::describe(file.blob.clone(), fields, channel)?;
+        files.push(file);
+
+        let (id, (answer, outcome)) = (upload.id.clone(), oneshot::channel());
         let stopping = || anyhow!("the server is stopping");
-        self.waiting.send(Waiting { upload, recorded }).await.map_err(|_| stopping())?;
-        answer.await.map_err(|_| stopping())??;
+        let waiting = Waiting { stored: Stored { upload, files }, answer };
+        self.waiting.send(waiting).await.map_err(|_| stopping())?;
+        if let Some(Stored { upload, files }) = outcome.await.map_err(|_| stopping())?? {
+            // Alone, so that the group does not wait while its files are stored again.
+            let mut tx = self.records.begin_with(&Vec::from_iter(&files)).await?;
+            record(&self.records, &mut tx, &[&upload]).await?;
+            tx.commit().await?;
+        }
         Ok(id)
     }
 
-    /// The record for a stored file, for a caller that commits it through [`Intake::record`].
+    /// The record that a file with these fields gets.
     pub fn describe(blob: Blob, mut fields: Fields, channel: Channel) -> Result<Upload> {
         check_lengths(&fields)?;
         let Fields { product, version, customer, case, install_id, .. } = &mut fields;
@@ -119,23 +154,6 @@ impl Intake {
             channel,
             fields,
         })
-    }
-
-    /// Records uploads in a transaction of the caller's.
-    pub async fn record(&self, tx: &mut Tx, uploads: &[&Upload]) -> Result<()> {
-        record(&self.streams, tx, uploads).await
-    }
-
-    /// Has an upload worked again from its original. Gives false if there is no such upload.
-    pub async fn process_again(&self, id: &UploadId) -> Result<bool> {
-        let mut tx = self.streams.db().begin().await?;
-        let Some(record) = uploads::advance_revision(&mut tx, store::row![id]).await?.pop() else {
-            return Ok(false);
-        };
-        let lane = Lane::of(&Upload { channel: Channel::Upload, ..record.upload });
-        let event = UploadEvent { upload: id.clone(), revision: record.revision };
-        self.streams.publish(&mut tx, lane.uploads(), &[event]).await?;
-        tx.commit().await.map(|()| true)
     }
 }
 
@@ -156,20 +174,27 @@ fn check_lengths(fields: &Fields) -> Result<(), TooLarge> {
     }
 }
 
-async fn commit_in_groups(streams: Streams, mut queue: mpsc::Receiver<Waiting>) {
+async fn commit_in_groups(records: Records, mut queue: mpsc::Receiver<Waiting>) {
     let mut group = Vec::new();
     while queue.recv_many(&mut group, MOST_PER_COMMIT).await > 0 {
         let commit = async {
-            let mut tx = streams.db().begin().await?;
+            let mut tx = records.db().begin().await?;
             // Whoever came while the database was busy joins in.
             group.extend(std::iter::from_fn(|| queue.try_recv().ok()).take(MOST_PER_COMMIT));
-            let uploads: Vec<_> = group.iter().map(|waiting| &waiting.upload).collect();
-            record(&streams, &mut tx, &uploads).await?;
+            let files = Vec::from_iter(group.iter().flat_map(|it| &it.stored.files));
+            let lost = originals::hold(&mut tx, &files).await?;
+            let has_lost =
+                |it: &mut Waiting| it.stored.files.iter().any(|it| lost.contains(&it.blob.hash));
+            for Waiting { stored, answer } in group.extract_if(.., has_lost) {
+                answer.send(Ok(Some(stored))).ok();
+            }
+            let uploads = Vec::from_iter(group.iter().map(|it| &it.stored.upload));
+            record(&records, &mut tx, &uploads).await?;
             tx.commit().await
         };
         let outcome = commit.await.map_err(SharedError::from);
         for waiting in group.drain(..) {
-            waiting.recorded.send(outcome.clone()).ok();
+            waiting.answer.send(outcome.clone().map(|()| None)).ok();
         }
     }
 }
@@ -184,35 +209,17 @@ impl From<anyhow::Error> for SharedError {
     }
 }
 
-async fn record(streams: &Streams, tx: &mut Tx, batch: &[&Upload]) -> Result<()> {
-    let mut new: HashSet<UploadId> = uploads::insert(tx, batch).await?.into_iter().collect();
-    let mut lanes: BTreeMap<Lane, Vec<UploadEvent>> = BTreeMap::new();
-    let (mut accepted, mut repeated) = (Vec::new(), Vec::new());
-    for upload in batch {
-        if new.remove(&upload.id) {
-            let event = UploadEvent { upload: upload.id.clone(), revision: 1 };
-            lanes.entry(Lane::of(upload)).or_default().push(event);
-            accepted.push((upload.id.clone(), upload.channel.as_str(), upload.size));
-        } else {
-            repeated.push(Value::from(&upload.id));
-        }
-    }
-    // Sending a failed file again is a request to try it again.
-    let failed = sql("SELECT id FROM uploads WHERE state = 'failed' AND id IN {keys}");
-    let failed: Vec<UploadId> = failed.all_in(repeated, &mut *tx).await?;
-    for record in uploads::advance_revision(tx, Value::all(&failed)).await? {
-        let event = UploadEvent { upload: record.upload.id.clone(), revision: record.revision };
-        lanes.entry(Lane::of(&record.upload)).or_default().push(event);
-    }
-    for (lane, events) in lanes {
-        streams.publish(tx, lane.uploads(), &events).await?;
-    }
+/// `tx` must hold the uploads' files.
+pub(crate) async fn record(records: &Records, tx: &mut Tx, batch: &[&Upload]) -> Result<()> {
+    let new = records.add_uploads(tx, batch).await?;
+    let accepted =
+        Vec::from_iter(new.iter().map(|it| (it.id.clone(), it.channel.as_str(), it.size)));
     tx.on_commit(move || {
         for (upload, channel, bytes) in accepted {
             counter!("uploads_total", "channel" => channel).increment(1);
             counter!("stage_bytes_total", "stage" => "ingest").increment(bytes);
             counter!("stage_events_total", "stage" => "ingest").increment(1);
-            tracing::debug_span!("ingest", %upload).in_scope(|| tracing::debug!(bytes, "accepted"));
+            upload_span!("ingest", upload).in_scope(|| tracing::debug!(bytes, "accepted"));
         }
     });
     Ok(())

@@ -1,13 +1,13 @@
 //! The data folder: its layout, its lock, and scratch space that cleans up after a kill.
 
-use std::fs::{self, File, TryLockError};
+use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
 
 const DATABASE: &str = "stackhasher.db";
 
-/// Holds `stackhasher.db`, `blobs/`, `journals/`, `cache/` (safe to delete) and `scratch/`.
+/// Holds `stackhasher.db`, `blobs/`, `journals/`, `unconfirmed/`, `cache/` and `scratch/`.
 pub struct DataFolder {
     root: PathBuf,
     scratch: PathBuf,
@@ -80,6 +80,11 @@ impl DataFolder {
         self.root.join("journals")
     }
 
+    /// Lists the blobs that may not have a row yet.
+    pub(crate) fn unconfirmed(&self) -> PathBuf {
+        self.root.join("unconfirmed")
+    }
+
     /// A folder, not yet created, for what can be fetched or computed again.
     pub fn cache(&self, name: &str) -> PathBuf {
         self.root.join("cache").join(name)
@@ -99,11 +104,7 @@ impl Drop for DataFolder {
 
 fn try_lock(path: &Path) -> Result<Option<File>> {
     let file = File::options().create(true).append(true).open(path)?;
-    match file.try_lock() {
-        Ok(()) => Ok(Some(file)),
-        Err(TryLockError::WouldBlock) => Ok(None),
-        Err(TryLockError::Error(error)) => Err(error.into()),
-    }
+    Ok(crate::blobs::try_lock(&file)?.then_some(file))
 }
 
 #[cfg(test)]

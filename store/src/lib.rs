@@ -1,17 +1,21 @@
-//! SQL, blobs, S3 and resumable jobs.
+//! The places where bytes are kept, with no knowledge of what they mean: one SQL interface over
+//! SQLite and PostgreSQL, blobs in a folder or in S3, and jobs that outlive a process.
+//!
+//! The statements on the domain's tables are in `records`.
 
+mod backoff;
 mod blobs;
-pub mod counters;
 mod db;
-pub mod document;
 mod folder;
 pub mod jobs;
 pub mod relocate;
 mod s3;
-pub mod uploads;
 
-pub use blobs::{Blob, BlobMissing, Blobs, Spool, trim_cache};
-pub use db::{Db, FromRow, FromValue, Json, Query, Row, Target, Tx, Value, sql};
+pub use backoff::{Backoff, Pace};
+pub use blobs::{Blob, BlobMissing, Blobs, NewBlob, Spool, Unconfirmed};
+pub use db::{
+    Db, FromRow, FromValue, Json, Query, Row, Selected, Stored, Target, Tx, Value, select, sql,
+};
 pub use folder::DataFolder;
 pub use s3::{Listed, S3, S3Error, S3Settings, S3Url, describe_s3_error};
 

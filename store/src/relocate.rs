@@ -5,25 +5,27 @@ use std::path::Path;
 use anyhow::{Context, Result, ensure};
 use futures_util::{StreamExt, TryStreamExt};
 
-use crate::{Blobs, Db, Row, S3, S3Url, Tx, Value, sql};
+use crate::blobs::{home_in, in_folder, unless_absent};
+use crate::{DataFolder, Db, Row, S3, S3Url, Tx, Value, sql};
 
 const PAGE: usize = 1024;
 const UPLOADS_AT_ONCE: usize = 16;
 
 /// Makes `to` a data folder with everything that was acknowledged before this call. The server may
 /// be running. Gives how many blobs it had to copy: those in an earlier backup there are kept.
-pub async fn back_up(db: &Db, blobs: &Blobs, to: &crate::DataFolder) -> Result<usize> {
+/// Blobs that nothing in the copy refers to are left for the caller to delete.
+pub async fn back_up(db: &Db, from: &DataFolder, to: &DataFolder) -> Result<usize> {
     ensure!(!db.is_shared(), "back up PostgreSQL with its own tools, such as pg_dump");
     // The database goes first: a blob is stored before the row that names it.
     let snapshot = to.scratch().join("snapshot.db");
     db.snapshot(&snapshot).await?;
     let mut copied = 0;
-    for (hash, path) in blobs.in_folder()? {
-        let target = to.blobs().join(path.strip_prefix(blobs.folder().blobs())?);
+    for hash in in_folder(from)? {
+        let (path, target) = (home_in(from, &hash)?, home_in(to, &hash)?);
         if !target.exists() {
-            copy_durably(&path, &target, to.scratch())
-                .with_context(|| format!("cannot copy the stored file {hash}"))?;
-            copied += 1;
+            let copy = unless_absent(copy_durably(&path, &target, to.scratch()));
+            let copy = copy.with_context(|| format!("cannot copy the stored file {hash}"))?;
+            copied += usize::from(copy.is_some());
         }
     }
     for leftover in ["db-wal", "db-shm"] {
@@ -44,18 +46,18 @@ fn copy_durably(from: &Path, to: &Path, scratch: &Path) -> std::io::Result<()> {
 }
 
 /// Uploads the blobs in the data folder that `to` lacks, and gives how many there are in all.
-pub async fn blobs_to_s3(blobs: &Blobs, s3: &S3, to: &S3Url) -> Result<usize> {
-    let all = blobs.in_folder()?;
-    let upload = async |(hash, path): &(_, std::path::PathBuf)| {
-        let url = to.join(&crate::blobs::relative_path(hash)?);
-        if s3.exists(&url).await? { Ok(()) } else { s3.upload(&url, path, None).await }
+pub async fn blobs_to_s3(from: &DataFolder, s3: &S3, to: &S3Url) -> Result<usize> {
+    let all = in_folder(from)?;
+    let upload = async |hash| {
+        let (url, path) = (to.join(&crate::blobs::relative_path(hash)?), home_in(from, hash)?);
+        if s3.exists(&url).await? { Ok(()) } else { s3.upload(&url, &path, None).await }
     };
     let uploads = futures_util::stream::iter(&all).map(upload).buffer_unordered(UPLOADS_AT_ONCE);
     uploads.try_collect::<()>().await?;
     Ok(all.len())
 }
 
-/// Copies every table in one transaction, and gives the number of rows.
+/// Copies every table into an unused database in one transaction, and gives the number of rows.
 ///
 /// The streams stay behind: a consumer that finds no cursor rebuilds its work from SQL.
 pub async fn sqlite_to_postgres(from: &Db, to: &Db) -> Result<usize> {
@@ -65,8 +67,6 @@ pub async fn sqlite_to_postgres(from: &Db, to: &Db) -> Result<usize> {
     .all(from)
     .await?;
     let mut tx = to.begin().await?;
-    let used: bool = sql("SELECT EXISTS (SELECT 1 FROM uploads)").one(&mut tx).await?;
-    ensure!(!used, "the PostgreSQL database has uploads already; give an empty one");
     sql("DELETE FROM stream_consumers").execute(&mut tx).await?;
     let mut rows = 0;
     for table in tables {

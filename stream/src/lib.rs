@@ -23,6 +23,6 @@ pub use backend::{Cut, Event, Position, Read, Stream};
 pub use pravega::PravegaStream;
 pub use reader::{Batch, Reader};
 pub use settings::{PravegaSettings, ScaleBy};
-pub use stage::{Backoff, Stage};
+pub use stage::Stage;
 pub use streams::{Lag, Streams, Topic};
 pub use team::{Duty, Share, Team};

@@ -2,11 +2,11 @@
 //! table, and a relay moves them on: it may repeat one, but never loses one.
 
 use anyhow::Result;
-use store::{Db, Tx, Value, row, sql};
+use store::{Backoff, Db, Tx, Value, row, sql};
 
 use crate::backend::{POLL_INTERVAL, count_appends};
 use crate::team::Duty;
-use crate::{Backoff, Event, Stream};
+use crate::{Event, Stream};
 
 const BATCH: usize = 1024;
 

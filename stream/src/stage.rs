@@ -1,7 +1,7 @@
 //! The one loop that runs every stage.
 
 use std::panic::AssertUnwindSafe;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use anyhow::{Result, anyhow};
 use async_trait::async_trait;
@@ -9,7 +9,7 @@ use futures_util::FutureExt;
 use futures_util::future::try_join_all;
 use metrics::{counter, histogram};
 use serde::de::DeserializeOwned;
-use store::Tx;
+use store::{Backoff, Tx};
 use tokio_util::sync::CancellationToken;
 
 use crate::{Batch, Reader, Streams, Team};
@@ -124,41 +124,5 @@ impl Streams {
             stage.commit(&mut tx, output).await?;
         }
         tx.commit().await.map(|()| true)
-    }
-}
-
-/// Paces the retries of a loop whose dependency is down, and logs the outage without flooding.
-pub struct Backoff {
-    what: String,
-    failures: u32,
-}
-
-impl Backoff {
-    const FIRST: Duration = Duration::from_millis(50);
-    const LONGEST: Duration = Duration::from_secs(3);
-
-    pub fn new(what: impl Into<String>) -> Self {
-        Self { what: what.into(), failures: 0 }
-    }
-
-    /// Gives the value, or waits after an error and gives `None`.
-    pub async fn check<T>(&mut self, outcome: Result<T>) -> Option<T> {
-        match outcome {
-            Ok(value) => {
-                if std::mem::take(&mut self.failures) > 0 {
-                    tracing::info!("{} works again", self.what);
-                }
-                Some(value)
-            }
-            Err(error) => {
-                if self.failures.is_multiple_of(20) {
-                    tracing::warn!("{} failed, and will be tried again: {error:#}", self.what);
-                }
-                let delay = Self::FIRST * (1 << self.failures.min(10));
-                self.failures = self.failures.saturating_add(1);
-                tokio::time::sleep(delay.min(Self::LONGEST)).await;
-                None
-            }
-        }
     }
 }

@@ -4,7 +4,7 @@ use std::net::SocketAddr;
 use std::time::Duration;
 
 use anyhow::Result;
-use stream::Backoff;
+use store::Backoff;
 use tokio_util::sync::CancellationToken;
 
 use crate::App;
@@ -33,7 +33,7 @@ impl Background {
 async fn keep_tally(app: &App) {
     let mut backoff = Backoff::new("counting crashes");
     loop {
-        backoff.check(app.tally.refresh(&app.db).await).await;
+        backoff.check(app.tally.refresh().await).await;
         tokio::time::sleep(TALLY_INTERVAL).await;
     }
 }

@@ -1,4 +1,7 @@
-//! Pages, the JSON API and access control.
+//! The server's face: pages, the JSON API, other tools' protocols, and who may call each.
+//!
+//! [`serve`] answers requests with what an [`App`] holds. It has no SQL and no rule about crashes:
+//! it asks `records` and the stages' crates, and shows what they say.
 
 mod access;
 mod api;
@@ -14,24 +17,22 @@ mod routes;
 mod server;
 mod submit;
 mod symbols;
-mod tally;
 
 use std::net::SocketAddr;
 use std::sync::Arc;
 
-pub use access::{Role, tokens};
 use axum::routing::get;
 use axum::{Extension, Json, Router};
 pub use background::Background;
 use bucket::service::Buckets;
 use ingest::{Intake, Parts};
 pub use notify::NotifySettings;
+use records::Records;
+use records::tally::Tally;
 pub use server::{HttpSettings, serve};
-use store::{Blobs, Db};
-use stream::Streams;
+use store::Db;
 pub use submit::SubmitSettings;
 use symbolicate::service::Symbols;
-pub use tally::Tally;
 
 /// The parser that a fuzz target calls.
 #[doc(hidden)]
@@ -42,10 +43,8 @@ pub mod fuzzing {
 /// What the routes work with.
 #[derive(Clone)]
 pub struct App {
-    pub db: Db,
+    pub records: Records,
     pub s3: store::S3,
-    pub blobs: Blobs,
-    pub streams: Streams,
     pub intake: Intake,
     pub symbols: Symbols,
     pub buckets: Buckets,
@@ -61,14 +60,18 @@ pub struct App {
 }
 
 impl App {
+    pub fn db(&self) -> &Db {
+        self.records.db()
+    }
+
     pub fn jobs(&self) -> archive::Jobs {
-        let Self { streams, s3, blobs, intake, symbols, buckets, .. } = self.clone();
-        archive::Jobs { streams, s3, blobs, intake, symbols, buckets }
+        let Self { records, s3, intake, symbols, buckets, .. } = self.clone();
+        archive::Jobs { records, s3, intake, symbols, buckets }
     }
 
     /// The large files that are still arriving.
     pub fn parts(&self) -> Parts {
-        Parts { db: self.db.clone(), blobs: self.blobs.clone(), intake: self.intake.clone() }
+        Parts { intake: self.intake.clone() }
     }
 }
 
@@ -78,6 +81,7 @@ fn router(app: App, address: SocketAddr) -> Router {
         let (routes, document) = api::routes().merge(pages::routes()).finish();
         router = router.merge(routes).route("/api/v1/openapi.json", get(Json(document)));
     }
-    let gate = access::Gate { db: app.db.clone(), listens_on_loopback: address.ip().is_loopback() };
+    let gate =
+        access::Gate { db: app.db().clone(), listens_on_loopback: address.ip().is_loopback() };
     router.layer((axum::middleware::from_fn(responses::finish), Extension(gate))).with_state(app)
 }

@@ -10,7 +10,6 @@ use axum::routing::get;
 use axum::{Json, Router};
 use metrics::gauge;
 use serde_json::json;
-use store::sql;
 
 use crate::App;
 
@@ -26,14 +25,14 @@ pub fn routes() -> Router<App> {
 
 async fn ready(State(app): State<App>) -> impl IntoResponse {
     let (database, blobs, stream) = tokio::join!(
-        in_time(async { sql("SELECT 1").one::<i64>(&app.db).await.map(drop) }),
-        in_time(app.blobs.check()),
-        in_time(app.streams.check()),
+        in_time(app.db().check()),
+        in_time(app.records.blobs().check()),
+        in_time(app.records.streams().check()),
     );
     // Intake goes on without the stream, so a process that only serves the web stays in service.
     let ready = database.is_ok() && blobs.is_ok() && (stream.is_ok() || !app.runs_stages);
     let checks = [
-        ("database", if app.db.is_shared() { "PostgreSQL" } else { "SQLite" }, database),
+        ("database", if app.db().is_shared() { "PostgreSQL" } else { "SQLite" }, database),
         ("blobs", "S3", blobs),
         ("stream", "Pravega", stream),
     ];
@@ -67,7 +66,7 @@ impl App {
     }
 
     async fn measure_backlog(&self) -> Result<()> {
-        for stage in store::uploads::backlog(&self.db).await? {
+        for stage in records::totals::backlog(self.db()).await? {
             gauge!("stage_waiting_uploads", "stage" => stage.name).set(stage.uploads as f64);
             gauge!("stage_lag_seconds", "stage" => stage.name).set(stage.oldest_seconds);
         }
@@ -76,7 +75,7 @@ impl App {
 
     async fn measure_lag(&self) -> Result<()> {
         let mut slowest = std::collections::BTreeMap::new();
-        for lag in self.streams.lag().await? {
+        for lag in self.records.streams().lag().await? {
             let (behind, sealed) = slowest.entry(lag.topic).or_insert((0, 0));
             (*behind, *sealed) = (lag.behind.max(*behind), lag.sealed_shards.max(*sealed));
         }

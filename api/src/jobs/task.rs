@@ -83,7 +83,7 @@ pub struct Retention {
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Erase {
-    /// Exactly as the crashes have it.
+    /// Letter case, Unicode form and spaces do not matter.
     pub customer: String,
     #[serde(default)]
     pub dry_run: bool,

@@ -3,70 +3,29 @@
 use std::collections::{BTreeMap, HashMap};
 
 use anyhow::Result;
-use bucket::service::CrashRow;
-use crash::{BucketId, Crash, CrashId, UploadId};
+use crash::{Crash, CrashId, UploadId};
+use records::archives::Placed;
+use records::{analyses, crashes, document};
 use store::jobs::Permanent;
-use store::{Db, FromRow, Row, Value, document, sql};
 use tokio::task::block_in_place;
 
-use super::records::archived;
 use crate::destination::Archive;
-use crate::format::{BucketLabel, CrashLine, Object, Table, UploadLabel, UploadLine, digest};
+use crate::format::{BucketLabel, CrashLine, Object, Table, UploadLabel, UploadLine};
 use crate::writer::Writer;
 
 const DOCUMENTS_AT_ONCE: usize = 256;
 
-/// A crash without its document.
-pub struct Placed {
-    pub row: CrashRow,
-    pub bucket: BucketLabel,
-    /// The bucket of its signature, which may be merged into the other.
-    pub home: BucketId,
+/// A crash as one upload has it.
+struct Document {
+    crash: Crash,
+    upload: UploadId,
+    named_frames: u64,
 }
 
-/// Each crash with its count of named frames.
-type Documents = HashMap<CrashId, (Crash, i64)>;
+type Documents = HashMap<CrashId, Document>;
 
-impl FromRow for Placed {
-    fn from_row(mut row: Row) -> Result<Self> {
-        let (signature, component, home) = (row.take()?, row.take()?, row.take::<Option<_>>()?);
-        let row = CrashRow::from_row(row)?;
-        let bucket = BucketLabel { id: row.bucket_id.clone(), signature, component };
-        Ok(Self { home: home.unwrap_or_else(|| row.bucket_id.clone()), row, bucket })
-    }
-}
-
-impl Placed {
-    fn select() -> String {
-        format!(
-            "SELECT buckets.signature, buckets.component, signatures.bucket_id, {} FROM crashes
-             JOIN buckets ON buckets.id = crashes.bucket_id
-             LEFT JOIN signatures ON signatures.key = crashes.signature_key",
-            CrashRow::COLUMNS
-        )
-    }
-
-    pub async fn load(db: &Db, ids: Vec<Value>) -> Result<Vec<Self>> {
-        sql(Self::select()).push(" WHERE crashes.id IN {keys}").all_in(ids, db).await
-    }
-
-    /// A dump that came in several uploads belongs to the one that gave the best answer.
-    pub async fn of_uploads(db: &Db, uploads: &[UploadId]) -> Result<Vec<Self>> {
-        let owned = " JOIN upload_crashes AS link
-            ON link.crash_id = crashes.id AND link.upload_id = crashes.upload_id
-            WHERE link.upload_id IN {keys}";
-        sql(Self::select()).push(owned).all_in(Value::all(uploads), db).await
-    }
-
-    pub fn record(&self) -> String {
-        Table::Crashes.record(&self.row.id)
-    }
-
-    /// The revision stands for the document.
-    pub fn digest(&self) -> Result<String> {
-        let Self { row, bucket, .. } = self;
-        digest(&(row.revision, &row.upload_id, &row.signature_key, bucket))
-    }
+fn record(crash: &Placed) -> String {
+    Table::Crashes.record(&crash.row.id)
 }
 
 /// Adds the crashes whose lines the archive lacks.
@@ -76,11 +35,11 @@ pub async fn write(
     placed: Vec<Placed>,
     uploads: &[UploadLine],
 ) -> Result<()> {
-    let records = placed.iter().map(Placed::record).collect();
-    let known = archived(archive, records).await?;
+    let records = placed.iter().map(record).collect();
+    let known = archive.holdings.lines(records).await?;
     let mut partitions: BTreeMap<String, BTreeMap<CrashId, Placed>> = BTreeMap::new();
     for crash in placed {
-        if known.get(&crash.record()).map(|it| &it.digest) != Some(&crash.digest()?) {
+        if known.get(&record(&crash)).map(|it| &it.digest) != Some(&CrashLine::digest_of(&crash)?) {
             let partition = partitions.entry(Table::Crashes.partition(crash.row.occurred_at));
             partition.or_default().insert(crash.row.id.clone(), crash);
         }
@@ -91,15 +50,19 @@ pub async fn write(
         let (crashes, mut file) = (Vec::from_iter(crashes.into_values()), writer.new_file()?);
         for crashes in crashes.chunks(DOCUMENTS_AT_ONCE) {
             let mut documents = documents(archive, crashes).await?;
-            block_in_place(|| {
-                for crash in crashes {
-                    if let Some(document) = documents.remove(&crash.row.id)
-                        && let Some(upload) = uploads.get(&crash.row.upload_id)
-                    {
-                        file.write(&line(crash, document, upload), segment, crash.digest()?)?;
-                    }
+            let mut lines = Vec::new();
+            for crash in crashes {
+                if let Some(document) = documents.remove(&crash.row.id)
+                    && let Some(upload) = uploads.get(&crash.row.upload_id)
+                {
+                    lines.push((
+                        line(archive, crash, document, upload).await?,
+                        CrashLine::digest_of(crash)?,
+                    ));
                 }
-                anyhow::Ok(())
+            }
+            block_in_place(|| {
+                lines.into_iter().try_for_each(|(line, digest)| file.write(&line, segment, digest))
             })?;
         }
         writer.add_file(&partition, segment, file)?;
@@ -107,49 +70,44 @@ pub async fn write(
     Ok(())
 }
 
-fn line(placed: &Placed, (crash, named_frames): (Crash, i64), upload: &UploadLine) -> CrashLine {
-    let (row, upload) = (&placed.row, &upload.upload);
-    CrashLine {
-        crash,
-        bucket: placed.bucket.clone(),
+async fn line(
+    archive: &Archive,
+    placed: &Placed,
+    document: Document,
+    upload: &UploadLine,
+) -> Result<CrashLine> {
+    let row = &placed.row;
+    Ok(CrashLine {
+        crash: analyses::as_shown(archive.db(), row, document.crash, &document.upload).await?,
+        bucket: BucketLabel::of(placed),
         signature_key: row.signature_key.clone(),
         revision: row.revision,
-        named_frames,
+        named_frames: document.named_frames,
         occurred_at: row.occurred_at,
         received_at: row.received_at,
         case: row.case_id.clone(),
-        upload: UploadLabel {
-            id: upload.id.clone(),
-            name: upload.fields.name.clone(),
-            blob: upload.blob.clone(),
-            size: upload.size,
-            channel: upload.channel,
-        },
-    }
+        upload: UploadLabel::of(&upload.upload),
+    })
 }
 
 /// From SQL, or for a cold crash from an archive. One that is nowhere is reported.
 async fn documents(archive: &Archive, crashes: &[Placed]) -> Result<Documents> {
-    let query =
-        sql("SELECT crash_id, named_frames, document FROM analyses WHERE crash_id IN {keys}");
-    let ids = Value::all(crashes.iter().map(|crash| &crash.row.id));
     let mut documents = Documents::new();
-    for (id, named, document) in query.all_in::<(_, _, Vec<u8>)>(ids, archive.db()).await? {
-        documents.insert(id, (document::decode(&document)?, named));
+    for it in
+        analyses::load(archive.db(), Vec::from_iter(crashes.iter().map(|it| &it.row.id))).await?
+    {
+        let (crash, upload) = (document::decode(&it.document)?, it.upload_id);
+        documents.insert(it.crash_id, Document { crash, upload, named_frames: it.named_frames });
     }
     let cold = |documents: &Documents| -> Vec<String> {
-        crashes
-            .iter()
-            .filter(|it| !documents.contains_key(&it.row.id))
-            .map(Placed::record)
-            .collect()
+        crashes.iter().filter(|it| !documents.contains_key(&it.row.id)).map(record).collect()
     };
     if cold(&documents).is_empty() {
         return Ok(documents);
     }
     for source in Archive::all(&archive.transfers).await? {
         let mut files: BTreeMap<String, Vec<String>> = BTreeMap::new();
-        for (record, archived) in archived(&source, cold(&documents)).await? {
+        for (record, archived) in source.holdings.lines(cold(&documents)).await? {
             files.entry(archived.file).or_default().push(record);
         }
         for (file, records) in files {
@@ -157,7 +115,10 @@ async fn documents(archive: &Archive, crashes: &[Placed]) -> Result<Documents> {
             documents.extend(source.or_report(&file, found).await?.unwrap_or_default());
         }
     }
-    for record in cold(&documents) {
+    let lacking = crashes.iter().map(|it| &it.row.id).filter(|id| !documents.contains_key(id));
+    // Those that have been removed since their rows were read are no loss.
+    for row in crashes::load(archive.db(), Vec::from_iter(lacking)).await? {
+        let record = Table::Crashes.record(row.id);
         let lost = Permanent("the crash is cold, and no archive has its stacks".to_owned());
         archive.or_report::<()>(&record, Err(lost.into())).await?;
     }
@@ -167,9 +128,9 @@ async fn documents(archive: &Archive, crashes: &[Placed]) -> Result<Documents> {
 async fn read_back(source: &Archive, file: &str, records: &[String]) -> Result<Documents> {
     let (mut lines, mut found) = (source.lines(&Object::at(file)?).await?, Documents::new());
     while let Some(chunk) = lines.chunk::<CrashLine>()? {
-        for CrashLine { crash, named_frames, .. } in chunk {
+        for CrashLine { crash, named_frames, upload, .. } in chunk {
             if records.contains(&Table::Crashes.record(&crash.id)) {
-                found.insert(crash.id.clone(), (crash, named_frames));
+                found.insert(crash.id.clone(), Document { crash, upload: upload.id, named_frames });
             }
         }
     }

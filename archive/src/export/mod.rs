@@ -4,8 +4,8 @@
 //! from the archive's newest line, so a repeated event or a repeated run writes nothing.
 
 mod crashes;
+mod lines;
 mod originals;
-mod records;
 mod segment;
 
 use std::time::Duration;
@@ -13,97 +13,88 @@ use std::time::Duration;
 use anyhow::{Result, ensure};
 use aws_sdk_s3::types::StorageClass;
 use crash::{BucketId, PROCESSED, Processed, counted};
-pub use crashes::Placed;
-pub use records::archived;
+use records::uploads::Scan;
+use records::{Records, buckets, totals};
 use segment::Changes;
-use serde::{Deserialize, Serialize};
+use store::S3Url;
 use store::jobs::{State, Step, Transfers};
-use store::{S3Url, sql};
 use stream::{Reader, Share};
 
-use crate::Jobs;
 use crate::destination::Archive;
-use crate::scan::{PAGE, UploadScan};
+use crate::purge::purge;
 use crate::writer::Writer;
 
-const PIPELINE_POLL: Duration = Duration::from_millis(200);
+const PAGE: usize = Scan::PAGE;
 
-/// The parameters of an export.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct Export {
-    pub url: S3Url,
-    /// Keeps exporting, with this long between segments.
-    pub every_seconds: Option<u64>,
-    /// For the originals. The lines stay where they can be queried.
-    pub storage_class: Option<String>,
-}
+type Export = api::jobs::Export<S3Url>;
 
 struct Exporter {
+    records: Records,
     archive: Archive,
     class: Option<StorageClass>,
 }
 
-impl Export {
-    pub fn check(&self) -> Result<()> {
-        ensure!(self.every_seconds != Some(0), "`every_seconds` must be at least 1");
-        if let Some(class) = self.class() {
-            let known = StorageClass::values();
-            let list = known.join(", ");
-            ensure!(known.contains(&class.as_str()), "the storage class {class} is none of {list}");
-        }
-        Ok(())
+pub fn check(export: &Export) -> Result<()> {
+    ensure!(export.every_seconds != Some(0), "`every_seconds` must be at least 1");
+    if let Some(class) = class(export) {
+        let known = StorageClass::values();
+        let list = known.join(", ");
+        ensure!(known.contains(&class.as_str()), "the storage class {class} is none of {list}");
     }
+    Ok(())
+}
 
-    pub async fn run(self, jobs: &Jobs, transfers: Transfers) -> Result<()> {
-        let exporter =
-            Exporter { archive: Archive::new(&self.url, transfers), class: self.class() };
-        match self.every_seconds {
-            Some(seconds) => exporter.follow(jobs, Duration::from_secs(seconds)).await,
-            None => {
-                exporter.wait_for_pipeline().await?;
-                exporter.export_everything().await?;
-                exporter.summarize().await
-            }
+pub async fn run(export: Export, records: Records, transfers: Transfers) -> Result<()> {
+    let (archive, class) = (Archive::new(&export.url, transfers), class(&export));
+    let exporter = Exporter { records, archive, class };
+    match export.every_seconds {
+        Some(seconds) => exporter.follow(Duration::from_secs(seconds)).await,
+        None => {
+            exporter.wait_for_pipeline().await?;
+            exporter.export_everything().await?;
+            exporter.purge_removed().await?;
+            exporter.summarize().await
         }
     }
+}
 
-    /// Lets the stream be truncated again, and leaves nothing half written.
-    pub async fn clean_up(self, transfers: Transfers) -> Result<()> {
-        let archive = Archive::new(&self.url, transfers);
-        if self.every_seconds.is_some() {
-            let mut tx = archive.db().begin().await?;
-            Reader::remove(&mut tx, &archive.consumer()).await?;
-            tx.commit().await?;
-        }
-        if archive.run().job().state == State::Cancelled {
-            Writer::open(&archive).await?.abort_unfinished_uploads().await?.finish().await?;
-        }
-        Ok(())
+/// Lets the stream be truncated again, and leaves nothing half written.
+pub async fn clean_up(export: Export, transfers: Transfers) -> Result<()> {
+    let archive = Archive::new(&export.url, transfers);
+    if export.every_seconds.is_some() {
+        let mut tx = archive.db().begin().await?;
+        Reader::remove(&mut tx, &archive.consumer()).await?;
+        tx.commit().await?;
     }
+    if archive.run().job().state == State::Cancelled {
+        Writer::open(&archive).await?.abort_unfinished_uploads().await?.finish().await?;
+    }
+    Ok(())
+}
 
-    fn class(&self) -> Option<StorageClass> {
-        Some(self.storage_class.as_ref()?.to_uppercase().as_str().into())
-    }
+fn class(export: &Export) -> Option<StorageClass> {
+    Some(export.storage_class.as_ref()?.to_uppercase().as_str().into())
 }
 
 impl Exporter {
     /// Until the uploads that are here now have their crashes, and late symbols have been applied.
     async fn wait_for_pipeline(&self) -> Result<()> {
-        let (started, mut shown) = (store::now(), false);
-        let busy = sql("SELECT EXISTS (SELECT 1 FROM repairs)
-             OR EXISTS (SELECT 1 FROM uploads WHERE state = 'queued' AND received_at <= ?)");
-        while busy.clone().bind(started).one(self.archive.db()).await? {
-            if !std::mem::replace(&mut shown, true) {
-                self.archive.run().set_waiting("waiting for queued uploads to be analysed").await?;
-            }
-            tokio::time::sleep(PIPELINE_POLL).await;
+        let (started, cause) = (store::now(), "waiting for queued uploads to be analysed");
+        self.archive.run().wait_while(cause, || totals::is_busy(self.archive.db(), started)).await
+    }
+
+    /// An erasure does this itself, once it has removed all.
+    async fn purge_removed(&self) -> Result<()> {
+        if !self.archive.holdings.removed_uploads().await?.is_empty()
+            && !store::jobs::is_any_running(self.archive.db(), "erase").await?
+        {
+            purge(&self.archive, None).await?;
         }
         Ok(())
     }
 
-    async fn follow(&self, jobs: &Jobs, interval: Duration) -> Result<()> {
-        let mut reader = Reader::new(&jobs.streams, PROCESSED, &self.archive.consumer())?;
+    async fn follow(&self, interval: Duration) -> Result<()> {
+        let mut reader = Reader::new(self.records.streams(), PROCESSED, &self.archive.consumer())?;
         loop {
             let mut behind = false;
             if let Some(batch) = reader.poll::<Processed>(Share::ALL, PAGE).await? {
@@ -122,6 +113,7 @@ impl Exporter {
             }
             if !behind {
                 self.export_symbols_and_rules().await?;
+                self.purge_removed().await?;
                 self.archive.run().rest(interval).await?;
             }
         }
@@ -133,13 +125,12 @@ impl Exporter {
         // Learns what the archive holds, for the estimate.
         Writer::open(&self.archive).await?.finish().await?;
         self.estimate().await?;
-        let (mut uploads, mut last_bucket) = (UploadScan::new(), BucketId::default());
+        let (mut uploads, mut last_bucket) = (Scan::all(), BucketId::default());
         let mut last_symbols = String::new();
         loop {
             let page = uploads.next(db).await?.unwrap_or_default();
-            let buckets = sql("SELECT id FROM buckets WHERE id > ? ORDER BY id LIMIT ?");
-            let buckets: Vec<BucketId> = buckets.bind(&last_bucket).bind(PAGE).all(db).await?;
-            let symbols = records::new_symbols(&self.archive, &mut last_symbols).await?;
+            let buckets = buckets::ids_after(db, &last_bucket, PAGE).await?;
+            let symbols = lines::new_symbols(&self.archive, &mut last_symbols).await?;
             // Uploads that keep arriving must not keep the scan going.
             let last = page.len() < PAGE && buckets.len() < PAGE && symbols.len() < PAGE;
             last_bucket = buckets.last().cloned().unwrap_or(last_bucket);
@@ -154,9 +145,7 @@ impl Exporter {
     }
 
     async fn summarize(&self) -> Result<()> {
-        let count = sql("SELECT COUNT(*) FROM archived_records
-             WHERE archive_id = ? AND record LIKE 'crashes/%'");
-        let crashes: u64 = count.bind(&self.archive.id).one(self.archive.db()).await?;
+        let crashes = self.archive.holdings.count_crashes().await?;
         self.archive
             .run()
             .summarize(format!("the archive holds {}", counted(crashes, "crash")))
@@ -165,8 +154,8 @@ impl Exporter {
 
     /// These have no events on the stream.
     async fn export_symbols_and_rules(&self) -> Result<()> {
-        let symbols = records::new_symbols(&self.archive, &mut String::new()).await?;
-        if symbols.is_empty() && records::new_rules(&self.archive).await?.is_empty() {
+        let symbols = lines::new_symbols(&self.archive, &mut String::new()).await?;
+        if symbols.is_empty() && lines::new_rules(&self.archive).await?.is_empty() {
             return Ok(());
         }
         self.export(Changes { symbols, ..Changes::default() }).await

@@ -4,16 +4,13 @@ use std::collections::BTreeSet;
 
 use anyhow::Result;
 use futures_util::stream::{StreamExt, TryStreamExt, iter};
+use records::originals;
+use store::BlobMissing;
 use store::jobs::Step;
-use store::{BlobMissing, sql};
 
 use super::Exporter;
 use crate::CONCURRENCY;
 use crate::format::Object;
-
-/// Whether the archive has `file.blob`. Takes the URL of its folder of originals.
-pub const IS_ARCHIVED: &str = "EXISTS (SELECT 1 FROM archived_blobs AS held
-    WHERE held.blob = file.blob AND url = ? || substr(file.blob, 1, 2) || '/' || file.blob)";
 
 #[derive(Default)]
 pub struct Stored {
@@ -25,19 +22,16 @@ pub struct Stored {
 impl Exporter {
     /// Counts the originals to come, which is where the time goes.
     pub(super) async fn estimate(&self) -> Result<()> {
-        let query = sql(format!(
-            "SELECT COUNT(*), CAST(COALESCE(SUM(size), 0) AS BIGINT) FROM (
-                 SELECT blob, size FROM uploads
-                 UNION SELECT blob, size FROM symbol_files WHERE blob IS NOT NULL
-             ) AS file WHERE NOT {IS_ARCHIVED}"
-        ));
-        let query = query.bind(self.archive.originals().to_string());
-        let (objects, bytes) = query.one(self.archive.db()).await?;
+        let (objects, bytes) = self.archive.holdings.lacking_originals().await?;
         self.archive.run().set_remaining(objects, bytes).await
     }
 
     pub(super) async fn store_originals(&self, mut originals: BTreeSet<Object>) -> Result<Stored> {
-        let held = self.archive.held(&originals).await?;
+        let held = self
+            .archive
+            .holdings
+            .held(Vec::from_iter(originals.iter().map(|it| &it.blake3)))
+            .await?;
         originals.retain(|original| !held.contains(&original.blake3));
         let copies = iter(originals).map(|original| async move {
             let copied = self.store_original(&original).await?;
@@ -55,10 +49,18 @@ impl Exporter {
     async fn store_original(&self, original: &Object) -> Result<bool> {
         let (archive, transfers) = (&self.archive, &self.archive.transfers);
         let url = archive.url.join(&original.path);
-        match transfers.blobs.local(&original.blake3).await {
-            Ok(path) => transfers.upload(&url, &path, self.class.clone()).await?,
+        let copy = || async {
+            let path = self.records.original(&original.blake3).await?;
+            transfers.upload(&url, &path, self.class.clone()).await
+        };
+        match copy().await {
+            Ok(()) => {}
             // We may only have lost track of it.
             Err(error) if error.is::<BlobMissing>() && archive.fetch(original).await.is_ok() => {}
+            // Its upload has been removed since the lines were read.
+            Err(_) if originals::referenced(archive.db(), [&original.blake3]).await?.is_empty() => {
+                return Ok(false);
+            }
             Err(error) => {
                 return archive.or_report::<()>(&original.path, Err(error)).await.map(|_| false);
             }

@@ -4,13 +4,13 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use anyhow::Result;
 use crash::{BucketId, Processed, UploadId};
-use store::{Blob, Value, sql};
+use records::archives::Placed;
+use records::{reports, uploads};
+use store::Blob;
 use tokio::task::block_in_place;
 
-use super::crashes::{self, Placed};
-use super::{Exporter, records};
+use super::{Exporter, crashes, lines};
 use crate::format::{Line, Object, SymbolsLine, UploadLine, digest};
-use crate::scan;
 use crate::writer::Writer;
 
 /// Bounds a segment's memory where each upload is a log of many crashes.
@@ -41,10 +41,7 @@ impl Changes {
 
 impl Exporter {
     pub(super) async fn export(&self, changes: Changes) -> Result<()> {
-        let counts = sql("SELECT upload_id, COUNT(*) FROM upload_crashes
-             WHERE upload_id IN {keys} GROUP BY upload_id");
-        let counts = counts.all_in(Value::all(&changes.uploads), self.archive.db()).await?;
-        let counts: BTreeMap<UploadId, u64> = counts.into_iter().collect();
+        let counts = reports::counts(self.archive.db(), &changes.uploads).await?;
         let (mut uploads, mut crashes) = (Vec::new(), 0);
         for upload in changes.uploads {
             if crashes >= MOST_CRASHES {
@@ -62,22 +59,22 @@ impl Exporter {
     async fn write_segment(&self, changes: Changes) -> Result<()> {
         let (archive, db) = (&self.archive, self.archive.db());
         let mut writer = Writer::open(archive).await?;
-        let uploads = records::upload_lines(db, &changes.uploads).await?;
+        let uploads = lines::upload_lines(db, &changes.uploads).await?;
         let placed = Placed::of_uploads(db, &changes.uploads).await?;
         // After the crashes, so that every signature that they name is there.
         let mut buckets = changes.buckets;
-        buckets.extend(placed.iter().flat_map(|it| [it.home.clone(), it.bucket.id.clone()]));
-        let buckets = records::bucket_lines(db, buckets).await?;
+        buckets.extend(placed.iter().flat_map(|it| [it.home.clone(), it.row.bucket_id.clone()]));
+        let buckets = lines::bucket_lines(db, buckets).await?;
 
         crashes::write(archive, &mut writer, placed, &uploads).await?;
         let stored = self.store_originals(originals(&uploads, &changes.symbols)).await?;
-        let uploads = records::changed(archive, uploads).await?;
+        let uploads = lines::changed(archive, uploads).await?;
         add_lines(&mut writer, &uploads)?;
-        let buckets = records::changed(archive, buckets).await?;
+        let buckets = lines::changed(archive, buckets).await?;
         add_lines(&mut writer, &buckets)?;
-        let symbols = records::changed(archive, changes.symbols).await?;
+        let symbols = lines::changed(archive, changes.symbols).await?;
         add_lines(&mut writer, &symbols)?;
-        let rules = records::new_rules(archive).await?;
+        let rules = lines::new_rules(archive).await?;
         add_lines(&mut writer, &rules)?;
 
         let named = &originals(&uploads, &symbols) - &stored.lost;
@@ -88,7 +85,7 @@ impl Exporter {
 
 fn originals(uploads: &[UploadLine], symbols: &[SymbolsLine]) -> BTreeSet<Object> {
     let symbols = symbols.iter().map(|line| Blob { hash: line.blob.clone(), size: line.size });
-    let uploads = uploads.iter().flat_map(|line| scan::originals(&line.upload));
+    let uploads = uploads.iter().flat_map(|line| uploads::files_of(&line.upload));
     uploads.chain(symbols).map(|blob| Object::original(&blob)).collect()
 }
 

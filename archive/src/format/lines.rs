@@ -1,9 +1,13 @@
 //! What the lines of each table hold. Of two lines with one id, that of the later segment counts.
 
 use anyhow::Result;
-use bucket::service::{Status, history};
-use crash::{BlobHash, BucketId, Channel, Crash, CrashId, Upload, UploadId, UploadState};
+use crash::{
+    BlobHash, BucketId, BucketStatus, Channel, Crash, CrashId, Upload, UploadId, UploadState,
+};
 use jiff::Timestamp;
+use records::archives::Placed;
+use records::buckets::history;
+use records::reports::{Details, Report};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
@@ -38,11 +42,21 @@ pub struct CrashLine {
     pub bucket: BucketLabel,
     pub signature_key: BucketId,
     pub revision: i64,
-    pub named_frames: i64,
+    pub named_frames: u64,
     pub occurred_at: Timestamp,
     pub received_at: Timestamp,
     pub case: Option<String>,
     pub upload: UploadLabel,
+}
+
+impl CrashLine {
+    /// That of the crash's line. The revision stands for the document, which need not be read.
+    pub fn digest_of(placed: &Placed) -> Result<String> {
+        let row = &placed.row;
+        let state = (row.revision, &row.upload_id, &row.signature_key, BucketLabel::of(placed));
+        // The labels of a single upload change only with a revision.
+        if row.sent_as.0.is_empty() { digest(&state) } else { digest(&(state, row.labels())) }
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -50,6 +64,16 @@ pub struct BucketLabel {
     pub id: BucketId,
     pub signature: String,
     pub component: String,
+}
+
+impl BucketLabel {
+    pub fn of(Placed { row, signature, component, .. }: &Placed) -> Self {
+        Self {
+            id: row.bucket_id.clone(),
+            signature: signature.clone(),
+            component: component.clone(),
+        }
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -61,6 +85,18 @@ pub struct UploadLabel {
     pub channel: Channel,
 }
 
+impl UploadLabel {
+    pub fn of(Upload { id, blob, size, channel, fields, .. }: &Upload) -> Self {
+        Self {
+            id: id.clone(),
+            name: fields.name.clone(),
+            blob: blob.clone(),
+            size: *size,
+            channel: *channel,
+        }
+    }
+}
+
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct UploadLine {
     #[serde(flatten)]
@@ -69,6 +105,17 @@ pub struct UploadLine {
     pub state: UploadState,
     pub error: Option<String>,
     pub crashes: Vec<CrashId>,
+    /// One for each of `crashes`, or none if there is nothing to say of any.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub reports: Vec<Details>,
+}
+
+impl UploadLine {
+    pub fn reports(&self) -> Vec<Report> {
+        let details = self.reports.iter().cloned().chain(std::iter::repeat_with(Details::default));
+        let both = self.crashes.iter().cloned().zip(details);
+        both.map(|(crash_id, details)| Report { crash_id, details }).collect()
+    }
 }
 
 /// Without counts, which follow from the crashes.
@@ -79,7 +126,7 @@ pub struct BucketLine {
     pub owner: Option<String>,
     pub provisional: bool,
     pub created_at: Timestamp,
-    pub status: Status,
+    pub status: BucketStatus,
     pub fixed_in: Option<String>,
     pub note: Option<String>,
     pub ticket: Option<String>,
@@ -98,6 +145,9 @@ pub struct SignatureLine {
     /// As text, since only the grouping of that `version` knows its shape.
     pub features: String,
     pub score: Option<f64>,
+    /// What it can be found by. Where this is empty, its crashes tell.
+    #[serde(default)]
+    pub frames: String,
 }
 
 /// A symbol file or binary, which is among the originals.

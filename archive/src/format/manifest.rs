@@ -32,7 +32,7 @@ pub struct Manifest {
     pub previous_blake3: Option<BlobHash>,
     pub files: Vec<Object>,
     pub originals: Vec<Object>,
-    /// The paths of objects in earlier manifests that an erasure took out.
+    /// The paths of objects in earlier manifests that an erasure or a deletion took out.
     pub removed: Vec<String>,
 }
 
@@ -62,7 +62,7 @@ impl Table {
         }
     }
 
-    /// The key of one of its lines in `archived_records`.
+    /// The name under which the server remembers one of its lines.
     pub fn record(self, id: impl std::fmt::Display) -> String {
         format!("{}/{id}", self.name())
     }
@@ -118,8 +118,11 @@ impl Manifest {
 
 impl Object {
     pub fn original(Blob { hash, size }: &Blob) -> Self {
-        let path = format!("originals/{}/{hash}", hash.as_str().get(..2).unwrap_or_default());
-        Self { path, size: *size, blake3: hash.clone() }
+        Self { path: Self::path_of_original(hash), size: *size, blake3: hash.clone() }
+    }
+
+    pub fn path_of_original(hash: &BlobHash) -> String {
+        format!("originals/{}/{hash}", hash.as_str().get(..2).unwrap_or_default())
     }
 
     pub fn file(partition: &str, segment: u64, Blob { hash, size }: Blob) -> Self {

@@ -4,34 +4,25 @@
 //! repeated, and so can the whole. Originals come last, so that the charts are back long before.
 
 mod buckets;
-mod crashes;
 mod symbols;
 mod uploads;
 
 use anyhow::{Context, Result};
+use bucket::service::Buckets;
 use crash::counted;
 use futures_util::stream::{StreamExt, TryStreamExt, iter};
+use records::{Records, originals, totals};
 use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize};
+use store::S3Url;
 use store::jobs::{Permanent, Step, Transfers};
-use store::{S3Url, sql};
+use symbolicate::service::Symbols;
 
+use crate::CONCURRENCY;
 use crate::destination::Archive;
 use crate::format::{HEAD, Link, Object, Table, digest};
-use crate::{CONCURRENCY, Jobs};
 
-/// The parameters of a restore.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct Restore {
-    pub url: S3Url,
-    /// Leaves the originals in the archive, to be fetched when they are needed.
-    #[serde(default)]
-    pub warm: bool,
-    /// Only reads and checks every object.
-    #[serde(default)]
-    pub dry_run: bool,
-}
+type Restore = api::jobs::Restore<S3Url>;
 
 #[derive(Clone, Copy, Serialize)]
 enum Pass {
@@ -61,39 +52,45 @@ struct Checkpoint {
     files_done: usize,
 }
 
-struct Restorer<'a> {
+struct Restorer {
     restore: Restore,
     archive: Archive,
-    jobs: &'a Jobs,
+    records: Records,
+    symbols: Symbols,
+    buckets: Buckets,
 }
 
-impl Restore {
-    pub async fn run(self, jobs: &Jobs, transfers: Transfers) -> Result<()> {
-        let archive = Archive::new(&self.url, transfers);
-        let missing = format!("there is no archive: {} is missing", archive.url.join(HEAD));
-        let head = archive.head().await?.ok_or(Permanent(missing))?;
-        let restorer = Restorer { restore: self, archive, jobs };
-        let plan = restorer.plan(&head).await?;
-        restorer.restore_files(&plan).await?;
-        if restorer.wants_originals() {
-            restorer.restore_originals(&head).await?;
-        }
-        let totals =
-            "SELECT CAST(COALESCE(SUM(count), 0) AS BIGINT), COUNT(*) FROM buckets WHERE count > 0";
-        let (crashes, buckets): (u64, u64) = sql(totals).one(jobs.db()).await?;
-        let summary = match restorer.restore.dry_run {
-            true => format!("checked {}", counted(head.segment as u64, "segment")),
-            false => format!(
-                "the server has {} in {}",
-                counted(crashes, "crash"),
-                counted(buckets, "bucket")
-            ),
-        };
-        restorer.archive.run().summarize(summary).await
+pub async fn run(
+    restore: Restore,
+    records: Records,
+    symbols: Symbols,
+    buckets: Buckets,
+    transfers: Transfers,
+) -> Result<()> {
+    // It must not bring back what an erasure is taking out of the archive.
+    transfers.run.wait_for_earlier("erase").await?;
+    let (archive, dry_run) = (Archive::new(&restore.url, transfers), restore.dry_run);
+    let missing = format!("there is no archive: {} is missing", archive.url.join(HEAD));
+    let head = archive.head().await?.ok_or(Permanent(missing))?;
+    let restorer = Restorer { restore, archive, records, symbols, buckets };
+    let plan = restorer.plan(&head).await?;
+    restorer.restore_files(&plan).await?;
+    if restorer.wants_originals() {
+        restorer.restore_originals(&head).await?;
     }
+    let summary = if dry_run {
+        format!("checked {}", counted(head.segment, "segment"))
+    } else {
+        // Such as those whose crashes' lines are damaged.
+        restorer.records.rework_unplaced().await?;
+        let totals = totals::get(restorer.records.db()).await?;
+        let (crashes, buckets) = (totals.crashes as u64, totals.buckets as u64);
+        format!("the server has {} in {}", counted(crashes, "crash"), counted(buckets, "bucket"))
+    };
+    restorer.archive.run().summarize(summary).await
 }
 
-impl Restorer<'_> {
+impl Restorer {
     fn wants_originals(&self) -> bool {
         self.restore.dry_run || !self.restore.warm
     }
@@ -104,7 +101,7 @@ impl Restorer<'_> {
         let (mut walk, mut files, mut originals) = (archive.walk(head), Vec::new(), (0, 0));
         while let Some(manifest) = walk.next().await? {
             if !self.restore.dry_run {
-                archive.register().await?;
+                archive.holdings.register().await?;
                 let mut tx = archive.db().begin().await?;
                 archive.run().save(&mut tx, Step::default()).await?;
                 archive.remember(&mut tx, &manifest.originals).await?;
@@ -148,7 +145,8 @@ impl Restorer<'_> {
     }
 
     async fn restore_file(&self, pass: Pass, file: &Object) -> Result<()> {
-        let (mut lines, jobs) = (self.archive.lines(file).await?, self.jobs);
+        let Self { archive, records, symbols, buckets, .. } = self;
+        let mut lines = archive.lines(file).await?;
         macro_rules! each_chunk {
             ($chunk:pat => $restore:expr) => {
                 while let Some($chunk) = lines.chunk()? {
@@ -157,12 +155,12 @@ impl Restorer<'_> {
             };
         }
         match pass {
-            Pass::Rules => each_chunk!(chunk => buckets::restore_rules(jobs, chunk)),
-            Pass::Symbols => each_chunk!(chunk => symbols::restore(jobs, &self.archive, chunk)),
-            Pass::Buckets => each_chunk!(chunk => buckets::restore(jobs, chunk)),
-            Pass::Triage => each_chunk!(chunk => buckets::restore_triage(jobs, chunk)),
-            Pass::Uploads => each_chunk!(chunk => uploads::restore(jobs, chunk)),
-            Pass::Crashes => each_chunk!(chunk => crashes::restore(jobs, chunk)),
+            Pass::Rules => each_chunk!(chunk => buckets::restore_rules(records, chunk)),
+            Pass::Symbols => each_chunk!(chunk => symbols::restore(symbols, archive, chunk)),
+            Pass::Buckets => each_chunk!(chunk => buckets::restore(records, chunk)),
+            Pass::Triage => each_chunk!(chunk => buckets::restore_triage(records, buckets, chunk)),
+            Pass::Uploads => each_chunk!(chunk => uploads::restore(records, archive, chunk)),
+            Pass::Crashes => each_chunk!(chunk => uploads::restore_crashes(records, chunk)),
             Pass::Check => while lines.chunk::<IgnoredAny>()?.is_some() {},
         }
         Ok(())
@@ -171,7 +169,12 @@ impl Restorer<'_> {
     /// What is local already is skipped, so this needs no checkpoint.
     async fn restore_originals(&self, head: &Link) -> Result<()> {
         let mut walk = self.archive.walk(head);
-        while let Some(manifest) = walk.next().await? {
+        while let Some(mut manifest) = walk.next().await? {
+            if !self.restore.dry_run {
+                let blobs = Vec::from_iter(manifest.originals.iter().map(|it| &it.blake3));
+                let needed = originals::referenced(self.records.db(), blobs).await?;
+                manifest.originals.retain(|original| needed.contains(&original.blake3));
+            }
             let restores = iter(manifest.originals).map(|original| async move {
                 let outcome = self.restore_original(&original).await;
                 self.archive.or_report(&original.path, outcome).await.map(drop)
@@ -182,7 +185,7 @@ impl Restorer<'_> {
     }
 
     async fn restore_original(&self, original: &Object) -> Result<()> {
-        let (blobs, dry_run) = (&self.jobs.blobs, self.restore.dry_run);
+        let (blobs, dry_run) = (self.records.blobs(), self.restore.dry_run);
         if !dry_run && blobs.contains(&original.blake3).await? {
             return Ok(());
         }

@@ -3,11 +3,12 @@
 use std::collections::{BTreeSet, HashMap};
 
 use anyhow::Result;
-use bucket::service::{Bucket, CrashRow};
-use crash::{BucketId, CrashId, Upload, UploadId, UploadState};
+use crash::{BucketId, CrashId, Upload, UploadState};
 use jiff::Timestamp;
-use store::uploads::UploadRecord;
-use store::{Db, FromRow, Row, Value, sql};
+use records::buckets;
+use records::crashes::{self, CrashRow};
+use records::uploads::UploadRecord;
+use store::Db;
 
 use super::policy::{Facts, Policy, Tier};
 
@@ -33,18 +34,10 @@ impl Judge {
     }
 
     pub async fn judge(&mut self, db: &Db, uploads: Vec<UploadRecord>) -> Result<Vec<Verdict>> {
-        let query = sql(format!(
-            "SELECT link.upload_id, {} FROM upload_crashes AS link
-             JOIN crashes ON crashes.id = link.crash_id WHERE link.upload_id IN {{keys}}",
-            CrashRow::COLUMNS
-        ));
-        let ids = Value::all(uploads.iter().map(|record| &record.upload.id));
-        let mut crashes: HashMap<UploadId, Vec<CrashRow>> = HashMap::new();
-        for mut row in query.all_in::<Row>(ids, db).await? {
-            crashes.entry(row.take()?).or_default().push(CrashRow::from_row(row)?);
-        }
+        let ids = Vec::from_iter(uploads.iter().map(|record| &record.upload.id));
+        let mut crashes = crashes::of_uploads(db, ids).await?;
         let buckets: BTreeSet<_> = crashes.values().flatten().map(|row| &row.bucket_id).collect();
-        let buckets = Bucket::load(db, Value::all(buckets)).await?;
+        let buckets = buckets::load(db, buckets).await?;
         let statuses: HashMap<_, _> = buckets.into_iter().map(|it| (it.id, it.status)).collect();
 
         let mut verdicts = Vec::new();
@@ -83,9 +76,7 @@ impl Judge {
         for rank in self.policy.ranks() {
             let key = (crash.bucket_id.clone(), rank);
             if !self.cutoffs.contains_key(&key) {
-                let query = sql("SELECT occurred_at, id FROM crashes WHERE bucket_id = ?
-                     ORDER BY occurred_at DESC, id DESC LIMIT 1 OFFSET ?");
-                let cutoff = query.bind(&crash.bucket_id).bind(rank - 1).optional(db).await?;
+                let cutoff = crashes::nth_newest(db, &crash.bucket_id, rank).await?;
                 self.cutoffs.insert(key.clone(), cutoff);
             }
             if self.cutoffs[&key] <= Some((crash.occurred_at, crash.id.clone())) {

@@ -1,8 +1,8 @@
 //! The policy language: ordered rules, of which the first that matches decides.
 
 use anyhow::{Context, Result, bail};
-use bucket::service::Status;
 use bytesize::ByteSize;
+use crash::BucketStatus as Status;
 use globset::{GlobBuilder, GlobMatcher};
 use serde::Deserialize;
 

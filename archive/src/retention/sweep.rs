@@ -1,35 +1,40 @@
-//! Deleting what is doomed, each item only after its archived copy has been read back.
+//! Deleting candidates, each only after its archived copy has been read back.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeMap, HashMap, HashSet};
+use std::fmt::Display;
+use std::hash::Hash;
 
 use anyhow::Result;
 use bytesize::ByteSize;
 use crash::{BlobHash, CrashId, counted};
 use futures_util::stream::{StreamExt, TryStreamExt, iter};
+use records::archives::Placed;
+use records::originals::Evictable;
+use records::{Records, analyses};
 use serde::{Deserialize, Serialize};
 use store::jobs::{Note, Step, Transfers};
-use store::{Blob, Tx, row};
-use symbolicate::service::GapCounts;
+use store::{Blob, Tx};
 
+use super::candidates::{Candidate, Candidates};
 use crate::CONCURRENCY;
 use crate::destination::Archive;
-use crate::doomed::{Doomed, Item, Kind};
-use crate::export::{Placed, archived};
-use crate::format::Object;
+use crate::format::{CrashLine, Object, Table};
+
+const AT_ONCE: usize = 256;
 
 pub struct Sweep<'a> {
+    records: &'a Records,
     transfers: &'a Transfers,
-    doomed: &'a Doomed,
     archives: Vec<Archive>,
     dry_run: bool,
-    tally: Tally,
+    freed: Freed,
     /// Whether each file of lines that has been read back was sound, by archive and path.
     checked: HashMap<(usize, String), bool>,
 }
 
 /// The job's checkpoint.
 #[derive(Default, Serialize, Deserialize)]
-struct Tally {
+struct Freed {
     originals: u64,
     crashes: u64,
     bytes: u64,
@@ -38,76 +43,83 @@ struct Tally {
 }
 
 impl<'a> Sweep<'a> {
-    pub async fn new(transfers: &'a Transfers, doomed: &'a Doomed, dry_run: bool) -> Result<Self> {
-        let tally = if dry_run { Tally::default() } else { transfers.run.checkpoint().await? };
+    pub async fn new(
+        records: &'a Records,
+        transfers: &'a Transfers,
+        dry_run: bool,
+    ) -> Result<Self> {
+        let freed = if dry_run { Freed::default() } else { transfers.run.checkpoint().await? };
         let archives = Archive::all(transfers).await?;
-        Ok(Self { transfers, doomed, archives, dry_run, tally, checked: HashMap::new() })
+        Ok(Self { records, transfers, archives, dry_run, freed, checked: HashMap::new() })
     }
 
-    pub async fn run(mut self) -> Result<()> {
-        let mut after = String::new();
-        while let Some(items) = self.doomed.page(Kind::Blob, &mut after).await? {
-            let gone = self.delete_originals(&items).await?;
-            self.tally.originals += gone.len() as u64;
-            let tx = self.doomed.db.begin().await?;
-            self.record(tx, Kind::Blob, items, gone).await?;
-        }
-        let mut after = String::new();
-        while let Some(items) = self.doomed.page(Kind::Crash, &mut after).await? {
-            let safe = self.archived_crashes(&items).await?;
-            let mut tx = self.doomed.db.begin().await?;
+    pub async fn delete(&mut self, Candidates { originals, documents }: Candidates) -> Result<()> {
+        for originals in originals.chunks(AT_ONCE) {
+            let safe = self.archived_originals(originals).await?;
             let gone = match self.dry_run {
-                true => safe.into_keys().map(|id| id.to_string()).collect(),
-                false => delete_documents(&mut tx, safe).await?,
+                true => safe.into_iter().map(|it| it.blob).collect(),
+                false => self.records.evict(&safe).await?,
             };
-            self.tally.crashes += gone.len() as u64;
-            self.record(tx, Kind::Crash, items, gone).await?;
+            self.freed.originals += gone.len() as u64;
+            self.record(self.records.db().begin().await?, "the original", originals, gone).await?;
         }
-        self.transfers.run.summarize(self.summary()).await
+        for documents in documents.chunks(AT_ONCE) {
+            let safe = self.archived_crashes(documents).await?;
+            let mut tx = self.records.db().begin().await?;
+            let gone = match self.dry_run {
+                true => safe.into_keys().collect(),
+                false => analyses::make_cold(&mut tx, &safe).await?,
+            };
+            self.freed.crashes += gone.len() as u64;
+            self.record(tx, "the stacks", documents, gone).await?;
+        }
+        Ok(())
     }
 
-    /// Gives the ids of those that went, or would go.
-    async fn delete_originals(&self, items: &[Item]) -> Result<BTreeSet<String>> {
-        let original =
-            |it: &Item| Object::original(&Blob { hash: it.id.clone().into(), size: it.size });
-        let mut left: BTreeSet<Object> = items.iter().map(original).collect();
-        let mut gone = BTreeSet::new();
+    /// Those of which some archive has a sound copy.
+    async fn archived_originals(&self, all: &[Candidate<BlobHash>]) -> Result<Vec<Evictable>> {
+        let (mut left, mut safe) =
+            (BTreeMap::from_iter(all.iter().map(|it| (&it.id, it))), Vec::new());
         for archive in &self.archives {
-            let held = archive.held(&left).await?;
-            let held: Vec<_> =
-                left.iter().filter(|it| held.contains(&it.blake3)).cloned().collect();
-            let deletions = iter(held).map(|original| self.delete_original(archive, original));
-            let deleted: Vec<_> = deletions.buffer_unordered(CONCURRENCY).try_collect().await?;
-            gone.extend(deleted.into_iter().flatten().map(|hash| hash.to_string()));
-            left.retain(|original| !gone.contains(original.blake3.as_str()));
+            let held = archive.holdings.held(Vec::from_iter(left.keys().copied())).await?;
+            let checks = held.iter().map(|blob| self.verified(archive, left[blob]));
+            let checks = iter(Vec::from_iter(checks)).buffer_unordered(CONCURRENCY);
+            for copy in checks.try_collect::<Vec<_>>().await?.into_iter().flatten() {
+                left.remove(&copy.blob);
+                safe.push(copy);
+            }
         }
-        Ok(gone)
+        Ok(safe)
     }
 
-    async fn delete_original(
+    async fn verified(
         &self,
         archive: &Archive,
-        original: Object,
-    ) -> Result<Option<BlobHash>> {
-        if !self.dry_run {
-            if !is_sound(archive, &original).await? {
-                return Ok(None);
-            }
-            self.transfers.blobs.delete(&original.blake3).await?;
-        }
-        Ok(Some(original.blake3))
+        it: &Candidate<BlobHash>,
+    ) -> Result<Option<Evictable>> {
+        let original = Object::original(&Blob { hash: it.id.clone(), size: it.size });
+        let url = archive.url.join(&original.path).to_string();
+        let is_sound = self.dry_run || is_sound(archive, &original).await?;
+        Ok(is_sound.then_some(Evictable {
+            blob: original.blake3,
+            url,
+            references: it.uploads.len(),
+        }))
     }
 
     /// The crashes that some archive holds as they are now, each with its revision.
-    async fn archived_crashes(&mut self, items: &[Item]) -> Result<HashMap<CrashId, i64>> {
-        let crashes = Placed::load(&self.doomed.db, Item::ids(items)).await?;
-        let mut safe = HashMap::new();
+    async fn archived_crashes(
+        &mut self,
+        all: &[Candidate<CrashId>],
+    ) -> Result<HashMap<CrashId, i64>> {
+        let crashes =
+            Placed::load(self.records.db(), Vec::from_iter(all.iter().map(|it| &it.id))).await?;
+        let (mut safe, record) = (HashMap::new(), |it: &Placed| Table::Crashes.record(&it.row.id));
         for (index, archive) in self.archives.iter().enumerate() {
-            let records = crashes.iter().map(Placed::record).collect();
-            let mut lines = archived(archive, records).await?;
+            let mut lines = archive.holdings.lines(crashes.iter().map(record).collect()).await?;
             for crash in &crashes {
-                let Some(line) = lines.remove(&crash.record()) else { continue };
-                if safe.contains_key(&crash.row.id) || line.digest != crash.digest()? {
+                let Some(line) = lines.remove(&record(crash)) else { continue };
+                if safe.contains_key(&crash.row.id) || line.digest != CrashLine::digest_of(crash)? {
                     continue;
                 }
                 let file = (index, line.file);
@@ -123,16 +135,15 @@ impl<'a> Sweep<'a> {
         Ok(safe)
     }
 
-    async fn record(
+    async fn record<Id: Display + Eq + Hash>(
         &mut self,
         mut tx: Tx,
-        kind: Kind,
-        items: Vec<Item>,
-        gone: BTreeSet<String>,
+        what: &str,
+        all: &[Candidate<Id>],
+        gone: Vec<Id>,
     ) -> Result<()> {
-        let what = if matches!(kind, Kind::Blob) { "the original" } else { "the stacks" };
-        let mut step = Step::default();
-        for Item { id, size, name } in &items {
+        let (mut step, gone) = (Step::default(), HashSet::<Id>::from_iter(gone));
+        for Candidate { id, size, name, .. } in all {
             let fate = if gone.contains(id) {
                 (step.objects, step.bytes) = (step.objects + 1, step.bytes + size);
                 "would go"
@@ -141,22 +152,21 @@ impl<'a> Sweep<'a> {
                 "would go after an export"
             };
             if self.dry_run {
-                let object = format!("{name} ({})", id.get(..12).unwrap_or(id));
+                let object = format!("{name} ({:.12})", id.to_string());
                 step.notes
                     .push(Note::finding(object, format!("{what} {fate}, {}", ByteSize(*size))));
             }
         }
-        self.tally.bytes += step.bytes;
-        self.tally.kept += step.skipped;
+        self.freed.bytes += step.bytes;
+        self.freed.kept += step.skipped;
         let run = &self.transfers.run;
         run.save(&mut tx, Step { summary: Some(self.summary()), ..step }).await?;
-        run.set_checkpoint(&mut tx, &self.tally).await?;
-        self.doomed.remove(&mut tx, kind, Item::ids(&items)).await?;
+        run.set_checkpoint(&mut tx, &self.freed).await?;
         tx.commit().await
     }
 
-    fn summary(&self) -> String {
-        let Tally { originals, crashes, bytes, kept } = self.tally;
+    pub fn summary(&self) -> String {
+        let Freed { originals, crashes, bytes, kept } = self.freed;
         let (verb, bytes) =
             (if self.dry_run { "would delete" } else { "deleted" }, ByteSize(bytes));
         let (originals, crashes) = (counted(originals, "original"), counted(crashes, "crash"));
@@ -171,20 +181,4 @@ impl<'a> Sweep<'a> {
 /// Reports the object if it is not.
 async fn is_sound(archive: &Archive, object: &Object) -> Result<bool> {
     Ok(archive.or_report(&object.path, archive.fetch(object).await).await?.is_some())
-}
-
-/// Spares a crash that has had a new revision meanwhile.
-async fn delete_documents(
-    tx: &mut Tx,
-    revisions: HashMap<CrashId, i64>,
-) -> Result<BTreeSet<String>> {
-    let delete = "DELETE FROM analyses WHERE (crash_id, revision) IN
-        (SELECT column1, column2 FROM (VALUES {rows}) AS safe) RETURNING crash_id, gap_id";
-    let rows = revisions.into_iter().map(|(id, revision)| row![&id, revision]).collect();
-    let (mut gaps, mut gone) = (GapCounts::default(), BTreeSet::new());
-    for (id, gap) in tx.query_rows::<(String, Option<String>)>(delete, rows).await? {
-        gaps.remove(gap);
-        gone.insert(id);
-    }
-    gaps.save(tx).await.map(|()| gone)
 }

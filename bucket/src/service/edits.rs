@@ -3,13 +3,13 @@
 use std::collections::BTreeSet;
 
 use anyhow::{Context, Result};
-use crash::BucketId;
+use crash::{BucketId, BucketStatus as Status};
 use jiff::Timestamp;
-use store::{Tx, sql};
+use records::buckets::history::{self, Action, Entry};
+use records::buckets::{self, Bucket, Lineage, signatures};
+use records::crashes::CrashRow;
+use store::Tx;
 
-use super::history::{self, Entry};
-use super::record::Lineage;
-use super::{Bucket, CrashRow, Status};
 use crate::{Fingerprint, compare_versions};
 
 /// Changes made in memory while a batch is placed, and saved together.
@@ -30,6 +30,20 @@ impl Edits {
     pub fn receive(&mut self, home: &BucketId) -> Result<BucketId> {
         self.fresh.remove(home);
         Ok(self.root(home)?.id.clone())
+    }
+
+    /// A signature that an erasure took comes back with the next crash that has it.
+    pub async fn restore_signature(
+        &mut self,
+        tx: &mut Tx,
+        home: &BucketId,
+        print: &Fingerprint,
+    ) -> Result<()> {
+        if self.get(home)?.signature == signatures::ERASED && *home == print.key() {
+            signatures::set_text(tx, home, &print.signature).await?;
+            self.edit(home)?.signature.clone_from(&print.signature);
+        }
+        Ok(())
     }
 
     /// A bucket follows the rules' present view of its own signature.
@@ -59,9 +73,9 @@ impl Edits {
         }
         if self.fresh.contains(home) && has_merged_buckets(tx, &from.id).await? {
             self.edit(home)?.merged_into = Some(from.id.clone());
-            self.history.push(Entry::now(home, None, "merged", Some(from.id.as_str())));
+            self.history.push(Entry::now(home, None, Action::Merged, Some(from.id.as_str())));
         } else if from.triaged_at.is_some() && to.triaged_at.is_none() {
-            self.history.push(Entry::now(&to.id, None, "inherited", Some(from.id.as_str())));
+            self.history.push(Entry::now(&to.id, None, Action::Inherited, Some(from.id.as_str())));
             let Bucket { status, fixed_in, note, ticket, triaged_at, regressed_at, .. } = from;
             let bucket = self.edit(&to.id)?;
             *bucket = Bucket { status, fixed_in, note, ticket, triaged_at, regressed_at, ..to };
@@ -82,17 +96,17 @@ impl Edits {
             bucket.status = Status::Open;
             bucket.regressed_at = Some(Timestamp::now());
             let version = Some(new.version.as_str()).filter(|version| !version.is_empty());
-            self.history.push(Entry::now(&new.bucket_id, None, history::REGRESSED, version));
+            self.history.push(Entry::now(&new.bucket_id, None, Action::Regressed, version));
         }
         Ok(())
     }
 
     /// Gives the buckets that changed.
-    pub async fn save(mut self, tx: &mut Tx) -> Result<BTreeSet<BucketId>> {
+    pub async fn save(self, tx: &mut Tx) -> Result<BTreeSet<BucketId>> {
         for id in &self.changed {
             self.get(id)?.save(tx).await?;
         }
-        history::add(tx, std::mem::take(&mut self.history)).await?;
+        history::add(tx, &self.history).await?;
         Ok(self.changed)
     }
 
@@ -111,7 +125,7 @@ impl Edits {
 }
 
 async fn has_merged_buckets(tx: &mut Tx, id: &BucketId) -> Result<bool> {
-    sql("SELECT EXISTS (SELECT 1 FROM buckets WHERE merged_into = ?)").bind(id).one(tx).await
+    Ok(!buckets::merged_into(tx, std::slice::from_ref(id)).await?.is_empty())
 }
 
 /// A crash of unknown version proves nothing against a fix in a known one.

@@ -2,11 +2,12 @@
 
 use anyhow::Result;
 use crash::BucketId;
-use store::{Value, sql};
+use records::buckets::history::{self, Action, Entry};
+use records::buckets::{self, Bucket};
+use records::crashes;
 
-use super::history::{self, Entry};
 use super::triage::root;
-use super::{Bucket, Buckets, Refused, ledger};
+use super::{Buckets, Refused};
 
 impl Buckets {
     /// Counts the crashes of `source`, and all its future ones, in `target`.
@@ -18,12 +19,12 @@ impl Buckets {
         }
         source.merged_into = Some(target.id.clone());
         source.save(&mut tx).await?;
-        ledger::transfer(&mut tx, None, &source.id, &target.id).await?;
-        let entries = vec![
-            Entry::now(&source.id, Some(actor), "merged", Some(target.id.as_str())),
-            Entry::now(&target.id, Some(actor), "absorbed", Some(source.id.as_str())),
+        crashes::transfer(&mut tx, None, &source.id, &target.id).await?;
+        let entries = [
+            Entry::now(&source.id, Some(actor), Action::Merged, Some(target.id.as_str())),
+            Entry::now(&target.id, Some(actor), Action::Absorbed, Some(source.id.as_str())),
         ];
-        history::add(&mut tx, entries).await?;
+        history::add(&mut tx, &entries).await?;
         self.finish(tx, &[&source.id, &target.id]).await
     }
 
@@ -31,7 +32,7 @@ impl Buckets {
     pub async fn unmerge(&self, id: &BucketId, actor: &str) -> Result<()> {
         let mut tx = self.begin().await?;
         let holder = root(&mut tx, id).await?.id;
-        let bucket = Bucket::get(&mut tx, id).await?.filter(|it| it.merged_into.is_some());
+        let bucket = buckets::get(&mut tx, id).await?.filter(|it| it.merged_into.is_some());
         let Some(bucket) = bucket else {
             return Err(Refused::Invalid(format!("bucket {id} is not merged into another")).into());
         };
@@ -39,16 +40,16 @@ impl Buckets {
         let mut homes = vec![id.clone()];
         while !homes.is_empty() {
             for home in &homes {
-                ledger::transfer(&mut tx, Some(home), &holder, id).await?;
+                crashes::transfer(&mut tx, Some(home), &holder, id).await?;
             }
-            let children = sql("SELECT id FROM buckets WHERE merged_into IN {keys}");
-            homes = children.all_in(Value::all(&homes), &mut tx).await?;
+            homes =
+                buckets::merged_into(&mut tx, &homes).await?.into_iter().map(|it| it.id).collect();
         }
-        let entries = vec![
-            Entry::now(id, Some(actor), "unmerged", Some(holder.as_str())),
-            Entry::now(&holder, Some(actor), "released", Some(id.as_str())),
+        let entries = [
+            Entry::now(id, Some(actor), Action::Unmerged, Some(holder.as_str())),
+            Entry::now(&holder, Some(actor), Action::Released, Some(id.as_str())),
         ];
-        history::add(&mut tx, entries).await?;
+        history::add(&mut tx, &entries).await?;
         self.finish(tx, &[id, &holder]).await
     }
 }

@@ -1,29 +1,26 @@
-//! Buckets in SQL: the stage that fills them, exact counts, and triage.
+//! The server's side of buckets: the stage that fills them, regrouping, and triage.
 
-mod audit;
 mod edits;
-pub mod history;
-pub mod ledger;
+mod explain;
 mod merge;
 mod place;
 mod rebucket;
-mod record;
-mod rollups;
 mod rule_versions;
 mod signatures;
 mod stage;
+mod standing;
 mod triage;
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use anyhow::Result;
-pub use audit::audit;
-use crash::{BucketId, PROCESSED, Processed};
+use crash::BucketId;
 pub use rebucket::{Move, RebucketPage};
-pub use record::{Bucket, CrashRow, Lineage, Status};
+use records::{Records, buckets};
 use signatures::Signatures;
+pub use standing::Standing;
 use store::{Db, Tx};
-use stream::Streams;
 use tokio::sync::Mutex;
 pub use triage::Triage;
 
@@ -32,7 +29,7 @@ use crate::Rules;
 /// Clones share the similarity index and the parsed rules.
 #[derive(Clone)]
 pub struct Buckets {
-    streams: Streams,
+    records: Records,
     signatures: Arc<Mutex<Signatures>>,
     rules: Arc<Mutex<(i64, Arc<Rules>)>>,
 }
@@ -47,26 +44,25 @@ pub enum Refused {
 }
 
 impl Buckets {
-    pub fn new(streams: Streams) -> Self {
-        Self { streams, signatures: Arc::default(), rules: Arc::default() }
+    pub fn new(records: Records) -> Self {
+        Self { records, signatures: Arc::default(), rules: Arc::default() }
     }
 
     fn db(&self) -> &Db {
-        self.streams.db()
+        self.records.db()
     }
 
     /// Starts a transaction that may change buckets.
     async fn begin(&self) -> Result<Tx> {
         let mut tx = self.db().begin().await?;
-        ledger::lock(&mut tx).await?;
+        buckets::lock(&mut tx).await?;
         Ok(tx)
     }
 
     /// Tells the archive that these buckets changed, and commits.
     async fn finish(&self, mut tx: Tx, changed: &[&BucketId]) -> Result<()> {
-        let events: Vec<_> =
-            changed.iter().map(|&id| Processed::Bucket { bucket: id.clone() }).collect();
-        self.streams.publish(&mut tx, PROCESSED, &events).await?;
+        let changed = changed.iter().map(|&id| id.clone()).collect();
+        self.records.announce(&mut tx, BTreeSet::new(), changed).await?;
         tx.commit().await
     }
 }

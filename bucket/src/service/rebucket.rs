@@ -1,16 +1,17 @@
 //! Placing stored crashes again under other rules, a page at a time.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use anyhow::Result;
-use crash::{BucketId, CrashId, PROCESSED, Processed};
+use crash::{BucketId, CrashId};
+use records::buckets::{self, Lineage};
+use records::{analyses, crashes};
 use serde::{Deserialize, Serialize};
-use store::{Tx, Value, sql};
+use store::Tx;
 
-use super::place::{Analysis, Candidate, Occasion};
-use super::record::Lineage;
-use super::{Buckets, CrashRow, ledger};
+use super::Buckets;
+use super::place::{Candidate, Occasion};
 use crate::Rules;
 
 const PAGE: usize = 500;
@@ -47,17 +48,10 @@ impl Buckets {
         rules: Arc<Rules>,
         after: &CrashId,
     ) -> Result<Option<RebucketPage>> {
-        let analyses: Vec<Analysis> = sql(format!(
-            "SELECT {} FROM analyses JOIN uploads ON uploads.id = analyses.upload_id
-             WHERE crash_id > ? ORDER BY crash_id LIMIT {PAGE}",
-            Analysis::COLUMNS
-        ))
-        .bind(after)
-        .all(self.db())
-        .await?;
-        let Some(last) = analyses.last().map(|it| it.crash_id().clone()) else { return Ok(None) };
+        let analyses = analyses::after(self.db(), after, PAGE).await?;
+        let Some(last) = analyses.last().map(|it| it.crash_id.clone()) else { return Ok(None) };
         let fingerprint_all =
-            move || analyses.into_iter().map(|it| it.into_candidate(&rules)).collect::<Result<_>>();
+            move || analyses.iter().map(|it| Candidate::new(it, &rules)).collect::<Result<_>>();
         let candidates = tokio::task::spawn_blocking(fingerprint_all).await??;
         Ok(Some(RebucketPage { candidates, last }))
     }
@@ -65,8 +59,8 @@ impl Buckets {
     /// What applying the page would move. It changes nothing, so it shows apart any new
     /// signatures that would be linked to each other, or held together by a manual merge.
     pub async fn preview_rebucket(&self, page: &RebucketPage) -> Result<Vec<Move>> {
-        let ids = Value::all(page.candidates.iter().map(|it| &it.row.id));
-        let now = CrashRow::load(self.db(), ids).await?;
+        let ids = Vec::from_iter(page.candidates.iter().map(|it| &it.facts.id));
+        let now = crashes::load(self.db(), ids).await?;
         let now: BTreeMap<_, _> = now.into_iter().map(|row| (row.id, row.bucket_id)).collect();
         let place_all = |index: &crate::Index| {
             page.candidates.iter().map(|it| index.place(&it.print).bucket).collect::<Vec<_>>()
@@ -76,8 +70,8 @@ impl Buckets {
         let lineage = Lineage::load(self.db(), involved).await?;
 
         let mut moves = BTreeMap::new();
-        for (Candidate { row, print, .. }, home) in page.candidates.iter().zip(&homes) {
-            let Some(from) = now.get(&row.id).and_then(|id| lineage.root(id)) else { continue };
+        for (Candidate { facts, print, .. }, home) in page.candidates.iter().zip(&homes) {
+            let Some(from) = now.get(&facts.id).and_then(|id| lineage.root(id)) else { continue };
             let (to, to_signature, to_component) = match lineage.root(home) {
                 Some(to) if to.signature != print.signature => {
                     (&to.id, &to.signature, &to.component)
@@ -102,12 +96,10 @@ impl Buckets {
 
     /// Moves the page's crashes, and gives how many changed bucket. Doing it twice is harmless.
     pub async fn apply_rebucket(&self, tx: &mut Tx, page: RebucketPage) -> Result<usize> {
-        ledger::lock(tx).await?;
+        buckets::lock(tx).await?;
         let placed = self.place(tx, page.candidates, Occasion::Rules).await?;
-        let uploads: BTreeSet<_> = placed.replaced.iter().map(|(_, new)| &new.upload_id).collect();
-        let uploads = uploads.into_iter().map(|id| Processed::Upload { upload: id.clone() });
-        let buckets = placed.buckets.into_iter().map(|bucket| Processed::Bucket { bucket });
-        self.streams.publish(tx, PROCESSED, &Vec::from_iter(uploads.chain(buckets))).await?;
-        Ok(placed.replaced.iter().filter(|(old, new)| old.bucket_id != new.bucket_id).count())
+        self.records.announce(tx, placed.crashes.uploads(), placed.buckets).await?;
+        let replaced = placed.crashes.replaced.iter();
+        Ok(replaced.filter(|(old, new)| old.bucket_id != new.bucket_id).count())
     }
 }

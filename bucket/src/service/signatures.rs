@@ -2,44 +2,36 @@
 
 use anyhow::Result;
 use crash::BucketId;
-use store::{Db, Json, Target, Value, row, sql};
+use records::buckets::signatures::{self, Indexed, Position, Signature};
+use records::buckets::{Bucket, Lineage};
+use store::{Db, Target};
 
-use super::record::Lineage;
-use super::{Bucket, Buckets};
+use super::Buckets;
 use crate::{Features, Fingerprint, Index, Link, Placement, SIGNATURE_VERSION};
 
 const PAGE: usize = 4096;
 
-pub const INSERT: &str = "INSERT INTO signatures
-    (key, sequence, stamp, signature, version, bucket_id, score, features, frames) VALUES {rows}";
-
 #[derive(Default)]
 pub struct Signatures {
     pub index: Index,
-    /// The sequence and stamp of the last entry, which a failed commit may have left only here.
-    last: Option<(i64, String)>,
+    /// That of the last entry, which a failed commit may have left only here.
+    last: Option<Position>,
 }
 
 impl Signatures {
     /// Reads what other workers have added. Starts over if the table no longer agrees.
     pub async fn catch_up(&mut self, mut target: Target<'_>) -> Result<()> {
         loop {
-            let rows: Vec<(i64, String, BucketId, BucketId, Json<Features>)> =
-                sql("SELECT sequence, stamp, key, bucket_id, features FROM signatures
-                     WHERE sequence >= ? ORDER BY sequence LIMIT ?")
-                .bind(self.last.as_ref().map_or(i64::MIN, |last| last.0))
-                .bind(PAGE)
-                .all(target.reborrow())
-                .await?;
+            let rows = signatures::starting_at(target.reborrow(), self.last.as_ref(), PAGE).await?;
             let more = rows.len() == PAGE;
             let mut rows = rows.into_iter();
-            if self.last.is_some() && self.last != rows.next().map(|row| (row.0, row.1)) {
+            if self.last.is_some() && self.last != rows.next().map(|row| row.position) {
                 *self = Self::default();
                 continue;
             }
-            for (sequence, stamp, key, bucket, Json(features)) in rows {
-                self.index.insert(key, bucket, &features);
-                self.last = Some((sequence, stamp));
+            for Indexed { key, bucket_id, features, position } in rows {
+                self.index.insert(key, bucket_id, &serde_json::from_str(&features)?);
+                self.last = Some(position);
             }
             if !more {
                 return Ok(());
@@ -48,42 +40,45 @@ impl Signatures {
     }
 
     async fn is_committed(&self, db: &Db) -> Result<bool> {
-        let Some((sequence, stamp)) = &self.last else { return Ok(true) };
-        let query = sql("SELECT stamp FROM signatures WHERE sequence = ?").bind(*sequence);
-        Ok(query.optional::<String>(db).await?.as_ref() == Some(stamp))
+        let Some(last) = &self.last else { return Ok(true) };
+        last.is_committed(db).await
     }
 
-    /// Gives the row for [`INSERT`] if the signature is new. The ledger's lock must be held.
+    /// Also gives the row to add, if the signature is new. The buckets' lock must be held.
     pub fn place(
         &mut self,
         print: &Fingerprint,
         frames: &str,
-    ) -> Result<(Placement, Option<Vec<Value>>)> {
+    ) -> Result<(Placement, Option<(Position, Signature)>)> {
         let placement = self.index.place(print);
         let score = match placement.link {
             Link::Same => return Ok((placement, None)),
             Link::New => None,
             Link::Similar { score } => Some(f64::from(score)),
         };
-        let (key, features) = (print.key(), serde_json::to_string(&print.features)?);
-        let (sequence, stamp) =
-            (self.last.as_ref().map_or(1, |last| last.0 + 1), store::random_id());
-        let (signature, bucket) = (&print.signature, &placement.bucket);
-        let version = SIGNATURE_VERSION;
-        let row = row![&key, sequence, &stamp, signature, version, bucket, score, features, frames];
-        self.index.insert(key, bucket.clone(), &print.features);
-        self.last = Some((sequence, stamp));
-        Ok((placement, Some(row)))
+        let signature = Signature {
+            key: print.key(),
+            bucket_id: placement.bucket.clone(),
+            signature: print.signature.clone(),
+            version: SIGNATURE_VERSION.into(),
+            score,
+            features: serde_json::to_string(&print.features)?,
+            frames: frames.to_owned(),
+        };
+        self.index.insert(signature.key.clone(), placement.bucket.clone(), &print.features);
+        let position = Position::after(self.last.as_ref());
+        self.last = Some(position.clone());
+        Ok((placement, Some((position, signature))))
     }
 }
 
 impl Buckets {
     /// Buckets that may be the same bug as this one, best first, with a score from 0 to 1.
     pub async fn similar(&self, id: &BucketId, most: usize) -> Result<Vec<(Bucket, f32)>> {
-        let query = sql("SELECT features FROM signatures WHERE key = ?").bind(id);
-        let Some(Json(features)) = query.optional::<Json<Features>>(self.db()).await? else {
+        let Some(own) = signatures::load(self.db(), [id]).await?.pop() else {
             return Ok(Vec::new());
         };
+        let features: Features = serde_json::from_str(&own.features)?;
         let candidates = self.read_index(|index| index.similar(&features, most * 4)).await?;
         let ids = candidates.iter().map(|(id, _)| id.clone()).collect();
         let lineage = Lineage::load(self.db(), ids).await?;

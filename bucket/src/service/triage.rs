@@ -1,14 +1,14 @@
 //! What people decide about a bucket.
 
 use anyhow::Result;
-use crash::BucketId;
+use crash::{BucketId, BucketStatus as Status};
 use jiff::Timestamp;
+use records::buckets::history::{self, Action, Entry};
+use records::buckets::{Bucket, Lineage};
 use serde::Deserialize;
 use store::Tx;
 
-use super::history::{self, Entry};
-use super::record::Lineage;
-use super::{Bucket, Buckets, Refused, Status};
+use super::{Buckets, Refused};
 
 const VERSION_BYTES: usize = 255;
 const TICKET_BYTES: usize = 2000;
@@ -38,15 +38,16 @@ impl Buckets {
         if let Some(status) = change.status.filter(|status| *status != bucket.status) {
             bucket.status = status;
             bucket.regressed_at = None;
-            record("status", Some(status.as_str()));
+            record(Action::Status, Some(status.as_str()));
         }
-        for (name, new, field, limit) in [
-            ("fixed_in", change.fixed_in, &mut bucket.fixed_in, VERSION_BYTES),
-            ("note", change.note, &mut bucket.note, NOTE_BYTES),
-            ("ticket", change.ticket, &mut bucket.ticket, TICKET_BYTES),
+        for (action, new, field, limit) in [
+            (Action::FixedIn, change.fixed_in, &mut bucket.fixed_in, VERSION_BYTES),
+            (Action::Note, change.note, &mut bucket.note, NOTE_BYTES),
+            (Action::Ticket, change.ticket, &mut bucket.ticket, TICKET_BYTES),
         ] {
             let Some(new) = new else { continue };
             if new.len() > limit {
+                let name = <&str>::from(action);
                 return Err(
                     Refused::Invalid(format!("`{name}` is longer than {limit} bytes")).into()
                 );
@@ -54,13 +55,13 @@ impl Buckets {
             let new = Some(new.trim()).filter(|text| !text.is_empty());
             if field.as_deref() != new {
                 *field = new.map(Into::into);
-                record(name, new);
+                record(action, new);
             }
         }
         if let Some(entry) = entries.first() {
             bucket.triaged_at = Some(Timestamp::from_millisecond(entry.at.as_millisecond())?);
             bucket.save(&mut tx).await?;
-            history::add(&mut tx, entries).await?;
+            history::add(&mut tx, &entries).await?;
             self.finish(tx, &[&id]).await?;
         }
         Ok(bucket)

@@ -136,7 +136,7 @@ pub struct RetentionArgs {
   stackhasher erase --customer Acme --dry-run
   stackhasher erase --customer Acme --yes")]
 pub struct EraseArgs {
-    /// The name, exactly as the crashes have it
+    /// The name, in any letter case
     #[arg(long)]
     customer: String,
     /// Only list the uploads that would go

@@ -4,9 +4,9 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use anyhow::Result;
-use crash::{Lane, PROCESSED};
-use store::{Blobs, DataFolder, Db, S3, S3Url};
-use stream::{Backoff, Streams, Topic};
+use records::Records;
+use store::{Backoff, Blobs, DataFolder, Db, S3, S3Url};
+use stream::Streams;
 
 use crate::config::Config;
 
@@ -38,10 +38,8 @@ impl BackendArgs {
 }
 
 pub struct Backends {
-    pub db: Db,
+    pub records: Records,
     pub s3: S3,
-    pub blobs: Blobs,
-    pub streams: Streams,
 }
 
 impl Backends {
@@ -50,7 +48,7 @@ impl Backends {
         let Some(url) = &config.database else {
             let folder = DataFolder::open_alone(data_path(config))?;
             let db = Db::sqlite(&folder.database()).await?;
-            return Self::around(config, folder, db);
+            return Self::around(config, folder, db).await;
         };
         let mut backoff = Backoff::new("connecting to the database");
         let db = loop {
@@ -62,7 +60,7 @@ impl Backends {
                 },
             }
         };
-        Self::around(config, DataFolder::open(data_path(config))?, db)
+        Self::around(config, DataFolder::open(data_path(config))?, db).await
     }
 
     /// For a command that works beside a running server.
@@ -72,29 +70,22 @@ impl Backends {
             Some(url) => Db::postgres(url).await?,
             None => Db::sqlite(&folder.database()).await?,
         };
-        Self::around(config, folder, db)
+        Self::around(config, folder, db).await
     }
 
-    fn around(config: &Config, folder: DataFolder, db: Db) -> Result<Self> {
+    async fn around(config: &Config, folder: DataFolder, db: Db) -> Result<Self> {
         let s3 = S3::new(config.s3.clone());
         let cache_bytes = config.s3.cache_size.as_u64();
         let blobs =
-            Blobs::new(Arc::new(folder), db.clone(), s3.clone(), config.blobs.clone(), cache_bytes);
+            Blobs::new(Arc::new(folder), &db, s3.clone(), config.blobs.clone(), cache_bytes);
         let streams = match &config.stream {
-            Some(url) => Streams::pravega(db.clone(), &topics(), url, &config.pravega)?,
-            None => Streams::embedded(db.clone(), &topics()),
+            Some(url) => Streams::pravega(db, &Records::topics(), url, &config.pravega)?,
+            None => Streams::embedded(db, &Records::topics()),
         };
-        Ok(Self { db, s3, blobs, streams })
+        Ok(Self { records: Records::open(streams, blobs).await?, s3 })
     }
 }
 
 pub fn data_path(config: &Config) -> &Path {
     config.data.as_deref().unwrap_or(DEFAULT_DATA.as_ref())
-}
-
-fn topics() -> Vec<Topic> {
-    let work = Lane::ALL.into_iter().flat_map(|lane| [lane.uploads(), lane.stacks()]);
-    // An export starts with a copy of everything in SQL, so it needs no event from before it.
-    let processed = Topic { name: PROCESSED, keep_unread: false };
-    work.map(|name| Topic { name, keep_unread: true }).chain([processed]).collect()
 }

@@ -5,8 +5,8 @@ use std::process::ExitCode;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
-use bucket::service::{CrashRow, Status, Triage};
-use crash::{BlobHash, Channel, CrashId, Fields};
+use bucket::service::Triage;
+use crash::{BlobHash, BucketStatus, Channel, CrashId, Fields};
 use symbolicate::service::Label;
 use web::App;
 
@@ -66,7 +66,7 @@ pub fn run(args: DemoArgs) -> Result<ExitCode> {
 
 async fn send_samples(app: &App) -> Result<()> {
     for (name, bytes) in SYMBOLS {
-        let mut file = tempfile::NamedTempFile::new_in(app.blobs.folder().scratch())?;
+        let mut file = tempfile::NamedTempFile::new_in(app.records.blobs().folder().scratch())?;
         file.write_all(bytes)?;
         let name = crash::base_name(name).to_owned();
         app.symbols.add(file.path(), &Label { name, product: None, version: None }).await?;
@@ -82,7 +82,7 @@ async fn send_samples(app: &App) -> Result<()> {
             customer: Some((*customer).to_owned()),
             ..Fields::named(*name)
         };
-        let mut spool = app.blobs.spool();
+        let mut spool = app.records.blobs().spool();
         spool.append(bytes).await?;
         app.intake.accept(spool, fields, Channel::Upload).await?;
         if let Some((_, workaround)) = FIXES.iter().find(|(sample, _)| sample == name) {
@@ -97,13 +97,13 @@ async fn send_samples(app: &App) -> Result<()> {
 async fn resolve(app: &App, dump: &[u8], workaround: &str) -> Result<()> {
     let id = CrashId::of_dump(&BlobHash::of(dump));
     let crash = loop {
-        match CrashRow::get(&app.db, &id).await? {
+        match records::crashes::get(app.db(), &id).await? {
             Some(crash) => break crash,
             None => tokio::time::sleep(Duration::from_millis(5)).await,
         }
     };
     let fix = Triage {
-        status: Some(Status::Resolved),
+        status: Some(BucketStatus::Resolved),
         fixed_in: Some("4.3.0".to_owned()),
         note: Some(workaround.to_owned()),
         ticket: None,

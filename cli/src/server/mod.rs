@@ -15,6 +15,7 @@ use anyhow::{Context, Result};
 pub use backends::{BackendArgs, Backends};
 use bucket::service::Buckets;
 use ingest::Intake;
+use records::tally::Tally;
 use symbolicate::service::{Settings, Symbols};
 use symbolicate::sources::Source;
 use tokio::net::TcpListener;
@@ -27,6 +28,8 @@ use crate::server_settings::Role;
 
 /// Under the 30 seconds that Kubernetes allows. What is cut off then is redone after a restart.
 const DRAIN_LIMIT: Duration = Duration::from_secs(25);
+/// A larger database would take longer than that.
+const REWRITTEN_AT_STOP: u64 = 1 << 30;
 
 #[derive(clap::Args, Default)]
 #[command(after_help = "Examples:
@@ -86,7 +89,7 @@ async fn run(config: Config, prepare: impl AsyncFnOnce(&App) -> Result<()>) -> R
     let Some(backends) = shutdown.run_until_cancelled(Backends::open(&config)).await else {
         return Ok(());
     };
-    let Backends { db, s3, blobs, streams } = backends?;
+    let Backends { records, s3 } = backends?;
     let symbol_settings = Settings {
         sources: config.symbols.clone(),
         fetching: config.sources.clone(),
@@ -98,28 +101,27 @@ async fn run(config: Config, prepare: impl AsyncFnOnce(&App) -> Result<()>) -> R
         .await
         .with_context(|| format!("cannot listen on {address}; give another with --listen"))?;
     let app = App {
-        intake: Intake::new(blobs.clone(), streams.clone(), config.intake.clone()),
-        symbols: Symbols::new(blobs.clone(), streams.clone(), &s3, &symbol_settings)?,
-        buckets: Buckets::new(streams.clone()),
+        intake: Intake::new(records.clone(), config.intake.clone()),
+        symbols: Symbols::new(records.clone(), &s3, &symbol_settings)?,
+        buckets: Buckets::new(records.clone()),
         http: config.http,
         submit: config.submit,
-        tally: web::Tally::default(),
+        tally: Tally::new(records.db().clone()),
         serves_web: has(Role::Web),
         runs_stages: has(Role::Symbolicate) || has(Role::Bucket) || has(Role::Archive),
         render_metrics,
-        db,
+        records,
         s3,
-        blobs,
-        streams,
     };
     adopt_rules(&config, &app).await?;
     if app.serves_web && !listener.local_addr()?.ip().is_loopback() {
-        token::create_first(&app.db).await?;
+        token::create_first(app.db()).await?;
     }
 
     let mut tasks = Tasks { app: &app, shutdown: &shutdown, running: JoinSet::new() };
     tasks.spawn(async |app, shutdown| {
-        app.streams.maintain(shutdown).await;
+        let tidy = shutdown.run_until_cancelled(app.records.keep_files_tidy());
+        tokio::join!(app.records.streams().maintain(shutdown.clone()), tidy);
         Ok(())
     });
     if has(Role::Web) {
@@ -136,8 +138,9 @@ async fn run(config: Config, prepare: impl AsyncFnOnce(&App) -> Result<()>) -> R
         tasks.running.spawn(app.symbols.start(shutdown.clone()).await);
     }
     if has(Role::Bucket) {
-        tasks
-            .spawn(async |app, stop| app.streams.run(&app.buckets, &Buckets::topics(), stop).await);
+        tasks.spawn(async |app, stop| {
+            app.records.streams().run(&app.buckets, &Buckets::topics(), stop).await
+        });
     }
     if has(Role::Archive) {
         tasks.spawn(async |app, shutdown| {
@@ -185,7 +188,10 @@ impl Tasks<'_> {
             while let Some(outcome) = self.running.join_next().await {
                 outcome??;
             }
-            self.app.db.close().await;
+            if let Err(error) = self.app.records.rewrite_database_if_due(REWRITTEN_AT_STOP).await {
+                tracing::warn!("cannot rewrite the database after an erasure: {error:#}");
+            }
+            self.app.db().close().await;
             Ok(())
         };
         let overdue = async {

@@ -4,8 +4,9 @@ use std::io::Write;
 use std::process::ExitCode;
 
 use anyhow::{Result, ensure};
+use crash::Role;
+use records::access::tokens;
 use store::Db;
-use web::{Role, tokens};
 
 use super::{BackendArgs, Backends, block_on};
 use crate::config::Config;
@@ -77,7 +78,7 @@ pub async fn create_first(db: &Db) -> Result<()> {
 
 async fn open(backends: BackendArgs, mut config: Config) -> Result<Db> {
     backends.apply_to(&mut config);
-    Ok(Backends::open_beside(&config).await?.db)
+    Ok(Backends::open_beside(&config).await?.records.db().clone())
 }
 
 fn table(tokens: Vec<tokens::Token>) -> String {

@@ -6,42 +6,24 @@
 mod object;
 mod pattern;
 
-use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Result, ensure};
-use crash::Fields;
 use object::Taken;
 use pattern::KeyPattern;
-use serde::{Deserialize, Serialize};
+use records::imports;
 use store::jobs::{Note, Step, Transfers};
-use store::{Listed, S3Url, Value, row, sql};
+use store::{Listed, S3Url};
 use symbolicate::service::Symbols;
 use tokio::task::JoinSet;
 
-use crate::Intake;
+use crate::{Intake, intake};
 
 const DEFAULT_CONCURRENCY: usize = 16;
 const MOST_CONCURRENCY: usize = 256;
 
-/// The parameters of an import.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct Import {
-    pub url: S3Url,
-    /// Such as `{customer}/{product}/{version}/`, matched below the prefix.
-    pub pattern: Option<String>,
-    /// These four hold where neither the key nor the metadata says otherwise.
-    pub product: Option<String>,
-    pub version: Option<String>,
-    pub customer: Option<String>,
-    pub case: Option<String>,
-    /// Keeps watching the prefix, with this long between passes.
-    pub every_seconds: Option<u64>,
-    /// How many objects to download at once.
-    pub concurrency: Option<usize>,
-}
+type Import = api::jobs::Import<S3Url>;
 
 struct Importer {
     import: Import,
@@ -53,39 +35,39 @@ struct Importer {
 
 type Downloads = JoinSet<(Listed, Result<Taken>)>;
 
-impl Import {
-    pub fn check(&self) -> Result<()> {
-        let sensible = self.concurrency.is_none_or(|it| (1..=MOST_CONCURRENCY).contains(&it));
-        ensure!(sensible, "`concurrency` must be from 1 to {MOST_CONCURRENCY}");
-        ensure!(self.every_seconds != Some(0), "`every_seconds` must be at least 1");
-        self.key_pattern().map(drop)
-    }
+/// Fails on a mistake in the parameters.
+pub fn check(import: &Import) -> Result<()> {
+    let sensible = import.concurrency.is_none_or(|it| (1..=MOST_CONCURRENCY).contains(&it));
+    ensure!(sensible, "`concurrency` must be from 1 to {MOST_CONCURRENCY}");
+    ensure!(import.every_seconds != Some(0), "`every_seconds` must be at least 1");
+    key_pattern(import).map(drop)
+}
 
-    pub async fn run(self, transfers: Transfers, intake: Intake, symbols: Symbols) -> Result<()> {
-        let (pattern, run) = (self.key_pattern()?, transfers.run.clone());
-        let importer = Arc::new(Importer { import: self, pattern, transfers, intake, symbols });
-        let Some(seconds) = importer.import.every_seconds else {
-            let prefix = importer.prefix().await?;
-            // In a task of its own, since both write to SQL and one must not wait on the other.
-            let count = tokio::spawn(importer.clone().count(prefix.clone()));
-            let count = tokio_util::task::AbortOnDropHandle::new(count);
-            importer.pass(&prefix).await?;
-            return count.await?;
-        };
-        loop {
-            importer.pass(&importer.import.url.join("")).await?;
-            run.rest(Duration::from_secs(seconds)).await?;
-        }
+/// Does the job.
+pub async fn run(
+    import: Import,
+    transfers: Transfers,
+    intake: Intake,
+    symbols: Symbols,
+) -> Result<()> {
+    let (pattern, run) = (key_pattern(&import)?, transfers.run.clone());
+    let importer = Arc::new(Importer { import, pattern, transfers, intake, symbols });
+    let Some(seconds) = importer.import.every_seconds else {
+        let prefix = importer.prefix().await?;
+        // In a task of its own, since both write to SQL and one must not wait on the other.
+        let count = tokio::spawn(importer.clone().count(prefix.clone()));
+        let count = tokio_util::task::AbortOnDropHandle::new(count);
+        importer.pass(&prefix).await?;
+        return count.await?;
+    };
+    loop {
+        importer.pass(&importer.import.url.join("")).await?;
+        run.rest(Duration::from_secs(seconds)).await?;
     }
+}
 
-    fn key_pattern(&self) -> Result<KeyPattern> {
-        KeyPattern::parse(self.pattern.as_deref().unwrap_or_default())
-    }
-
-    fn fields(&self, key: &str) -> Fields {
-        let Self { product, version, customer, case, .. } = self.clone();
-        Fields { product, version, customer, case, ..Fields::named(key) }
-    }
+fn key_pattern(import: &Import) -> Result<KeyPattern> {
+    KeyPattern::parse(import.pattern.as_deref().unwrap_or_default())
 }
 
 impl Importer {
@@ -154,11 +136,7 @@ impl Importer {
     /// What this job took before a restart is counted already.
     async fn skip_known(&self, page: Vec<Listed>) -> Result<Vec<Listed>> {
         let run = &self.transfers.run;
-        let known =
-            sql("SELECT fingerprint, job_id FROM imported_objects WHERE fingerprint IN {keys}");
-        let fingerprints = Value::all(page.iter().map(fingerprint));
-        let known: Vec<(String, String)> = known.all_in(fingerprints, run.db()).await?;
-        let known: HashMap<_, _> = known.into_iter().collect();
+        let known = imports::takers(run.db(), page.iter().map(fingerprint).collect()).await?;
         let (mut new, mut step) = (Vec::new(), Step::default());
         for object in page {
             match known.get(&fingerprint(&object)) {
@@ -177,7 +155,6 @@ impl Importer {
     async fn record_finished(&self, downloads: &mut Downloads) -> Result<()> {
         let run = &self.transfers.run;
         let first = downloads.join_next().await;
-        let mut tx = run.db().begin().await?;
         let (mut uploads, mut imported, mut step) = (Vec::new(), Vec::new(), Step::default());
         for finished in first.into_iter().chain(std::iter::from_fn(|| downloads.try_join_next())) {
             let (object, taken) = finished?;
@@ -194,14 +171,13 @@ impl Importer {
             step.mended.push(object.url.to_string());
             imported.push(fingerprint(&object));
         }
+        let records = self.intake.records();
+        let files = Vec::from_iter(uploads.iter().flat_map(|it| &it.files));
+        let mut tx = records.begin_with(&files).await?;
         run.save(&mut tx, step).await?;
-        // One order of locking for every import.
-        imported.sort();
-        let imported = imported.into_iter().map(|it| row![it, &run.job().id]).collect();
-        let insert = "INSERT INTO imported_objects (fingerprint, job_id) VALUES {rows}
-            ON CONFLICT (fingerprint) DO NOTHING";
-        tx.execute_rows(insert, imported).await?;
-        self.intake.record(&mut tx, &Vec::from_iter(&uploads)).await?;
+        imports::add(&mut tx, &run.job().id, imported).await?;
+        intake::record(records, &mut tx, &Vec::from_iter(uploads.iter().map(|it| &it.upload)))
+            .await?;
         tx.commit().await
     }
 }

@@ -1,17 +1,18 @@
 //! Taking one object: as an upload, or into the symbol store.
 
 use anyhow::Result;
-use crash::{Channel, Fields, Upload};
+use crash::{Channel, Fields};
 use store::Listed;
 use store::jobs::is_permanent;
 use symbolicate::service::{Label, Unusable};
 
 use super::{Importer, pattern};
+use crate::intake::Stored;
 use crate::{Intake, TooLarge};
 
 pub enum Taken {
     /// Its bytes are stored, and it has yet to be recorded.
-    Upload(Box<Upload>),
+    Upload(Box<Stored>),
     Symbols,
     Failed(anyhow::Error),
 }
@@ -36,7 +37,10 @@ impl Importer {
         }
         let download = self.transfers.download(&object.url, object.size).await?;
         let key = &object.url.key;
-        let mut fields = self.import.fields(key);
+        let mut fields = {
+            let super::Import { product, version, customer, case, .. } = self.import.clone();
+            Fields { product, version, customer, case, ..Fields::named(key) }
+        };
         self.pattern.apply(key.strip_prefix(folder).unwrap_or(key), &mut fields);
         pattern::apply_metadata(&download.metadata, &mut fields);
 
@@ -47,7 +51,7 @@ impl Importer {
             return Ok(Taken::Symbols);
         }
         let upload = Intake::describe(blob.clone(), fields, Channel::Import)?;
-        self.transfers.blobs.put_finished(blob, file).await?;
-        Ok(Taken::Upload(Box::new(upload)))
+        let files = vec![self.transfers.blobs.put_finished(blob, file).await?];
+        Ok(Taken::Upload(Box::new(Stored { upload, files })))
     }
 }

@@ -1,8 +1,8 @@
 //! Moving finished files into place, so that a kill never leaves half of one.
 
-use std::fs::{self, File};
+use std::fs::{self, File, TryLockError};
 use std::io::{self, ErrorKind, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
 use tempfile::{NamedTempFile, TempPath};
@@ -50,16 +50,39 @@ fn sync_folder(folder: &Path) -> io::Result<()> {
     File::open(folder)?.sync_all()
 }
 
+/// The files in a folder, which may not exist. Those that vanish meanwhile are left out.
+pub fn open_all(folder: &Path) -> io::Result<Vec<(PathBuf, File)>> {
+    let mut files = Vec::new();
+    for entry in unless_absent(fs::read_dir(folder))?.into_iter().flatten() {
+        let path = entry?.path();
+        files.extend(unless_absent(File::open(&path))?.map(|file| (path, file)));
+    }
+    Ok(files)
+}
+
+pub fn unless_absent<T>(outcome: io::Result<T>) -> io::Result<Option<T>> {
+    match outcome {
+        Err(error) if error.kind() == ErrorKind::NotFound => Ok(None),
+        outcome => outcome.map(Some),
+    }
+}
+
+/// Gives false if someone else holds the lock.
+pub fn try_lock(file: &File) -> io::Result<bool> {
+    match file.try_lock() {
+        Ok(()) => Ok(true),
+        Err(TryLockError::WouldBlock) => Ok(false),
+        Err(TryLockError::Error(error)) => Err(error),
+    }
+}
+
 /// Marks a cached file as used, and tells whether it exists.
 pub fn touch(path: &Path) -> bool {
     File::open(path).and_then(|file| file.set_modified(SystemTime::now())).is_ok()
 }
 
 pub fn remove(path: &Path) -> io::Result<()> {
-    match fs::remove_file(path) {
-        Err(error) if error.kind() != ErrorKind::NotFound => Err(error),
-        _ => Ok(()),
-    }
+    unless_absent(fs::remove_file(path)).map(drop)
 }
 
 pub fn remove_durably(path: &Path) -> io::Result<()> {

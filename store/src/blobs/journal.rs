@@ -52,24 +52,26 @@ impl Journal {
 
 /// Writes again whatever a power cut took from the files in abandoned journals.
 pub fn replay_abandoned(folder: &DataFolder) -> Result<()> {
-    if !folder.journals().try_exists()? {
-        return Ok(());
-    }
-    for entry in fs::read_dir(folder.journals())? {
-        let path = entry?.path();
-        replay(folder, &path).with_context(|| format!("cannot replay {}", path.display()))?;
+    replay_each(folder, files::try_lock)
+}
+
+/// Returns once the journals that exist now are gone, whichever process is writing them.
+pub fn outlast_all(folder: &DataFolder) -> Result<()> {
+    replay_each(folder, |file| file.lock().map(|()| true))
+}
+
+fn replay_each(folder: &DataFolder, lock: impl Fn(&File) -> io::Result<bool>) -> Result<()> {
+    for (path, file) in files::open_all(&folder.journals())? {
+        // Its owner deletes it before letting go of it.
+        if lock(&file)? && path.try_exists()? {
+            let replayed = replay(folder, file, &path);
+            replayed.with_context(|| format!("cannot replay {}", path.display()))?;
+        }
     }
     Ok(())
 }
 
-fn replay(folder: &DataFolder, path: &Path) -> Result<()> {
-    let file = match File::open(path) {
-        Err(error) if error.kind() == ErrorKind::NotFound => return Ok(()),
-        opened => opened?,
-    };
-    if file.try_lock().is_err() {
-        return Ok(());
-    }
+fn replay(folder: &DataFolder, file: File, path: &Path) -> Result<()> {
     ensure!(
         path.extension().is_some_and(|version| version == VERSION),
         "it is in a format newer than this stackhasher knows; upgrade stackhasher"
@@ -107,7 +109,7 @@ pub fn is_possible(folder: &DataFolder) -> bool {
 }
 
 #[cfg(target_os = "linux")]
-fn sync_file_system(file: &File) -> io::Result<()> {
+pub fn sync_file_system(file: &File) -> io::Result<()> {
     Ok(rustix::fs::syncfs(file)?)
 }
 
@@ -117,7 +119,7 @@ pub fn is_possible(_: &DataFolder) -> bool {
 }
 
 #[cfg(not(target_os = "linux"))]
-fn sync_file_system(_: &File) -> io::Result<()> {
+pub fn sync_file_system(_: &File) -> io::Result<()> {
     Err(io::Error::other("start the server once on Linux with this data folder"))
 }
 

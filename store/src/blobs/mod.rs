@@ -2,24 +2,26 @@
 
 mod files;
 mod journal;
-mod keeper;
+mod put;
+mod small_files;
 mod spool;
+mod unconfirmed;
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use anyhow::{Context, Result, ensure};
 use crash::BlobHash;
-pub use files::trim_cache;
-pub(crate) use files::{keep_durably, remove as remove_file};
+pub(crate) use files::{keep_durably, remove as remove_file, try_lock, unless_absent};
 pub(crate) use journal::replay_abandoned;
-use keeper::{Keeper, SmallFile};
+pub use put::NewBlob;
+use small_files::SmallFiles;
 pub use spool::Spool;
-use tempfile::NamedTempFile;
 use tokio::task::spawn_blocking;
+pub use unconfirmed::Unconfirmed;
 
-use crate::{DataFolder, Db, S3, S3Error, S3Url, sql};
+use crate::{DataFolder, Db, S3, S3Url};
 
 /// A stored file.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -33,14 +35,14 @@ pub struct Blob {
 #[error("the stored file {0} is gone from the blob store and from every archive")]
 pub struct BlobMissing(pub BlobHash);
 
-/// The blob store. Clones share it.
+/// The blob store. It does not know what refers to a blob: `records` does. Clones share it.
 #[derive(Clone)]
 pub struct Blobs(Arc<Shared>);
 
 struct Shared {
     folder: Arc<DataFolder>,
-    keeper: Keeper,
-    db: Db,
+    small_files: SmallFiles,
+    unconfirmed: unconfirmed::Lists,
     s3: S3,
     /// Where blobs live if not in the data folder.
     remote: Option<S3Url>,
@@ -52,103 +54,40 @@ impl Blobs {
     /// `cache_bytes` caps the local copies of blobs that live in S3.
     pub fn new(
         folder: Arc<DataFolder>,
-        db: Db,
+        db: &Db,
         s3: S3,
         remote: Option<S3Url>,
         cache_bytes: u64,
     ) -> Self {
-        // The first copy trims what earlier runs left.
-        let cached_since_trim = AtomicU64::new(cache_bytes);
-        let keeper = Keeper::start(&folder);
-        Self(Arc::new(Shared { folder, keeper, db, s3, remote, cache_bytes, cached_since_trim }))
+        Self(Arc::new(Shared {
+            small_files: SmallFiles::start(&folder),
+            unconfirmed: unconfirmed::Lists::new(&folder, &db.identity()),
+            // The first copy trims what earlier runs left.
+            cached_since_trim: AtomicU64::new(cache_bytes),
+            folder,
+            s3,
+            remote,
+            cache_bytes,
+        }))
     }
 
     pub fn folder(&self) -> &DataFolder {
         &self.0.folder
     }
 
-    /// Starts a blob: write to the spool, then [`Blobs::put`] it.
-    pub fn spool(&self) -> Spool {
-        Spool::new(self.0.folder.scratch())
-    }
-
-    /// Returns once the bytes would survive a power cut.
-    pub async fn put(&self, spool: Spool) -> Result<Blob> {
-        if self.0.remote.is_some() || !spool.is_small() {
-            return self.keep(|| spool.finish()).await;
-        }
-        let blob = Blob { hash: spool.hash(), size: spool.size() };
-        let (hash, home) = (blob.hash.clone(), self.home(&blob.hash)?);
-        let file = SmallFile { hash, home, bytes: spool.into_bytes() };
-        self.0.keeper.keep(file).await.context("cannot store the file")?;
-        Ok(blob)
-    }
-
-    /// [`Blobs::put`] for what [`Spool::finish`] gave.
-    pub async fn put_finished(&self, blob: Blob, file: NamedTempFile) -> Result<Blob> {
-        self.keep(|| Ok((blob, file))).await
-    }
-
-    async fn keep(
-        &self,
-        finish: impl FnOnce() -> std::io::Result<(Blob, NamedTempFile)> + Send + 'static,
-    ) -> Result<Blob> {
-        let blobs = self.clone();
-        let (blob, waiting) = spawn_blocking(move || {
-            let (blob, file) = finish()?;
-            if blobs.0.remote.is_some() {
-                return anyhow::Ok((blob, Some(file)));
-            }
-            files::keep_durably(file, &blobs.home(&blob.hash)?)?;
-            Ok((blob, None))
-        })
-        .await?
-        .context("cannot store the file")?;
-        if let (Some(file), Some(url)) = (waiting, self.url(&blob.hash)) {
-            self.0.s3.upload(&url, file.path(), None).await?;
-            self.cache(file.into_temp_path(), &blob).await?;
-        }
-        Ok(blob)
-    }
-
-    /// Stores a copy of a file.
-    pub async fn put_file(&self, path: &Path) -> Result<Blob> {
-        let (mut spool, path) = (self.spool(), path.to_owned());
-        let copy =
-            move || std::io::copy(&mut std::fs::File::open(path)?, &mut spool).map(|_| spool);
-        self.put(spawn_blocking(copy).await??).await
-    }
-
-    /// A file with the blob's bytes, fetched from S3 or from an archive if need be. Open it soon:
-    /// a fetched copy can be evicted. Fails with [`BlobMissing`] if the blob is nowhere.
-    pub async fn local(&self, hash: &BlobHash) -> Result<PathBuf> {
+    /// A file with the blob's bytes, if the store has them. Open it soon: a copy that was fetched
+    /// from S3 can be evicted.
+    pub async fn local(&self, hash: &BlobHash) -> Result<Option<PathBuf>> {
         let home = self.home(hash)?;
         if self.0.remote.is_none() && home.try_exists()? {
-            return Ok(home);
+            return Ok(Some(home));
         }
         let cached = self.cached(hash)?;
-        if files::touch(&cached) {
-            return Ok(cached);
+        match self.url(hash) {
+            _ if files::touch(&cached) => Ok(Some(cached)),
+            Some(url) => self.fetch(&url, hash).await,
+            None => Ok(None),
         }
-        if let Some(url) = self.url(hash)
-            && self.fetch(&url, hash).await?
-        {
-            return Ok(cached);
-        }
-        let archived = sql("SELECT url FROM archived_blobs WHERE blob = ?").bind(hash);
-        let mut failure = anyhow::Error::from(BlobMissing(hash.clone()));
-        for url in archived.all::<String>(&self.0.db).await? {
-            match self.fetch(&url.parse()?, hash).await {
-                Ok(true) => return Ok(cached),
-                Ok(false) => {}
-                // Such as an object that has gone to Glacier. It must not hold up other work.
-                Err(error) if error.downcast_ref().is_some_and(S3Error::is_refusal) => {
-                    failure = failure.context(format!("{error:#}"));
-                }
-                Err(error) => failure = error,
-            }
-        }
-        Err(failure)
     }
 
     /// Whether the store itself has the blob. Archives do not count.
@@ -162,25 +101,62 @@ impl Blobs {
 
     /// Deleting what is not there is no error.
     pub async fn delete(&self, hash: &BlobHash) -> Result<()> {
-        files::remove(&self.cached(hash)?)?;
+        self.drop_copy(hash)?;
         match self.url(hash) {
             Some(url) => self.0.s3.delete(&url).await,
             None => Ok(files::remove(&self.home(hash)?)?),
         }
     }
 
-    /// The blobs in the data folder, with their files.
-    pub fn in_folder(&self) -> Result<Vec<(BlobHash, PathBuf)>> {
-        let folder = self.0.folder.blobs();
-        let mut blobs = Vec::new();
-        if folder.try_exists()? {
-            for entry in walkdir::WalkDir::new(folder).min_depth(2).sort_by_file_name() {
-                let entry = entry?;
-                let hash = BlobHash::from(entry.file_name().to_string_lossy().into_owned());
-                blobs.extend(hash.is_well_formed().then(|| (hash, entry.into_path())));
-            }
+    /// Deletes this machine's copy of a blob that lives in S3.
+    pub fn drop_copy(&self, hash: &BlobHash) -> Result<()> {
+        Ok(files::remove(&self.cached(hash)?)?)
+    }
+
+    /// Waits until no journal holds, or could bring back, a blob that has been stored so far.
+    pub async fn outlast_journals(&self) -> Result<()> {
+        let folder = self.0.folder.clone();
+        spawn_blocking(move || journal::outlast_all(&folder)).await?
+    }
+
+    /// Makes the deletions so far survive a power cut, where the file system has a way.
+    pub async fn sync(&self) -> Result<()> {
+        if journal::is_possible(&self.0.folder) {
+            let folder = std::fs::File::open(self.0.folder.root())?;
+            spawn_blocking(move || journal::sync_file_system(&folder)).await??;
         }
-        Ok(blobs)
+        Ok(())
+    }
+
+    /// Lists of blobs that were stored here, and whose rows are committed by now or never will be.
+    pub fn take_unconfirmed(&self) -> Result<Vec<Unconfirmed>> {
+        Ok(self.0.unconfirmed.take_closed()?)
+    }
+
+    /// The blobs in those lists, and those whose rows may still be on their way.
+    pub fn unconfirmed(&self) -> Result<Vec<BlobHash>> {
+        Ok(self.0.unconfirmed.all()?)
+    }
+
+    /// A part of all that the store holds, and the token for the next part.
+    pub async fn list(&self, token: Option<String>) -> Result<(Vec<BlobHash>, Option<String>)> {
+        let (names, next) = match &self.0.remote {
+            Some(url) => {
+                let (objects, next) = self.0.s3.list(&url.join(""), token).await?;
+                let is_blob = |url: &S3Url, hash: &BlobHash| self.url(hash).as_ref() == Some(url);
+                let names = objects.into_iter().filter_map(|object| {
+                    let hash = BlobHash::from(crash::base_name(&object.url.key).to_owned());
+                    is_blob(&object.url, &hash).then_some(hash)
+                });
+                (names.collect(), next)
+            }
+            None => {
+                let part: u8 = token.map_or(Ok(0), |token| token.parse())?;
+                let next = part.checked_add(1).map(|next| next.to_string());
+                (names_in(&self.0.folder, &format!("{part:02x}"))?, next)
+            }
+        };
+        Ok((names, next))
     }
 
     /// Whether the store's own copy of a blob has the bytes that its name promises.
@@ -212,17 +188,18 @@ impl Blobs {
         }
     }
 
-    async fn fetch(&self, url: &S3Url, hash: &BlobHash) -> Result<bool> {
+    /// Makes a local copy of a blob that lies at `url`, if it does.
+    pub async fn fetch(&self, url: &S3Url, hash: &BlobHash) -> Result<Option<PathBuf>> {
         let mut spool = self.spool();
         if !self.0.s3.download(url, &mut spool).await? {
-            return Ok(false);
+            return Ok(None);
         }
         let (blob, file) = spawn_blocking(move || spool.finish()).await??;
         if blob.hash != *hash {
             return Err(BlobMissing(hash.clone())).context(format!("{url} has been altered"));
         }
         self.cache(file.into_temp_path(), &blob).await?;
-        Ok(true)
+        self.cached(hash).map(Some)
     }
 
     async fn cache(&self, file: tempfile::TempPath, blob: &Blob) -> Result<()> {
@@ -255,7 +232,23 @@ impl Blobs {
     }
 }
 
-fn home_in(folder: &DataFolder, hash: &BlobHash) -> Result<PathBuf> {
+/// The blobs in a data folder.
+pub(crate) fn in_folder(folder: &DataFolder) -> Result<Vec<BlobHash>> {
+    let parts = (0..=u8::MAX).map(|part| names_in(folder, &format!("{part:02x}")));
+    Ok(parts.collect::<Result<Vec<_>>>()?.concat())
+}
+
+fn names_in(folder: &DataFolder, part: &str) -> Result<Vec<BlobHash>> {
+    let mut hashes = Vec::new();
+    let entries = unless_absent(std::fs::read_dir(folder.blobs().join(part)))?;
+    for entry in entries.into_iter().flatten() {
+        let hash = BlobHash::from(entry?.file_name().to_string_lossy().into_owned());
+        hashes.extend(Some(hash).filter(|it| it.is_well_formed() && it.as_str().starts_with(part)));
+    }
+    Ok(hashes)
+}
+
+pub(crate) fn home_in(folder: &DataFolder, hash: &BlobHash) -> Result<PathBuf> {
     Ok(folder.blobs().join(relative_path(hash)?))
 }
 

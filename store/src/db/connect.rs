@@ -19,7 +19,7 @@ impl Db {
     pub async fn sqlite(path: &Path) -> Result<Self> {
         let options = SqliteConnectOptions::new()
             .filename(path)
-            .busy_timeout(Duration::from_secs(30))
+            .busy_timeout(super::BUSY_LIMIT)
             .statement_cache_capacity(256)
             .disable_statement_logging();
         let writing = options
@@ -27,6 +27,8 @@ impl Db {
             .create_if_missing(true)
             .journal_mode(SqliteJournalMode::Wal)
             .synchronous(SqliteSynchronous::Full)
+            // What is erased must not stay in the free pages.
+            .pragma("secure_delete", "true")
             .pragma("cache_size", "-16384")
             // Index pages are rewritten often; a longer log copies each back fewer times.
             .pragma("wal_autocheckpoint", "8192")

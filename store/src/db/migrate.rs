@@ -12,6 +12,7 @@ const MIGRATIONS: &[(i64, &str, &str)] = &[
     (5, "jobs", include_str!("../../migrations/0005_jobs.sql")),
     (6, "web", include_str!("../../migrations/0006_web.sql")),
     (7, "upload parts", include_str!("../../migrations/0007_upload_parts.sql")),
+    (8, "records", include_str!("../../migrations/0008_records.sql")),
 ];
 
 pub fn migrator() -> Migrator {

@@ -1,8 +1,10 @@
 //! One SQL interface over SQLite and PostgreSQL, so that each query is written once.
 
+mod columns;
 mod connect;
 mod migrate;
 mod query;
+mod scrub;
 mod signals;
 mod tx;
 mod value;
@@ -10,13 +12,17 @@ mod value;
 use std::sync::Arc;
 
 use anyhow::Result;
-pub use query::{Query, Target, sql};
+pub use columns::{Selected, Stored};
+pub use query::{Query, Target, select, sql};
 use signals::Signals;
 use sqlx::sqlite::SqliteConnectOptions;
 use sqlx::{ConnectOptions, PgPool, SqlitePool};
 use tokio::sync::watch;
 pub use tx::Tx;
 pub use value::{FromRow, FromValue, Json, Row, Value};
+
+/// How long SQLite waits for a lock that another process holds.
+const BUSY_LIMIT: std::time::Duration = std::time::Duration::from_secs(30);
 
 /// The database. Clones share its connections.
 ///
@@ -38,6 +44,14 @@ impl Db {
     /// Whether other processes may be working on the same database.
     pub fn is_shared(&self) -> bool {
         matches!(self.pools, Pools::Postgres(_))
+    }
+
+    /// A name that tells this database from others that a data folder could be used with.
+    pub(crate) fn identity(&self) -> String {
+        let Pools::Postgres(pool) = &self.pools else { return "sqlite".to_owned() };
+        let to = pool.connect_options();
+        let place = format!("{} {} {:?}", to.get_host(), to.get_port(), to.get_database());
+        blake3::hash(place.as_bytes()).to_hex()[..16].to_owned()
     }
 
     pub async fn begin(&self) -> Result<Tx> {

@@ -8,7 +8,7 @@ use sqlx::sqlite::SqliteRow;
 use sqlx::{AssertSqlSafe, Row as _, TypeInfo, ValueRef};
 
 use super::tx::Open;
-use super::{Db, FromRow, Pools, Row, Tx, Value};
+use super::{Db, FromRow, Pools, Row, Selected, Tx, Value};
 
 /// Keeps a statement well under both databases' limits on parameters.
 pub(super) const ROWS_PER_STATEMENT: usize = 256;
@@ -19,6 +19,11 @@ pub(super) const ROWS_PER_STATEMENT: usize = 256;
 /// name the table on the right of an upsert's `SET`.
 pub fn sql(text: impl Into<Cow<'static, str>>) -> Query {
     Query { text: text.into(), values: Vec::new() }
+}
+
+/// Starts a statement that reads a `T`. `from` is all that follows `FROM`.
+pub fn select<T: Selected>(from: &str) -> Query {
+    sql(format!("SELECT {} FROM {from}", T::columns()))
 }
 
 #[derive(Clone, Debug)]
@@ -84,6 +89,11 @@ impl Query {
             self = self.push(if index == 0 { "(?" } else { ", ?" }).bind(value);
         }
         self.push(")")
+    }
+
+    /// Appends `LIMIT`.
+    pub fn at_most(self, rows: usize) -> Self {
+        self.push(" LIMIT ?").bind(rows)
     }
 
     /// Gives the number of rows changed.

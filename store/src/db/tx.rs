@@ -6,7 +6,7 @@ use anyhow::Result;
 use sqlx::{Postgres, Sqlite, Transaction};
 
 use super::query::ROWS_PER_STATEMENT;
-use super::{Db, FromRow, Pools, Signals, Value, sql};
+use super::{Db, FromRow, Pools, Signals, Stored, Value, sql};
 
 /// A write transaction. Dropping it rolls it back.
 pub struct Tx {
@@ -100,6 +100,14 @@ impl Tx {
             returned.extend(query.push(after).all::<T>(&mut *self).await?);
         }
         Ok(returned)
+    }
+
+    /// Inserts rows into `table`, leaving out those whose key is taken.
+    pub async fn insert_new<T: Stored>(&mut self, table: &str, rows: &[T]) -> Result<()> {
+        let names = T::names();
+        let insert =
+            format!("INSERT INTO {table} ({names}) VALUES {{rows}} ON CONFLICT DO NOTHING");
+        self.execute_rows(&insert, rows.iter().map(T::values).collect()).await
     }
 
     /// [`Tx::query_rows`] for a statement that returns nothing.

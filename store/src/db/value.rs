@@ -1,7 +1,9 @@
 //! Values on their way into and out of SQL.
 
 use anyhow::{Context, Result, bail};
-use crash::{BlobHash, BucketId, CrashId, UploadId};
+use crash::{
+    BlobHash, BucketId, BucketStatus, Channel, CrashId, JobState, Role, UploadId, UploadState,
+};
 use jiff::Timestamp;
 use serde::de::DeserializeOwned;
 
@@ -69,10 +71,6 @@ into_value! {
     String => Text, without_nul;
     &String => Text, |text| without_nul(text.clone());
     &str => Text, |text| without_nul(text.to_owned());
-    &BlobHash => Text, |id| without_nul(id.to_string());
-    &UploadId => Text, |id| without_nul(id.to_string());
-    &CrashId => Text, |id| without_nul(id.to_string());
-    &BucketId => Text, |id| without_nul(id.to_string());
 }
 
 /// A type that one column can be read as.
@@ -101,11 +99,40 @@ from_value! {
     f64: Real(number) => number;
     Vec<u8>: Bytes(bytes) => bytes;
     String: Text(text) => text;
-    BlobHash: Text(text) => text.into();
-    UploadId: Text(text) => text.into();
-    CrashId: Text(text) => text.into();
-    BucketId: Text(text) => text.into();
 }
+
+macro_rules! ids {
+    ($($type:ty),*) => {
+        into_value! { $(
+            $type => Text, |id| without_nul(id.to_string());
+            &$type => Text, |id| without_nul(id.to_string());
+        )* }
+        from_value! { $($type: Text(text) => text.into();)* }
+    };
+}
+
+ids!(BlobHash, UploadId, CrashId, BucketId);
+
+/// Keeps enums as the names that strum gives them.
+#[macro_export]
+macro_rules! stored_by_name {
+    ($($type:ty),*) => {$(
+        impl From<$type> for $crate::Value {
+            fn from(value: $type) -> Self {
+                <&str>::from(value).into()
+            }
+        }
+
+        impl $crate::FromValue for $type {
+            fn from_value(value: $crate::Value) -> anyhow::Result<Self> {
+                let name = String::from_value(value)?;
+                name.parse().map_err(|_| anyhow::anyhow!("`{name}` is no {}", stringify!($type)))
+            }
+        }
+    )*};
+}
+
+stored_by_name!(BucketStatus, Channel, JobState, Role, UploadState);
 
 impl<T: FromValue> FromValue for Option<T> {
     fn from_value(value: Value) -> Result<Self> {
@@ -168,4 +195,4 @@ macro_rules! tuples {
     )*};
 }
 
-tuples! { (A B) (A B C) (A B C D) (A B C D E) (A B C D E F) (A B C D E F G) }
+tuples! { (A B) (A B C) (A B C D) (A B C D E) }

@@ -14,7 +14,7 @@ pub use run::{Partial, Run, Step};
 pub use runner::work;
 pub use transfer::{Download, Transfers};
 
-use crate::{BlobMissing, Db, S3Error, now, random_id, sql};
+use crate::{BlobMissing, Db, S3Error, Target, Value, now, random_id, select, sql};
 
 /// Signalled when a job is created or changes state.
 const CHANNEL: &str = "jobs";
@@ -64,13 +64,53 @@ pub async fn create(db: &Db, kind: &str, parameters: &serde_json::Value) -> Resu
 }
 
 pub async fn get(db: &Db, id: &str) -> Result<Option<Job>> {
-    sql(format!("SELECT {} FROM jobs WHERE id = ?", Job::COLUMNS)).bind(id).optional(db).await
+    select::<Job>("jobs WHERE id = ?").bind(id).optional(db).await
 }
 
 /// Those that have not ended, then the rest, each newest first.
 pub async fn list(db: &Db, limit: usize) -> Result<Vec<Job>> {
-    let order = "ORDER BY active DESC, created_at DESC, id LIMIT ?";
-    sql(format!("SELECT {} FROM jobs {order}", Job::COLUMNS)).bind(limit).all(db).await
+    select::<Job>("jobs ORDER BY active DESC, created_at DESC, id").at_most(limit).all(db).await
+}
+
+/// Those that are remembered, oldest first.
+pub async fn all(db: &Db) -> Result<Vec<Job>> {
+    select::<Job>("jobs ORDER BY created_at, id").all(db).await
+}
+
+pub async fn is_any_running(target: impl Into<Target<'_>>, kind: &str) -> Result<bool> {
+    any_running(kind).push(")").one(target).await
+}
+
+/// Lacks its closing bracket.
+fn any_running(kind: &str) -> crate::Query {
+    sql("SELECT EXISTS (SELECT 1 FROM jobs WHERE active = 1 AND state = 'running' AND kind = ?")
+        .bind(kind)
+}
+
+/// Deletes the record of a job that has ended, with its notes.
+pub async fn forget(db: &Db, id: &str) -> Result<()> {
+    delete_notes(db, id, |_| true).await?;
+    sql("DELETE FROM jobs WHERE id = ? AND active = 0").bind(id).execute(db).await.map(drop)
+}
+
+/// Deletes some of a job's notes, in short transactions.
+pub async fn delete_notes(db: &Db, id: &str, is_chosen: impl Fn(&Note) -> bool) -> Result<()> {
+    const PAGE: usize = 1024;
+    for failed in [false, true] {
+        let mut after = String::new();
+        while let page = notes(db, id, failed, &after, PAGE).await?
+            && let Some(last) = page.last()
+        {
+            after.clone_from(&last.object);
+            let chosen = Value::all(page.iter().filter(|it| is_chosen(it)).map(|it| &it.object));
+            let delete =
+                sql("DELETE FROM job_notes WHERE job_id = ? AND failed = ? AND object IN {keys}");
+            let mut tx = db.begin().await?;
+            delete.bind(id).bind(failed).execute_in(chosen, &mut tx).await?;
+            tx.commit().await?;
+        }
+    }
+    Ok(())
 }
 
 /// A job's failures or its other notes, in the order of their objects, starting after `after`.

@@ -1,10 +1,9 @@
 //! A job as those who watch it see it.
 
-use anyhow::{Context, Result};
 pub use crash::JobState as State;
 use jiff::Timestamp;
 
-use crate::{FromRow, Json, Row};
+use crate::selected;
 
 /// For estimates, handling one object costs as much as moving this many bytes.
 const BYTES_PER_OBJECT: f64 = 256.0 * 1024.0;
@@ -43,11 +42,6 @@ pub struct Note {
 }
 
 impl Job {
-    pub(super) const COLUMNS: &str = "id, kind, parameters, state, objects, bytes + partial_bytes, \
-        skipped, skipped_bytes, \
-        (SELECT COUNT(*) FROM job_notes WHERE job_id = jobs.id AND failed = 1), total_objects, \
-        total_bytes, worked_millis, summary, waiting, error, created_at, finished_at";
-
     /// From 0 to 1, once the totals are known.
     pub fn fraction(&self) -> Option<f64> {
         if self.state == State::Done {
@@ -80,29 +74,11 @@ fn effort(objects: u64, bytes: u64) -> f64 {
     objects as f64 + bytes as f64 / BYTES_PER_OBJECT
 }
 
-impl FromRow for Job {
-    fn from_row(mut row: Row) -> Result<Self> {
-        Ok(Self {
-            id: row.take()?,
-            kind: row.take()?,
-            parameters: row.take::<Json<_>>()?.0,
-            state: row.take::<String>()?.parse().context("unknown state")?,
-            objects: row.take()?,
-            bytes: row.take()?,
-            skipped: row.take()?,
-            skipped_bytes: row.take()?,
-            failures: row.take()?,
-            total_objects: row.take()?,
-            total_bytes: row.take()?,
-            worked_millis: row.take()?,
-            summary: row.take()?,
-            waiting: row.take()?,
-            error: row.take()?,
-            created_at: row.take()?,
-            finished_at: row.take()?,
-        })
-    }
-}
+selected!(Job, "jobs":
+    id, kind, parameters: Json, state, objects, bytes = "bytes + partial_bytes", skipped,
+    skipped_bytes, total_objects, total_bytes, worked_millis, summary, waiting, error, created_at,
+    finished_at, failures = "(SELECT COUNT(*) FROM job_notes WHERE job_id = jobs.id AND failed = 1)",
+);
 
 impl Note {
     pub fn failure(object: impl ToString, cause: &anyhow::Error) -> Self {

@@ -10,10 +10,10 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use super::{Job, Note, is_permanent};
-use crate::{Db, Json, Query, Target, Tx, Value, now, row, sql};
+use crate::{Backoff, Db, Json, Pace, Query, Target, Tx, Value, now, row, sql};
 
-const FIRST_DELAY: Duration = Duration::from_millis(200);
-const LONGEST_DELAY: Duration = Duration::from_secs(5);
+const PACE: Pace = Pace { first: Duration::from_millis(200), longest: Duration::from_secs(5) };
+const WAIT_POLL: Duration = Duration::from_millis(200);
 /// A job that has nothing to do says so this often.
 const IDLE_REPORT_MILLIS: i64 = 10_000;
 
@@ -148,7 +148,7 @@ impl Run {
     }
 
     /// Says what holds the job up, until its next step.
-    pub async fn set_waiting(&self, cause: &str) -> Result<()> {
+    async fn set_waiting(&self, cause: &str) -> Result<()> {
         self.update(sql("UPDATE jobs SET waiting = ?").bind(cause), self.db()).await
     }
 
@@ -165,7 +165,7 @@ impl Run {
     pub async fn rest(&self, duration: Duration) -> Result<()> {
         let started = std::time::Instant::now();
         while let Some(left) = duration.checked_sub(started.elapsed()) {
-            tokio::time::sleep(left.min(LONGEST_DELAY)).await;
+            tokio::time::sleep(left.min(PACE.longest)).await;
             self.idle().await?;
         }
         Ok(())
@@ -180,28 +180,55 @@ impl Run {
         &self,
         mut operation: impl FnMut() -> F,
     ) -> Result<T> {
-        let mut failures = 0;
+        let mut backoff = self.backoff();
         loop {
             match operation().await {
-                Err(error) if !is_permanent(&error) => self.back_off(&error, failures).await,
+                Err(error) if !is_permanent(&error) => self.back_off(&mut backoff, &error).await,
                 outcome => return outcome,
             }
-            failures = failures.saturating_add(1);
         }
     }
 
-    /// Shows the cause, and waits longer the more failures came before.
-    pub(super) async fn back_off(&self, error: &anyhow::Error, failures: u32) {
-        let Job { id, kind, .. } = self.job();
-        counter!("job_retries_total", "kind" => kind.clone()).increment(1);
-        if failures % 20 == 2 {
-            tracing::warn!("the {kind} job {id} is held up, and keeps trying: {error:#}");
+    /// Shows `cause` for as long as `is_held_up` says so.
+    pub async fn wait_while<F: Future<Output = Result<bool>>>(
+        &self,
+        cause: &str,
+        mut is_held_up: impl FnMut() -> F,
+    ) -> Result<()> {
+        let mut is_shown = false;
+        while is_held_up().await? {
+            if !std::mem::replace(&mut is_shown, true) {
+                self.set_waiting(cause).await?;
+            }
+            tokio::time::sleep(WAIT_POLL).await;
         }
+        Ok(())
+    }
+
+    /// Waits for the running jobs of another kind that were started before this one. Two kinds
+    /// that each do this for the other never run at once.
+    pub async fn wait_for_earlier(&self, kind: &str) -> Result<()> {
+        let Job { id, created_at, .. } = self.job();
+        let earlier = super::any_running(kind).push(" AND (created_at, id) < (?, ?))");
+        let earlier = earlier.bind(*created_at).bind(id);
+        let cause = format!("waiting for a job of the kind `{kind}`");
+        self.wait_while(&cause, || earlier.clone().one(self.db())).await
+    }
+
+    pub async fn wait_for_all(&self, kind: &str) -> Result<()> {
+        let cause = format!("waiting for a job of the kind `{kind}`");
+        self.wait_while(&cause, || super::is_any_running(self.db(), kind)).await
+    }
+
+    pub(super) fn backoff(&self) -> Backoff {
+        Backoff::at(PACE, format!("a step of the {} job {}", self.job().kind, self.job().id))
+    }
+
+    /// Shows the cause, and waits.
+    pub(super) async fn back_off(&self, backoff: &mut Backoff, error: &anyhow::Error) {
+        counter!("job_retries_total", "kind" => self.job().kind.clone()).increment(1);
         self.set_waiting(&format!("trying again: {error:#}")).await.ok();
-        let delay = (FIRST_DELAY * (1 << failures.min(10))).min(LONGEST_DELAY);
-        // Requests that were throttled together must not come back together.
-        let jitter = f64::from(getrandom::u32().unwrap_or(0)) / f64::from(u32::MAX);
-        tokio::time::sleep(delay.mul_f64(0.5 + jitter / 2.0)).await;
+        backoff.failed(error).await;
     }
 
     /// Completes an `UPDATE jobs SET ...` and runs it, if the job is still this run's.

@@ -33,7 +33,7 @@ pub struct Download {
 impl Transfers {
     /// `size` is what the object is thought to have. A permanent error concerns only this object.
     pub async fn download(&self, url: &S3Url, size: u64) -> Result<Download> {
-        let (mut failures, mut strikes) = (0, 0);
+        let (mut backoff, mut strikes) = (self.run.backoff(), 0);
         let (partial, mut reached) = (self.run.partial(), 0);
         loop {
             let before = reached;
@@ -47,7 +47,8 @@ impl Transfers {
                 Err(error) => error,
             };
             if reached > before {
-                (failures, strikes) = (0, 0);
+                backoff.succeeded();
+                strikes = 0;
             }
             let throttled = error.downcast_ref().is_some_and(S3Error::is_throttling);
             if !throttled && !crate::is_disk_full(&error) && self.s3.has_any(url).await.is_ok() {
@@ -56,8 +57,7 @@ impl Transfers {
                 strikes = 0;
             }
             ensure!(strikes < MOST_STRIKES, Permanent(format!("cannot be read: {error:#}")));
-            self.run.back_off(&error.context(format!("cannot read {url}")), failures).await;
-            failures = failures.saturating_add(1);
+            self.run.back_off(&mut backoff, &error.context(format!("cannot read {url}"))).await;
         }
     }
 
@@ -70,7 +70,15 @@ impl Transfers {
     ) -> Result<()> {
         let partial = self.run.partial();
         let progress = |bytes| partial.set(bytes);
-        self.run.retry(|| self.s3.upload_resuming(url, path, class.clone(), progress)).await
+        let mut backoff = self.run.backoff();
+        while let Err(error) = self.s3.upload_resuming(url, path, class.clone(), progress).await {
+            // The file can be erased or evicted meanwhile, and then trying again would never end.
+            if is_permanent(&error) || !path.exists() {
+                return Err(error);
+            }
+            self.run.back_off(&mut backoff, &error).await;
+        }
+        Ok(())
     }
 
     /// One page of a listing, and the token for the next.

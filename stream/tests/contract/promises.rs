@@ -6,7 +6,7 @@ use std::time::Duration;
 use anyhow::{Result, ensure};
 use async_trait::async_trait;
 use futures_util::future::join_all;
-use store::{Tx, counters, row};
+use store::{Db, Tx, row, sql};
 use stream::{Share, Stage};
 use tokio_util::sync::CancellationToken;
 
@@ -99,12 +99,12 @@ impl Stage for Counting {
     }
 
     async fn commit(&self, tx: &mut Tx, numbers: Vec<u32>) -> Result<()> {
-        counters::add(tx, "delivered", numbers.len() as i64).await?;
+        add(tx, "delivered", numbers.len() as i64).await?;
         let insert = "INSERT INTO counters (name, value) VALUES {rows}
             ON CONFLICT (name) DO NOTHING RETURNING value";
         let rows = numbers.iter().map(|number| row![number.to_string(), 1]).collect();
         let new: Vec<i64> = tx.query_rows(insert, rows).await?;
-        counters::add(tx, "distinct", new.len() as i64).await?;
+        add(tx, "distinct", new.len() as i64).await?;
         ensure!(!self.commits.fetch_add(1, Ordering::Relaxed).is_multiple_of(3), "on purpose");
         Ok(())
     }
@@ -121,15 +121,15 @@ pub async fn a_stage_counts_repeated_events_once_despite_failures(rig: Rig) {
     let feed = async {
         rig.publish(0..60).await;
         rig.publish(30..90).await;
-        while counters::get(&rig.db, "delivered").await.unwrap() < 120 {
+        while count(&rig.db, "delivered").await < 120 {
             tokio::time::sleep(Duration::from_millis(20)).await;
         }
         stop.cancel();
     };
     let (one, other, ()) = patiently(async { tokio::join!(worker(), worker(), feed) }).await;
     one.and(other).unwrap();
-    assert_eq!(counters::get(&rig.db, "delivered").await.unwrap(), 120);
-    assert_eq!(counters::get(&rig.db, "distinct").await.unwrap(), 90);
+    assert_eq!(count(&rig.db, "delivered").await, 120);
+    assert_eq!(count(&rig.db, "distinct").await, 90);
 }
 
 pub async fn truncation_waits_for_the_slowest_reader(rig: Rig) {
@@ -157,4 +157,15 @@ pub async fn a_reader_behind_a_truncation_is_told_of_the_gap(rig: Rig) {
     }
     assert!(rig.save(&batch).await);
     assert_eq!(rig.drain(&mut reader, Share::ALL).await, Vec::from_iter(20..25));
+}
+
+async fn add(tx: &mut Tx, name: &str, amount: i64) -> Result<()> {
+    let add = "INSERT INTO counters (name, value) VALUES {rows}
+        ON CONFLICT (name) DO UPDATE SET value = counters.value + excluded.value";
+    tx.execute_rows(add, vec![row![name, amount]]).await
+}
+
+async fn count(db: &Db, name: &str) -> i64 {
+    let query = sql("SELECT value FROM counters WHERE name = ?").bind(name);
+    query.optional(db).await.unwrap().unwrap_or(0)
 }

@@ -6,14 +6,15 @@ use std::path::Path;
 use anyhow::{Result, ensure};
 use crash::base_name;
 use futures_util::{StreamExt, TryStreamExt};
-use store::Spool;
+use records::symbols::arrivals;
+use records::symbols::files::{self, Label, SymbolFile};
+use store::{NewBlob, Spool};
 use tempfile::TempDir;
 use tokio::task::spawn_blocking;
 
-use super::catalog::{self, Label, SymbolFile};
 use super::worker::{Fault, Task};
 use super::{Symbols, missing, repair};
-use crate::sources::expand::{ExpandedFile as Plain, may_hold_symbols};
+use crate::sources::expand::{ExpandedFile, may_hold_symbols};
 use crate::symbol_file::SymbolInfo;
 
 const LABEL_BYTES: usize = 1024;
@@ -47,7 +48,7 @@ pub struct AddedFile {
 
 /// What a file turned out to hold.
 pub(super) struct Contents {
-    pub members: Vec<(Plain, Vec<SymbolInfo>)>,
+    pub members: Vec<(ExpandedFile, Vec<SymbolInfo>)>,
     pub problems: Vec<String>,
     pub ignored: usize,
     _scratch: TempDir,
@@ -60,13 +61,12 @@ impl Symbols {
         let label = tidy(label)?;
         let contents = self.usable_contents(path, &label.name).await?;
         let mut files = BTreeMap::new();
-        let puts = contents.members.iter().map(|(plain, _)| self.0.blobs.put_file(&plain.path));
+        let puts = contents.members.iter().map(|(member, _)| self.blobs().put_file(&member.path));
         let puts = futures_util::stream::iter(Vec::from_iter(puts)).buffered(PUTS_AT_ONCE);
-        for ((plain, infos), blob) in
-            contents.members.iter().zip(puts.try_collect::<Vec<_>>().await?)
-        {
+        let blobs: Vec<_> = puts.try_collect().await?;
+        for ((member, infos), NewBlob { blob, .. }) in contents.members.iter().zip(&blobs) {
             for info in infos {
-                let label = Label { name: member_name(plain, info, &label.name), ..label.clone() };
+                let label = Label { name: member_name(member, info, &label.name), ..label.clone() };
                 let file =
                     SymbolFile::new(label, blob.size, info.clone(), Some(blob.hash.clone()), None);
                 files.insert(file.id.clone(), file);
@@ -75,8 +75,9 @@ impl Symbols {
         let mut files: Vec<_> = files.into_values().collect();
         files.sort_by(|a, b| a.label.name.cmp(&b.label.name));
 
-        let mut tx = repair::begin(self.db()).await?;
-        let new = catalog::insert(&mut tx, &Vec::from_iter(&files), None).await?;
+        let mut tx = self.0.records.begin_with(&Vec::from_iter(&blobs)).await?;
+        arrivals::lock(&mut tx).await?;
+        let new = files::add(&mut tx, &Vec::from_iter(&files), None).await?;
         let new: HashSet<_> = new.into_iter().collect();
         let arrived = files.iter().filter(|file| new.contains(&file.id));
         let arrival = repair::announce_files(&mut tx, arrived.collect()).await?;
@@ -130,28 +131,29 @@ impl Symbols {
     }
 
     pub(super) async fn contents(&self, path: &Path) -> Result<Contents> {
-        let scratch = tempfile::tempdir_in(self.0.blobs.folder().scratch())?;
+        let scratch = tempfile::tempdir_in(self.blobs().folder().scratch())?;
         let expand = Task::Expand { path: path.to_owned(), into: scratch.path().to_owned() };
         let mut contents =
             Contents { members: Vec::new(), problems: Vec::new(), ignored: 0, _scratch: scratch };
-        let plains: Vec<Plain> = match self.0.readers.read(expand).await? {
-            Ok(plains) => plains,
+        let members: Vec<ExpandedFile> = match self.0.readers.read(expand).await? {
+            Ok(members) => members,
             Err(fault) => return contents.note("", fault).map(|()| contents),
         };
-        let tasks = Vec::from_iter(plains.iter().map(|it| Task::Inspect { path: it.path.clone() }));
+        let tasks =
+            Vec::from_iter(members.iter().map(|it| Task::Inspect { path: it.path.clone() }));
         let inspected = self.0.readers.read_all::<Vec<SymbolInfo>>(&tasks).await?;
-        for (plain, infos) in plains.into_iter().zip(inspected) {
-            match (&plain.damage, infos) {
+        for (member, infos) in members.into_iter().zip(inspected) {
+            match (&member.damage, infos) {
                 (Some(damage), _) => contents.problems.push(damage.clone()),
-                (None, Err(fault)) => contents.note(&plain.name, fault)?,
+                (None, Err(fault)) => contents.note(&member.name, fault)?,
                 (None, Ok(infos)) if infos.is_empty() => contents.ignored += 1,
                 (None, Ok(mut infos)) => {
                     infos.retain(SymbolInfo::can_be_found);
                     if infos.is_empty() {
                         let cause = "it has no debug id or build id, so no crash can refer to it";
-                        contents.note(&plain.name, Fault::Input(cause.to_owned()))?;
+                        contents.note(&member.name, Fault::Input(cause.to_owned()))?;
                     } else {
-                        contents.members.push((plain, infos));
+                        contents.members.push((member, infos));
                     }
                 }
             }
@@ -170,9 +172,9 @@ impl Contents {
 }
 
 /// A member's own name, else that of the file that was sent, else what its content says.
-pub(super) fn member_name(plain: &Plain, info: &SymbolInfo, sent_as: &str) -> String {
+pub(super) fn member_name(member: &ExpandedFile, info: &SymbolInfo, sent_as: &str) -> String {
     let compressed = [".gz", ".zst", ".xz", ".bz2", ".lz4"];
-    let names = [&plain.name, sent_as, info.name.as_deref().unwrap_or_default(), "symbols"];
+    let names = [&member.name, sent_as, info.name.as_deref().unwrap_or_default(), "symbols"];
     let name = names.into_iter().map(base_name).find(|name| !name.is_empty()).unwrap_or_default();
     compressed.iter().find_map(|suffix| name.strip_suffix(suffix)).unwrap_or(name).to_owned()
 }

@@ -8,8 +8,11 @@ use futures_util::future::join_all;
 use futures_util::stream::FuturesUnordered;
 use futures_util::{FutureExt, StreamExt};
 use metrics::histogram;
+use records::analyses::Outcome;
+use records::upload_span;
+use records::uploads::UploadRecord;
 use store::BlobMissing;
-use store::uploads::UploadRecord;
+use tracing::Instrument;
 
 use super::Symbols;
 use super::worker::{Analysed, Fault, Task};
@@ -37,9 +40,8 @@ pub(super) struct Worked {
 }
 
 pub(super) struct Done {
-    pub event: UploadEvent,
+    pub outcome: Outcome,
     pub size: u64,
-    pub analysed: Analysed,
 }
 
 impl Symbols {
@@ -61,13 +63,13 @@ impl Symbols {
                 running.push(self.work_chunk(chunk, generation, patience));
             }
             let Some(worked) = running.next().await.transpose()? else { break };
-            let crashes = worked.done.iter().flat_map(|done| &done.analysed.crashes);
+            let crashes = worked.done.iter().flat_map(|done| &done.outcome.readings);
             bytes += crashes.map(|crash| crash.document.len()).sum::<usize>();
             all.done.extend(worked.done);
             all.deferred.extend(worked.deferred);
             all.slow.extend(worked.slow);
         }
-        all.deferred.extend(chunks.flatten().map(event_of));
+        all.deferred.extend(chunks.flatten().map(UploadRecord::event));
         Ok(all)
     }
 
@@ -77,7 +79,10 @@ impl Symbols {
         generation: i64,
         patience: Duration,
     ) -> Result<Worked> {
-        let paths = join_all(records.iter().map(|it| self.0.blobs.local(&it.upload.blob))).await;
+        let originals = records.iter().map(|UploadRecord { upload, .. }| {
+            self.0.records.original(&upload.blob).instrument(upload_span!("symbolicate", upload.id))
+        });
+        let paths = join_all(originals).await;
         let (mut worked, mut present, mut tasks) = (Worked::default(), Vec::new(), Vec::new());
         for (record, path) in records.iter().zip(paths) {
             match path {
@@ -90,13 +95,13 @@ impl Symbols {
                     let fault = Fault::Input(format!("{error:#}"));
                     worked.done.push(Done::new(record, Err(fault), Duration::ZERO));
                 }
-                Err(error) => return Err(error),
+                Err(error) => return Err(error.context(format!("upload {}", record.upload.id))),
             }
         }
         let (answer, mut outcomes) = (|wanted| self.find(wanted).boxed(), Vec::new());
         let run = self.0.analysts.run(&tasks, &answer, &mut outcomes);
         tokio::time::timeout(patience, run).await.unwrap_or(Ok(()))?;
-        let mut unfinished = present[outcomes.len()..].iter().copied().map(event_of);
+        let mut unfinished = present[outcomes.len()..].iter().copied().map(UploadRecord::event);
         worked.slow.extend(unfinished.next());
         worked.deferred.extend(unfinished);
 
@@ -131,7 +136,7 @@ impl Symbols {
     }
 
     fn disk_is_full(&self) -> Result<bool> {
-        let disk = rustix::fs::statvfs(self.0.blobs.folder().scratch())?;
+        let disk = rustix::fs::statvfs(self.blobs().folder().scratch())?;
         Ok(disk.f_bavail.saturating_mul(disk.f_frsize) < FULL_DISK_BYTES)
     }
 }
@@ -139,20 +144,19 @@ impl Symbols {
 impl Done {
     fn new(record: &UploadRecord, result: Result<Analysed, Fault>, time: Duration) -> Self {
         let upload = &record.upload;
-        let analysed = result.unwrap_or_else(|fault| Analysed {
-            crashes: Vec::new(),
+        let Analysed { readings, error } = result.unwrap_or_else(|fault| Analysed {
+            readings: Vec::new(),
             error: Some(format!("{}: {fault}", upload.fields.name)),
         });
-        let crashes = analysed.crashes.len();
+        let crashes = readings.len();
         let outcome = if crashes == 0 { "failure" } else { "success" };
         histogram!("upload_analysis_seconds", "outcome" => outcome).record(time);
-        tracing::info_span!("symbolicate", upload = %upload.id).in_scope(|| {
-            match &analysed.error {
-                Some(error) => tracing::info!(crashes, error, "not all could be read"),
-                None => tracing::debug!(crashes, "analysed"),
-            }
+        upload_span!("symbolicate", upload.id).in_scope(|| match &error {
+            Some(error) => tracing::info!(crashes, error, "not all could be read"),
+            None => tracing::debug!(crashes, "analysed"),
         });
-        Self { event: event_of(record), size: upload.size, analysed }
+        let (event, received_at) = (record.event(), upload.received_at);
+        Self { outcome: Outcome { event, received_at, readings, error }, size: upload.size }
     }
 }
 
@@ -161,8 +165,4 @@ fn chunks(records: &[UploadRecord], workers: usize) -> Vec<&[UploadRecord]> {
     let most = records.len().div_ceil(workers).clamp(1, CHUNK_UPLOADS);
     let is_small = |record: &UploadRecord| record.upload.size < SMALL_BYTES;
     records.chunk_by(|a, b| is_small(a) && is_small(b)).flat_map(|run| run.chunks(most)).collect()
-}
-
-pub(super) fn event_of(record: &UploadRecord) -> UploadEvent {
-    UploadEvent { upload: record.upload.id.clone(), revision: record.revision }
 }

@@ -5,7 +5,8 @@ use std::sync::Arc;
 
 use anyhow::Result;
 use metrics::counter;
-use store::{BlobMissing, sql};
+use records::symbols::files;
+use store::BlobMissing;
 use tokio::runtime::Handle;
 use tokio::task::spawn_blocking;
 
@@ -93,8 +94,7 @@ impl Symbols {
 
     async fn convert(&self, file: &SymbolFile, cache: PathBuf) -> Result<Result<PathBuf, String>> {
         // Whoever had the turn before may have just found it to be poison.
-        let error = sql("SELECT error FROM symbol_files WHERE id = ?").bind(&file.id);
-        if let Some(Some(error)) = error.optional::<Option<String>>(self.db()).await? {
+        if let Some(error) = files::get(self.db(), &file.id).await?.and_then(|now| now.error) {
             return Ok(Err(error));
         }
         let converted = match self.local_path(file).await {
@@ -114,8 +114,7 @@ impl Symbols {
             Err(fault) => {
                 let cause = fault.to_string();
                 tracing::warn!("the symbol file {} is set aside: {cause}", file.label.name);
-                let set_aside = sql("UPDATE symbol_files SET error = ? WHERE id = ?");
-                set_aside.bind(&cause).bind(&file.id).execute(self.db()).await?;
+                files::set_aside(self.db(), &[file], &cause).await?;
                 Ok(Err(cause))
             }
         }

@@ -8,13 +8,14 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
-use store::{Tx, Value, row, sql};
-use stream::Backoff;
+use records::symbols::files::{self, Label, SymbolFile};
+use records::symbols::folders::{self, SeenFile};
+use records::symbols::{arrivals, short_hash};
+use store::{Backoff, NewBlob};
 use walkdir::WalkDir;
 
-use super::add::member_name;
-use super::catalog::{self, Label, SymbolFile};
-use super::{Symbols, repair, short_hash};
+use super::add::{Contents, member_name};
+use super::{Symbols, repair};
 use crate::sources::may_hold_symbols;
 
 const SCAN_INTERVAL: Duration = Duration::from_secs(1);
@@ -48,53 +49,56 @@ impl Symbols {
     }
 
     async fn first_scan(&self) -> Result<Watch> {
-        let known = sql("SELECT stamp, path FROM symbol_paths").all(self.db()).await?;
+        let known = folders::all(self.db()).await?;
         // Another process may have been given other folders.
-        let is_ours = |(_, path): &(String, String)| {
+        let is_ours = |SeenFile { path, .. }: &SeenFile| {
             !self.db().is_shared()
                 || self.0.folders.iter().any(|it| Path::new(path).starts_with(it))
         };
-        let stamps = known.into_iter().filter(is_ours).map(|(stamp, _)| stamp).collect();
+        let stamps = known.into_iter().filter(is_ours).map(|it| it.stamp).collect();
         let mut watch = Watch { stamps, rest: SCAN_INTERVAL };
         self.scan(&mut watch).await.map(|()| watch)
     }
 
     async fn scan(&self, watch: &mut Watch) -> Result<()> {
         let (shared, started) = (self.0.clone(), Instant::now());
-        let walk = move || list(&shared.folders, shared.blobs.folder().root());
+        let walk = move || list(&shared.folders, shared.records.blobs().folder().root());
         let present = tokio::task::spawn_blocking(walk).await?;
         watch.rest = SCAN_INTERVAL.max(REST_FACTOR * started.elapsed());
 
-        let gone = Value::all(watch.stamps.iter().filter(|stamp| !present.contains_key(*stamp)));
+        let gone =
+            Vec::from_iter(watch.stamps.iter().filter(|stamp| !present.contains_key(*stamp)));
         if !gone.is_empty() {
-            let mut tx = repair::begin(self.db()).await?;
-            forget(&mut tx, gone).await?;
-            tx.commit().await?;
+            folders::forget(self.db(), gone).await?;
             watch.stamps.retain(|stamp| present.contains_key(stamp));
         }
-        let new: Vec<_> =
-            present.into_iter().filter(|(it, _)| !watch.stamps.contains(it)).collect();
-        for new in new.chunks(FILES_PER_COMMIT) {
-            self.take_in(new).await?;
-            watch.stamps.extend(new.iter().map(|(stamp, _)| stamp.clone()));
+        let new = present.into_iter().filter(|(stamp, _)| !watch.stamps.contains(stamp));
+        let mut new = Vec::from_iter(new.map(|(stamp, path)| SeenFile { stamp, path }))
+            .into_iter()
+            .peekable();
+        let mut found = Vec::new();
+        while let Some(file) = new.next() {
+            found.push(self.symbols_at(file).await?);
+            // An archive's members take room in the scratch folder until they are committed.
+            let is_archive = found.last().is_some_and(|it| !it.copies.is_empty());
+            if is_archive || found.len() == FILES_PER_COMMIT || new.peek().is_none() {
+                self.take_in(&found).await?;
+                watch.stamps.extend(found.drain(..).map(|it| it.seen.stamp));
+            }
         }
         Ok(())
     }
 
-    async fn take_in(&self, paths: &[(String, String)]) -> Result<()> {
-        let mut found = Vec::new();
-        for (stamp, path) in paths {
-            found.push((stamp, self.symbols_at(path, stamp).await?));
-        }
-        let mut tx = repair::begin(self.db()).await?;
-        let record = "INSERT INTO symbol_paths (stamp, path) VALUES {rows} ON CONFLICT DO NOTHING";
-        tx.execute_rows(record, paths.iter().map(|(stamp, path)| row![stamp, path]).collect())
-            .await?;
+    async fn take_in(&self, found: &[FoundFile]) -> Result<()> {
+        let copies = Vec::from_iter(found.iter().flat_map(|it| &it.copies));
+        let mut tx = self.0.records.begin_with(&copies).await?;
+        arrivals::lock(&mut tx).await?;
+        folders::add(&mut tx, &Vec::from_iter(found.iter().map(|it| it.seen.clone()))).await?;
         let mut arrived = Vec::new();
-        for (stamp, files) in &found {
+        for FoundFile { seen, symbols, .. } in found {
             let new =
-                catalog::insert(&mut tx, &Vec::from_iter(files.values()), Some(stamp)).await?;
-            arrived.extend(new.iter().filter_map(|id| files.get(id)));
+                files::add(&mut tx, &Vec::from_iter(symbols.values()), Some(&seen.stamp)).await?;
+            arrived.extend(new.iter().filter_map(|id| symbols.get(id)));
         }
         if !arrived.is_empty() {
             tracing::info!("found {} symbol files in the symbol folders", arrived.len());
@@ -103,30 +107,42 @@ impl Symbols {
         tx.commit().await
     }
 
-    /// The symbols in one file, by their ids in the catalog.
-    async fn symbols_at(&self, name: &str, stamp: &str) -> Result<HashMap<String, SymbolFile>> {
-        let (path, mut files) = (Path::new(name), HashMap::new());
+    async fn symbols_at(&self, seen: SeenFile) -> Result<FoundFile> {
+        let (name, path) = (&seen.path, Path::new(&seen.path));
+        let (mut symbols, mut copies) = (HashMap::new(), Vec::new());
         let candidate =
             may_hold_symbols(path).inspect_err(|cause| tracing::warn!("{name}: {cause}"));
         if !candidate.unwrap_or(false) {
-            return Ok(files);
+            return Ok(FoundFile { seen, symbols, copies, _members: None });
         }
         let contents = self.contents(path).await?;
         contents.problems.iter().for_each(|problem| tracing::warn!("{name}: {problem}"));
-        for (plain, infos) in &contents.members {
-            let size = plain.path.metadata()?.len();
-            let mut blob = None;
-            if plain.path != path {
-                blob = Some(self.0.blobs.put_file(&plain.path).await?.hash);
+        for (member, infos) in &contents.members {
+            let (size, mut blob) = (member.path.metadata()?.len(), None);
+            if member.path != path {
+                let copy = self.blobs().put_file(&member.path).await?;
+                blob = Some(copy.blob.hash.clone());
+                copies.push(copy);
             }
             for info in infos {
-                let label = Label { name: member_name(plain, info, name), ..Label::default() };
-                let file = SymbolFile::new(label, size, info.clone(), blob.clone(), Some(stamp));
-                files.insert(file.id.clone(), file);
+                let label = Label { name: member_name(member, info, name), ..Label::default() };
+                let file =
+                    SymbolFile::new(label, size, info.clone(), blob.clone(), Some(&seen.stamp));
+                symbols.insert(file.id.clone(), file);
             }
         }
-        Ok(files)
+        Ok(FoundFile { seen, symbols, copies, _members: Some(contents) })
     }
+}
+
+/// A file in a folder that has been looked at.
+struct FoundFile {
+    seen: SeenFile,
+    /// By their ids in the catalog.
+    symbols: HashMap<String, SymbolFile>,
+    /// Of an archive's members.
+    copies: Vec<NewBlob>,
+    _members: Option<Contents>,
 }
 
 /// Each file's path by its stamp, leaving out the server's own data.
@@ -145,15 +161,4 @@ fn list(folders: &[PathBuf], data: &Path) -> HashMap<String, String> {
         Some((short_hash(&format!("{} {changed:?} {path}", now.len())), path.to_owned()))
     };
     files.filter_map(stamped).collect()
-}
-
-async fn forget(tx: &mut Tx, stamps: Vec<Value>) -> Result<()> {
-    for statement in [
-        "DELETE FROM symbol_keys WHERE file_id IN (SELECT id FROM symbol_files WHERE stamp IN {keys})",
-        "DELETE FROM symbol_files WHERE stamp IN {keys}",
-        "DELETE FROM symbol_paths WHERE stamp IN {keys}",
-    ] {
-        sql(statement).execute_in(stamps.clone(), tx).await?;
-    }
-    Ok(())
 }

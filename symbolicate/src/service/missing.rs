@@ -3,47 +3,21 @@
 use std::time::Duration;
 
 use anyhow::Result;
-use store::{Db, FromRow, Json, Row, sql};
-use stream::Backoff;
+use records::symbols::missing::{self, Missing};
+use records::symbols::{arrivals, keys_of, short_hash};
+use store::{Backoff, Db};
 
-use super::{SymbolFile, Symbols, indexable, repair, short_hash};
-use crate::Wanted;
-use crate::matching::{Choice, choose, wanted_keys};
-
-const SELECT: &str = "SELECT id, module, crashes, affected, fetched FROM missing_symbols";
-const RANKED: &str = "ORDER BY crashes DESC, affected DESC LIMIT ?";
+use super::{SymbolFile, Symbols};
+use crate::matching::{Choice, choose};
 
 /// A source's remembered misses decide how often it is really asked.
 const RETRY_INTERVAL: Duration = Duration::from_secs(5);
 const REST_PER_MODULE: Duration = Duration::from_millis(100);
 const MOST_RETRIED: usize = 500;
 
-#[derive(Debug)]
-pub struct Missing {
-    id: String,
-    pub module: Wanted,
-    /// The crashes whose crashing thread has a frame in the module.
-    pub crashes: u64,
-    /// The crashes that have a frame in it on any thread.
-    pub affected: u64,
-    fetched: Option<String>,
-}
-
-impl FromRow for Missing {
-    fn from_row(mut row: Row) -> Result<Self> {
-        Ok(Self {
-            id: row.take()?,
-            module: row.take::<Json<_>>()?.0,
-            crashes: row.take()?,
-            affected: row.take()?,
-            fetched: row.take()?,
-        })
-    }
-}
-
 impl Symbols {
     pub async fn missing(&self, limit: usize) -> Result<Vec<Missing>> {
-        sql(format!("{SELECT} {RANKED}")).bind(limit).all(self.db()).await
+        missing::most_wanted(self.db(), limit).await
     }
 
     /// Repairs crashes once a source is back, has gained a file, or is newly configured.
@@ -59,22 +33,19 @@ impl Symbols {
     async fn retry_most_wanted(&self) -> Result<usize> {
         let missing = self.missing(MOST_RETRIED).await?;
         let count = missing.len();
-        for Missing { id, module, fetched, .. } in missing {
-            let ours = self.find_in_catalog(&module).await?;
+        for wanted in missing {
+            let Missing { module, fetched, .. } = &wanted;
+            let ours = self.find_in_catalog(module).await?;
             let found = self.ask_remotes(module.clone(), ours.clone()).await?;
             let theirs = found.caches.iter().filter(|cache| !ours.caches.contains(cache));
             let mut files: Vec<_> = theirs.filter_map(|cache| cache.file_name()).collect();
             files.sort();
             let now = short_hash(&format!("{files:?}"));
             if !files.is_empty() && fetched.as_ref() != Some(&now) {
-                let mut tx = repair::begin(self.db()).await?;
-                let note = sql("UPDATE missing_symbols SET fetched = ? WHERE id = ?");
-                note.bind(now).bind(id).execute(&mut tx).await?;
-                repair::announce(
-                    &mut tx,
-                    wanted_keys(&module).into_iter().map(indexable).collect(),
-                )
-                .await?;
+                let mut tx = self.db().begin().await?;
+                arrivals::lock(&mut tx).await?;
+                wanted.set_fetched(&mut tx, &now).await?;
+                arrivals::announce(&mut tx, keys_of(module).into_iter().collect()).await?;
                 tx.commit().await?;
             }
         }
@@ -84,8 +55,7 @@ impl Symbols {
 
 /// A warning if crashes lack a module with this file's name, and it is not known to be theirs.
 pub(super) async fn other_build(db: &Db, file: &SymbolFile) -> Result<Option<String>> {
-    let named = sql(format!("{SELECT} WHERE name_key IN ")).list(file.keys());
-    let named: Vec<Missing> = named.push(&format!(" {RANKED}")).bind(20).all(db).await?;
+    let named = missing::named(db, file.keys(), 20).await?;
     let fits = |module| choose(module, [(&file.info, file.label.name.as_str())]) != Choice::Nothing;
     if named.iter().any(|missing| fits(&missing.module)) {
         return Ok(None);

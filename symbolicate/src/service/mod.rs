@@ -1,12 +1,10 @@
 //! The server's side of symbols: the catalog, the symbolicate stage, and repair by late symbols.
 
 mod add;
-mod analyses;
 mod batch;
 mod catalog;
 mod find;
 mod folders;
-mod gaps;
 mod lookup;
 mod missing;
 mod repair;
@@ -22,15 +20,14 @@ use std::time::Duration;
 use anyhow::Result;
 use crash::Lane;
 use futures_util::future::BoxFuture;
+use records::Records;
 use store::{Blobs, Db, S3};
-use stream::Streams;
 use tokio::sync::{Mutex, Semaphore, oneshot};
 use tokio_util::sync::CancellationToken;
 
 pub use add::{Added, AddedFile, Unusable};
-pub use catalog::{Label, SymbolFile};
-pub use gaps::GapCounts;
-pub use missing::Missing;
+pub use records::symbols::files::{Label, SymbolFile};
+pub use records::symbols::missing::Missing;
 pub use worker::{WorkerSettings, run_worker};
 
 use crate::sources::caches::Caches;
@@ -55,8 +52,7 @@ pub struct Settings {
 pub struct Symbols(Arc<Shared>);
 
 struct Shared {
-    blobs: Blobs,
-    streams: Streams,
+    records: Records,
     folders: Vec<PathBuf>,
     remotes: Remotes,
     caches: Arc<Caches>,
@@ -71,8 +67,9 @@ struct Shared {
 }
 
 impl Symbols {
-    pub fn new(blobs: Blobs, streams: Streams, s3: &S3, settings: &Settings) -> Result<Self> {
+    pub fn new(records: Records, s3: &S3, settings: &Settings) -> Result<Self> {
         let Settings { sources, fetching, workers, limits } = settings;
+        let blobs = records.blobs();
         let scratch = blobs.folder().scratch().to_owned();
         let caches = Arc::new(Caches::new(blobs.folder().cache("symbols"), fetching.cache_size));
         let readers = Arc::new(Pool::of_readers(workers, limits, &scratch));
@@ -87,8 +84,7 @@ impl Symbols {
             requests: Semaphore::new(workers.count.get().max(2)),
             workers: workers.count.get(),
             generation: Mutex::default(),
-            blobs,
-            streams,
+            records,
             caches,
             readers,
         })))
@@ -115,21 +111,15 @@ impl Symbols {
             tokio::join!(self.watch_folders(watch), self.repair(), self.retry_remotes());
         };
         let topics = Lane::ALL.map(Lane::uploads);
-        let stage = self.0.streams.run(self, &topics, shutdown.clone());
+        let stage = self.0.records.streams().run(self, &topics, shutdown.clone());
         tokio::join!(stage, shutdown.run_until_cancelled(chores)).0
     }
 
     fn db(&self) -> &Db {
-        self.0.streams.db()
+        self.0.records.db()
     }
-}
 
-fn short_hash(text: &str) -> String {
-    blake3::hash(text.as_bytes()).to_hex()[..32].to_owned()
-}
-
-/// A key as SQL holds it: PostgreSQL cannot index a long text, and a dump can hold any name.
-fn indexable(mut key: String) -> String {
-    key.truncate(key.floor_char_boundary(300));
-    key
+    fn blobs(&self) -> &Blobs {
+        self.0.records.blobs()
+    }
 }

@@ -4,14 +4,16 @@ use std::collections::{HashMap, HashSet};
 
 use anyhow::{Context, Result};
 use async_trait::async_trait;
-use crash::{Lane, UploadEvent, UploadId};
+use crash::{Lane, UploadEvent};
 use metrics::counter;
-use store::uploads::{self, UploadRecord};
-use store::{Tx, Value, row, sql};
+use records::analyses::Outcome;
+use records::symbols::arrivals;
+use records::uploads::{self, Scan, UploadRecord};
+use store::Tx;
 use stream::Stage;
 
-use super::batch::{Done, Worked, event_of};
-use super::{Symbols, analyses, repair};
+use super::Symbols;
+use super::batch::{Done, Worked};
 
 pub struct Output {
     lane: Lane,
@@ -36,55 +38,46 @@ impl Stage for Symbols {
 
     async fn commit(&self, tx: &mut Tx, output: Output) -> Result<()> {
         let Output { lane, generation, worked: Worked { done, mut deferred, slow } } = output;
-        let arrived = repair::hold_arrivals(tx, generation).await?;
-        let mut current = Vec::new();
-        for done in done {
-            match !arrived.is_empty() && lacks_any(&done, &arrived)? {
-                true => deferred.push(done.event),
-                false => current.push(done),
+        let (records, arrived) = (&self.0.records, arrivals::hold(tx, generation).await?);
+        let (mut outcomes, mut sizes) = (Vec::new(), Vec::new());
+        for Done { outcome, size } in done {
+            if !arrived.is_empty() && lacks_any(&outcome, &arrived)? {
+                deferred.push(outcome.event);
+            } else {
+                sizes.push((outcome.event.clone(), size));
+                outcomes.push(outcome);
             }
         }
-        let finished = mark_analysed(tx, current).await?;
-        let events: Vec<_> = finished.iter().map(|done| done.event.clone()).collect();
-        let bytes: u64 = finished.iter().map(|done| done.size).sum();
-        let crashes = finished.into_iter().map(|done| (done.event, done.analysed.crashes));
-        analyses::save(tx, crashes.collect()).await?;
+        let saved = records.save_analyses(tx, outcomes).await?;
+        let (events, sizes): (Vec<_>, Vec<_>) =
+            sizes.into_iter().filter(|(event, _)| saved.contains(&event.upload)).unzip();
+        let bytes = sizes.into_iter().sum();
         tx.on_commit(move || counter!("stage_bytes_total", "stage" => Self::NAME).increment(bytes));
-        self.0.streams.publish(tx, lane.uploads(), &deferred).await?;
-        self.0.streams.publish(tx, Lane::Large.uploads(), &slow).await?;
-        self.0.streams.publish(tx, lane.stacks(), &events).await
+        let again = deferred.into_iter().map(|event| (lane, event));
+        records
+            .queue(tx, again.chain(slow.into_iter().map(|it| (Lane::Large, it))).collect())
+            .await?;
+        records.streams().publish(tx, lane.stacks(), &events).await
     }
 
     async fn recover(&self, tx: &mut Tx, _: &'static str) -> Result<()> {
-        let mut after = (i64::MIN, UploadId::default());
-        loop {
-            let waiting = sql(format!(
-                "SELECT {} FROM uploads WHERE state = 'queued' AND analyzed < revision
-                 AND (received_at, id) > (?, ?) ORDER BY received_at, id LIMIT 4096",
-                uploads::COLUMNS
-            ));
-            let waiting: Vec<UploadRecord> =
-                waiting.bind(after.0).bind(&after.1).all(&mut *tx).await?;
-            let Some(UploadRecord { upload: last, .. }) = waiting.last() else { return Ok(()) };
-            after = (last.received_at.as_millisecond(), last.id.clone());
-            // SQL does not say which lane an upload was in, and a repeated event is harmless.
-            for lane in Lane::ALL {
-                let home = |it: &UploadRecord| {
-                    if it.revision == 1 { Lane::of(&it.upload) } else { Lane::Bulk }
-                };
-                let events = waiting.iter().filter(|record| home(record) == lane).map(event_of);
-                self.0.streams.publish(tx, lane.uploads(), &Vec::from_iter(events)).await?;
-            }
+        // SQL does not say which lane an upload was in, and a repeated event is harmless.
+        let home =
+            |it: &UploadRecord| if it.revision == 1 { Lane::of(&it.upload) } else { Lane::Bulk };
+        let mut scan = Scan::unanalysed();
+        while let Some(waiting) = scan.next(&mut *tx).await? {
+            let events = waiting.iter().map(|record| (home(record), record.event()));
+            self.0.records.queue(tx, events.collect()).await?;
         }
+        Ok(())
     }
 }
 
 impl Symbols {
     /// The uploads whose events are neither stale nor repeated, in the order of the events.
     async fn due(&self, events: Vec<UploadEvent>) -> Result<Vec<UploadRecord>> {
-        let records =
-            uploads::load(self.db(), Value::all(events.iter().map(|it| &it.upload))).await?;
-        let mut waiting: HashMap<_, _> = (records.into_iter())
+        let ids = Vec::from_iter(events.iter().map(|it| &it.upload));
+        let mut waiting: HashMap<_, _> = (uploads::load(self.db(), ids).await?.into_iter())
             .filter(|record| record.analyzed < record.revision)
             .map(|record| ((record.upload.id.clone(), record.revision), record))
             .collect();
@@ -92,27 +85,13 @@ impl Symbols {
     }
 }
 
-fn lacks_any(done: &Done, keys: &HashSet<String>) -> Result<bool> {
-    for gap in done.analysed.crashes.iter().filter_map(|crash| crash.gap.as_ref()) {
+fn lacks_any(outcome: &Outcome, keys: &HashSet<String>) -> Result<bool> {
+    for gap in outcome.readings.iter().filter_map(|reading| reading.gap.as_ref()) {
         if gap.keys()?.iter().any(|key| keys.contains(key)) {
             return Ok(true);
         }
     }
     Ok(false)
-}
-
-/// Gives those that are still at the revision that was analysed, and that nobody else finished.
-async fn mark_analysed(tx: &mut Tx, mut done: Vec<Done>) -> Result<Vec<Done>> {
-    let mark = "UPDATE uploads SET analyzed = revision, error = result.column3
-        FROM (VALUES {rows}) AS result
-        WHERE id = result.column1 AND revision = result.column2 AND analyzed < revision
-        RETURNING id";
-    let rows =
-        done.iter().map(|it| row![&it.event.upload, it.event.revision, it.analysed.error.as_ref()]);
-    let marked = tx.query_rows::<UploadId>(mark, rows.collect()).await?;
-    let marked: HashSet<_> = marked.into_iter().collect();
-    done.retain(|done| marked.contains(&done.event.upload));
-    Ok(done)
 }
 
 fn lane_of(topic: &str) -> Result<Lane> {

@@ -3,12 +3,13 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
-use store::{BlobMissing, Tx, Value, row, sql};
+use records::symbols::arrivals;
+use records::symbols::files::{self, SymbolFile, filed_under_many};
+use store::{BlobMissing, Tx};
 
-use super::catalog::{SymbolFile, filed_under_many};
+use super::Symbols;
 use super::worker::{Fault, Task};
-use super::{Symbols, repair};
-use crate::symbol_file::supplement::{MissingSupplements as Lack, SupplementId, shared_folders};
+use crate::symbol_file::supplement::{MissingSupplements, SupplementId, shared_folders};
 
 impl Symbols {
     /// The cache of `file` with whichever supplements are here, or why there is none. `alone` is
@@ -76,28 +77,23 @@ impl Symbols {
             Err(fault) => {
                 let cause = fault.to_string();
                 tracing::warn!("the supplements of {} are set aside: {cause}", file.label.name);
-                let mut tx = self.db().begin().await?;
-                let set_aside = sql("UPDATE symbol_files SET error = ? WHERE id IN {keys}");
-                let ids = Value::all(chosen.iter().map(|file| &file.id));
-                set_aside.bind(&cause).execute_in(ids, &mut tx).await?;
-                tx.commit().await.map(|()| Err(cause))
+                files::set_aside(self.db(), chosen, &cause).await.map(|()| Err(cause))
             }
         }
     }
 
     /// Files `file` under what it lacks, for [`users_of`]. The lock orders this against arrivals: a
     /// supplement is either found afterwards, or finds these keys.
-    async fn note_lack(&self, file: &SymbolFile, lack: &Lack) -> Result<()> {
-        let noted = sql("SELECT key FROM symbol_keys WHERE file_id = ? AND key = ?").bind(&file.id);
-        let noted =
-            noted.bind(lack.ids.first().map(lack_key)).optional::<String>(self.db()).await?;
-        if noted.is_some() {
+    async fn note_lack(&self, file: &SymbolFile, lack: &MissingSupplements) -> Result<()> {
+        if let Some(id) = lack.ids.first()
+            && files::has_key(self.db(), &file.id, &lack_key(id)).await?
+        {
             return Ok(());
         }
-        let mut tx = repair::begin(self.db()).await?;
-        let note = "INSERT INTO symbol_keys (file_id, key) VALUES {rows} ON CONFLICT DO NOTHING";
-        tx.execute_rows(note, lack.ids.iter().map(|id| row![&file.id, lack_key(id)]).collect())
-            .await?;
+        let mut tx = self.db().begin().await?;
+        arrivals::lock(&mut tx).await?;
+        let keys = lack.ids.iter().map(|id| (file.id.as_str(), lack_key(id))).collect();
+        files::add_keys(&mut tx, keys).await?;
         tx.commit().await
     }
 }

@@ -1,8 +1,6 @@
 //! Who is calling, and what they may do.
 
 mod request;
-pub mod sign_ins;
-pub mod tokens;
 
 use axum::Extension;
 use axum::extract::{FromRequestParts, Request, State};
@@ -11,11 +9,12 @@ use axum::http::request::Parts;
 use axum::middleware::Next;
 use axum::response::Response;
 pub use crash::Role;
-pub use request::{cookie, is_same_origin};
+use records::access::sign_ins;
+use records::access::tokens::{self, Token};
+pub use request::{COOKIE, cookie, is_same_origin};
 use store::Db;
 
 use crate::error::{ApiError, ApiResult};
-use tokens::Token;
 
 /// Whoever made a request. Any handler behind a role can extract it.
 #[derive(Clone, Debug)]

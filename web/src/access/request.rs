@@ -7,7 +7,7 @@ use axum::http::uri::Authority;
 use axum::http::{HeaderMap, header};
 use base64::prelude::{BASE64_STANDARD, Engine};
 
-use super::sign_ins::COOKIE;
+pub const COOKIE: &str = "stackhasher";
 
 /// The token, from any of the places where crash reporters and symbol uploaders can put one.
 pub fn token(request: &Parts) -> Option<String> {

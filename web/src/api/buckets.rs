@@ -4,8 +4,8 @@ use api::buckets::{BucketView, Event, Order, Similar};
 use api::{Filter, Items, Page, Paging};
 use axum::Json;
 use axum::extract::{Path, Query, State};
-use bucket::service::{Bucket, history};
 use crash::BucketId;
+use records::buckets::{Bucket, history};
 
 use crate::error::ApiResult;
 use crate::{App, lookup};
@@ -41,7 +41,7 @@ pub async fn list(
     Query(filter): Query<Filter>,
 ) -> ApiResult<Json<Page<BucketView>>> {
     let (buckets, total) =
-        app.tally.select(&app.db, &filter, |it| it.buckets(only, sort, paging.range())).await?;
+        app.tally.select(&filter, |it| it.buckets(only, sort, paging.range())).await?;
     Ok(Json(paging.page(buckets.into_iter().map(|it| bucket_view(it.bucket)), total)))
 }
 
@@ -78,11 +78,11 @@ pub async fn events(
     State(app): State<App>,
     Path(id): Path<BucketId>,
 ) -> ApiResult<Json<Items<Event>>> {
-    let entries = history::of_bucket(&app.db, &lookup::bucket(&app, &id).await?.id).await?;
+    let entries = history::of_bucket(app.db(), &lookup::bucket(&app, &id).await?.id).await?;
     let items = (entries.into_iter()).map(|it| Event {
         at: it.at,
         actor: it.actor,
-        action: it.action,
+        action: <&str>::from(it.action).to_owned(),
         detail: it.detail,
     });
     Ok(Json(Items { items: items.collect() }))

@@ -7,7 +7,7 @@ use axum::extract::{Query, State};
 
 use crate::App;
 use crate::error::ApiResult;
-use crate::tally::Dimension;
+use records::tally::Dimension;
 
 const MOST_VALUES: usize = 100;
 
@@ -20,8 +20,7 @@ pub async fn components(
     State(app): State<App>,
     Query(filter): Query<Filter>,
 ) -> ApiResult<Json<Items<Component>>> {
-    let (components, _) =
-        app.tally.select(&app.db, &filter, |it| it.components(usize::MAX, 0)).await?;
+    let (components, _) = app.tally.select(&filter, |it| it.components(usize::MAX, 0)).await?;
     let items = components.into_iter().map(|it| Component { name: it.name, count: it.count });
     Ok(Json(Items { items: items.collect() }))
 }
@@ -34,7 +33,7 @@ pub async fn timeline(
     State(app): State<App>,
     Query(filter): Query<Filter>,
 ) -> ApiResult<Json<Timeline>> {
-    Ok(Json(app.tally.select(&app.db, &filter, |it| it.timeline()).await?))
+    Ok(Json(app.tally.select(&filter, |it| it.timeline()).await?))
 }
 
 /// Crashes by product, version, system and customer, each against its share of all crashes.
@@ -45,7 +44,7 @@ pub async fn breakdown(
     State(app): State<App>,
     Query(filter): Query<Filter>,
 ) -> ApiResult<Json<Breakdowns>> {
-    let breakdowns = app.tally.select(&app.db, &filter, |selection| Breakdowns {
+    let breakdowns = app.tally.select(&filter, |selection| Breakdowns {
         product: selection.breakdown(Dimension::Product, MOST_VALUES),
         version: selection.breakdown(Dimension::Version, MOST_VALUES),
         os: selection.breakdown(Dimension::Os, MOST_VALUES),

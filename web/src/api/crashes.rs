@@ -5,8 +5,9 @@ use api::{Filter, Page, Paging};
 use axum::Json;
 use axum::extract::{Path, Query, State};
 use axum::http::StatusCode;
-use bucket::service::{Bucket, CrashRow};
 use crash::{Crash, CrashId};
+use records::buckets::Bucket;
+use records::crashes::CrashRow;
 
 use crate::error::{ApiError, ApiResult};
 use crate::{App, lookup};
@@ -40,8 +41,8 @@ pub async fn list(
     Query(filter): Query<Filter>,
 ) -> ApiResult<Json<Page<CrashSummary>>> {
     let (numbers, total) =
-        app.tally.select(&app.db, &filter, |it| (it.latest(paging.range()), it.count())).await?;
-    let rows = lookup::numbered_crashes(&app, numbers).await?;
+        app.tally.select(&filter, |it| (it.latest(paging.range()), it.count())).await?;
+    let rows = app.tally.rows(numbers, &filter).await?;
     Ok(Json(paging.page(rows.into_iter().map(summary), total)))
 }
 
@@ -67,7 +68,7 @@ pub async fn explanation(
 ) -> ApiResult<Json<ExplanationView>> {
     let (row, crash) = whole(&app, &id).await?;
     let (bucket::Explanation { frames, notes, component }, link) =
-        lookup::explain(&app, &row, &crash).await?;
+        app.buckets.explain(&row, &crash).await?;
     let frames = frames.into_iter().map(|frame| match frame {
         bucket::FrameUse::Signature => FrameUse::Signature,
         bucket::FrameUse::Skipped { rule } => FrameUse::Skipped { rule },
@@ -80,5 +81,6 @@ pub async fn explanation(
 async fn whole(app: &App, id: &CrashId) -> ApiResult<(CrashRow, Crash)> {
     let row = lookup::crash(app, id).await?;
     let gone = || ApiError::new(StatusCode::GONE, "this crash's details are only in the archive");
-    Ok((row, store::document::load(&app.db, id).await?.ok_or_else(gone)?))
+    let crash = records::analyses::whole(app.db(), &row).await?.ok_or_else(gone)?;
+    Ok((row, crash))
 }

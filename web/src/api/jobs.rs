@@ -56,7 +56,7 @@ fn job_view(job: Job) -> JobView {
     responses((status = OK, body = Items<JobView>)),
 )]
 async fn list(State(app): State<App>) -> ApiResult<Json<Items<JobView>>> {
-    let jobs = jobs::list(&app.db, MOST_JOBS).await?;
+    let jobs = jobs::list(app.db(), MOST_JOBS).await?;
     Ok(Json(Items { items: jobs.into_iter().map(job_view).collect() }))
 }
 
@@ -99,7 +99,7 @@ async fn notes(
     Query(query): Query<NotesQuery>,
 ) -> ApiResult<Json<JobNotes>> {
     find(&app, &id).await?;
-    let notes = jobs::notes(&app.db, &id, query.failed, &query.after, NOTES_PER_PAGE).await?;
+    let notes = jobs::notes(app.db(), &id, query.failed, &query.after, NOTES_PER_PAGE).await?;
     let next = notes.get(NOTES_PER_PAGE - 1).map(|note| note.object.clone());
     let items = notes.into_iter().map(|Note { object, text, .. }| JobNote { object, text });
     Ok(Json(JobNotes { items: items.collect(), next }))
@@ -138,12 +138,12 @@ async fn change(app: &App, id: &str, state: jobs::State) -> ApiResult<Json<JobVi
         let message = format!("job {id} has ended ({}); start it again instead", before.as_str());
         return Err(ApiError::new(StatusCode::CONFLICT, message));
     }
-    jobs::change_state(&app.db, id, state).await?;
+    jobs::change_state(app.db(), id, state).await?;
     Ok(Json(job_view(find(app, id).await?)))
 }
 
 async fn find(app: &App, id: &str) -> ApiResult<Job> {
-    let job = jobs::get(&app.db, id).await?;
+    let job = jobs::get(app.db(), id).await?;
     job.ok_or_else(|| {
         ApiError::not_found(format!("there is no job {id}; see `stackhasher jobs list`"))
     })

@@ -47,13 +47,13 @@ pub async fn attachment(
     responses((status = ACCEPTED)),
 )]
 pub async fn retry(State(app): State<App>, Path(id): Path<UploadId>) -> ApiResult<StatusCode> {
-    app.intake.process_again(&lookup::upload(&app, &id).await?.upload.id).await?;
+    app.records.process_again(&lookup::upload(&app, &id).await?.upload.id).await?;
     Ok(StatusCode::ACCEPTED)
 }
 
 async fn download(app: &App, blob: &BlobHash, name: &str) -> ApiResult<Response> {
     let open = async {
-        let file = tokio::fs::File::open(app.blobs.local(blob).await?).await?;
+        let file = tokio::fs::File::open(app.records.original(blob).await?).await?;
         anyhow::Ok((file.metadata().await?.len(), file))
     };
     let (size, file) = open.await.map_err(|error| match error.is::<BlobMissing>() {

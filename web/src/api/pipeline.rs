@@ -4,15 +4,15 @@ use api::pipeline::{Failure, Stage};
 use api::{Items, Page, Paging};
 use axum::Json;
 use axum::extract::{Query, State};
-use store::uploads;
+use records::uploads;
 
+use crate::App;
 use crate::error::ApiResult;
-use crate::{App, lookup};
 
 /// The lag of each stage.
 #[utoipa::path(get, path = "/api/v1/stages", responses((status = OK, body = Items<Stage>)))]
 pub async fn stages(State(app): State<App>) -> ApiResult<Json<Items<Stage>>> {
-    let stages = uploads::backlog(&app.db).await?.map(|it| Stage {
+    let stages = records::totals::backlog(app.db()).await?.map(|it| Stage {
         name: it.name.to_owned(),
         waiting: it.uploads,
         lag_seconds: it.oldest_seconds,
@@ -28,7 +28,7 @@ pub async fn failures(
     State(app): State<App>,
     Query(paging): Query<Paging>,
 ) -> ApiResult<Json<Page<Failure>>> {
-    let (records, total) = lookup::failed_uploads(&app, paging.range()).await?;
+    let (records, total) = uploads::failed(app.db(), paging.range()).await?;
     let failures = records.into_iter().map(|it| Failure {
         id: it.upload.id,
         name: it.upload.fields.name,

@@ -10,7 +10,7 @@ use jiff::Timestamp;
 
 use crate::App;
 use crate::error::ApiResult;
-use crate::tally::Counted;
+use records::tally::Counted;
 
 /// Excel reads UTF-8 only after this.
 const BYTE_ORDER_MARK: &str = "\u{feff}";
@@ -27,8 +27,7 @@ pub async fn buckets(
     Query(Order { sort, only }): Query<Order>,
     Query(filter): Query<Filter>,
 ) -> ApiResult<impl IntoResponse> {
-    let table =
-        app.tally.select(&app.db, &filter, |it| write(it.buckets(only, sort, 0..usize::MAX).0));
+    let table = app.tally.select(&filter, |it| write(it.buckets(only, sort, 0..usize::MAX).0));
     let headers = [
         (header::CONTENT_TYPE, "text/csv; charset=utf-8"),
         (header::CONTENT_DISPOSITION, "attachment; filename=\"buckets.csv\""),

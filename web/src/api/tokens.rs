@@ -7,8 +7,8 @@ use axum::extract::{Path, State};
 use axum::http::StatusCode;
 
 use crate::App;
-use crate::access::tokens;
 use crate::error::{ApiError, ApiResult};
+use records::access::tokens;
 
 /// The tokens, without their secrets.
 #[utoipa::path(
@@ -16,7 +16,7 @@ use crate::error::{ApiError, ApiResult};
     responses((status = OK, body = Items<Token>)),
 )]
 pub async fn list(State(app): State<App>) -> ApiResult<Json<Items<Token>>> {
-    Ok(Json(Items { items: tokens::list(&app.db).await? }))
+    Ok(Json(Items { items: tokens::list(app.db()).await? }))
 }
 
 /// Make a token. Only this answer holds its secret.
@@ -28,7 +28,7 @@ pub async fn create(
     State(app): State<App>,
     Json(request): Json<TokenRequest>,
 ) -> ApiResult<(StatusCode, Json<NewToken>)> {
-    Ok((StatusCode::CREATED, Json(tokens::create(&app.db, request.role, &request.name).await?)))
+    Ok((StatusCode::CREATED, Json(tokens::create(app.db(), request.role, &request.name).await?)))
 }
 
 /// Stop a token from working, and sign out the browsers that used it.
@@ -37,6 +37,6 @@ pub async fn create(
     params(("id" = String, Path)), responses((status = NO_CONTENT)),
 )]
 pub async fn revoke(State(app): State<App>, Path(id): Path<String>) -> ApiResult<StatusCode> {
-    let found = tokens::revoke(&app.db, &id).await?;
+    let found = tokens::revoke(app.db(), &id).await?;
     found.then_some(StatusCode::NO_CONTENT).ok_or(ApiError::not_found("no token has that id"))
 }

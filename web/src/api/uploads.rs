@@ -6,7 +6,7 @@ use axum::body::Body;
 use axum::extract::{Path, Query, State};
 use axum::http::StatusCode;
 use crash::UploadId;
-use store::uploads;
+use records::uploads;
 
 use crate::App;
 use crate::error::{ApiError, ApiResult};
@@ -35,9 +35,9 @@ pub async fn create(
 )]
 pub async fn get(State(app): State<App>, Path(id): Path<String>) -> ApiResult<Json<UploadView>> {
     let id = UploadId::from(id);
-    let record = uploads::get(&app.db, &id).await?;
+    let record = uploads::get(app.db(), &id).await?;
     let record = record.ok_or_else(|| ApiError::not_found(format!("there is no upload {id}")))?;
-    let crashes = uploads::crashes(&app.db, &id).await?;
+    let crashes = records::reports::crashes_in(app.db(), &id).await?;
     Ok(Json(UploadView {
         id,
         name: record.upload.fields.name,

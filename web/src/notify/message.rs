@@ -1,7 +1,7 @@
 //! What the webhook is sent.
 
-use bucket::service::Bucket;
-use bucket::service::history::{Entry, REGRESSED, SPIKED};
+use records::buckets::Bucket;
+use records::buckets::history::{Action, Entry};
 use serde_json::{Value, json};
 
 use crate::api::bucket_view;
@@ -11,12 +11,12 @@ const FORMAT_VERSION: u32 = 1;
 /// `text` is for Slack, and the rest for programs.
 pub fn new(event: &Entry, bucket: Bucket, server: &str) -> Value {
     let (component, detail) = (escape(&bucket.component), event.detail.as_deref().map(escape));
-    let (kind, headline) = match (event.action.as_str(), detail) {
-        (REGRESSED, Some(version)) => {
+    let (kind, headline) = match (event.action, detail) {
+        (Action::Regressed, Some(version)) => {
             ("regressed", format!("Regression in {component}, version {version}"))
         }
-        (REGRESSED, None) => ("regressed", format!("Regression in {component}")),
-        (SPIKED, count) => {
+        (Action::Regressed, None) => ("regressed", format!("Regression in {component}")),
+        (Action::Spiked, count) => {
             let count = count.unwrap_or_default();
             ("spiking", format!("Spike in {component}, {count} crashes in 24 hours"))
         }

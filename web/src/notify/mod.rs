@@ -3,15 +3,15 @@
 //! Events wait in SQL, so they outlast a restart, and of several processes one sends each.
 
 mod message;
-mod queue;
 
 use std::net::SocketAddr;
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
-use bucket::service::history;
+use records::buckets::history;
+use records::notifications;
 use serde::Deserialize;
-use stream::Backoff;
+use store::Backoff;
 use tokio_util::sync::CancellationToken;
 use url::Url;
 
@@ -51,7 +51,7 @@ impl Notifier {
         let http = reqwest::Client::builder().redirect(reqwest::redirect::Policy::none());
         let own_url = format!("http://{address}");
         let public_url = settings.public_url.as_ref().unwrap_or(&own_url).trim_end_matches('/');
-        queue::begin(&app.db).await?;
+        notifications::begin(app.db()).await?;
         let http = http.timeout(ANSWER_LIMIT).build()?;
         Ok(Some(Self { http, webhook, public_url: public_url.to_owned() }))
     }
@@ -71,20 +71,20 @@ impl Notifier {
     }
 
     async fn send_what_is_due(&self, app: &App, shutdown: &CancellationToken) -> Result<()> {
-        queue::record_spikes(app).await?;
-        queue::add_new_events(&app.db).await?;
+        notifications::record_spikes(app.db(), &app.tally.spiking().await?).await?;
+        notifications::add_new_events(app.db()).await?;
         while !shutdown.is_cancelled()
-            && let Some(event) = queue::claim(&app.db).await?
+            && let Some(claimed) = notifications::claim(app.db()).await?
         {
-            let outcome = self.send(app, &event).await;
-            queue::settle(&app.db, &event, outcome.is_ok()).await?;
+            let outcome = self.send(app, &claimed.event).await;
+            notifications::settle(app.db(), &claimed, outcome.is_ok()).await?;
             outcome?;
         }
         Ok(())
     }
 
     async fn send(&self, app: &App, event: &history::Entry) -> Result<()> {
-        let Some(bucket) = bucket::service::Bucket::get(&app.db, &event.bucket_id).await? else {
+        let Some(bucket) = records::buckets::get(app.db(), &event.bucket_id).await? else {
             return Ok(());
         };
         let body = message::new(event, bucket, &self.public_url);

@@ -4,17 +4,18 @@ use anyhow::Result;
 use api::Paging;
 use askama::Template;
 use axum::extract::{Path, Query, State};
-use bucket::service::history::{self, Entry};
-use bucket::service::{Bucket, CrashRow, Status};
 use crash::BucketId;
-use store::sql;
+use crash::BucketStatus as Status;
+use records::buckets::Bucket;
+use records::buckets::history::{self, Action, Entry};
+use records::crashes::CrashRow;
 
 use super::crash::Analysis;
 use super::parts::{Bars, Chips, Columns, Pager, similar};
 use super::text::{Moment, Quantity, Wording, percent};
 use super::{Address, Page, Visit, render};
-use crate::tally::{Dimension, Filter, Highlight, Selection, Sort};
 use crate::{App, lookup};
+use records::tally::{Dimension, Filter, Highlight, Selection, Sort};
 
 const CRASHES: usize = 15;
 const VALUES: usize = 6;
@@ -65,15 +66,14 @@ pub async fn show(
     let count = |it: &Selection| {
         (Counts::new(it, paging, &visit.here), it.latest(paging.range_of(CRASHES)))
     };
-    let (counts, numbers) = app.tally.select(&app.db, &filter, count).await?;
-    let crashes = lookup::numbered_crashes(&app, numbers).await?;
-    let absorbed =
-        sql("SELECT id, signature FROM buckets WHERE merged_into = ? ORDER BY signature");
-    let events = history::of_bucket(&app.db, &id).await?;
+    let (counts, numbers) = app.tally.select(&filter, count).await?;
+    let crashes = app.tally.rows(numbers, &filter).await?;
+    let absorbed = records::buckets::merged_into(app.db(), std::slice::from_ref(&id)).await?;
+    let events = history::of_bucket(app.db(), &id).await?;
     render(BucketPage {
         sample: sample(&app, &crashes).await?,
         similar: similar(&app, &bucket).await?,
-        absorbed: absorbed.bind(&id).all(&app.db).await?,
+        absorbed: absorbed.into_iter().map(|it| (it.id, it.signature)).collect(),
         events: events.into_iter().take(MOST_EVENTS).map(Event::new).collect(),
         visit,
         bucket,
@@ -132,13 +132,15 @@ impl Counts {
 
 impl Event {
     fn new(entry: Entry) -> Self {
-        let linking = match entry.action.as_str() {
-            "merged" if entry.actor.is_none() => Some("Merged, as its crashes had been, into"),
-            "merged" => Some("merged this into"),
-            "absorbed" => Some("merged in"),
-            "unmerged" => Some("split this from"),
-            "released" => Some("split off"),
-            "inherited" => Some("Took over the triage of"),
+        let linking = match entry.action {
+            Action::Merged if entry.actor.is_none() => {
+                Some("Merged, as its crashes had been, into")
+            }
+            Action::Merged => Some("merged this into"),
+            Action::Absorbed => Some("merged in"),
+            Action::Unmerged => Some("split this from"),
+            Action::Released => Some("split off"),
+            Action::Inherited => Some("Took over the triage of"),
             _ => None,
         };
         let other_bucket = linking.and(entry.detail.clone());
@@ -147,17 +149,17 @@ impl Event {
 }
 
 fn phrase(entry: &Entry) -> String {
-    match (entry.action.as_str(), entry.detail.as_deref()) {
-        (history::CREATED, _) => "First crash received".to_owned(),
-        (history::REGROUPED, _) => "Made by a change of rules".to_owned(),
-        (history::REGRESSED, Some(version)) => format!("Reopened by a crash in {version}"),
-        (history::REGRESSED, None) => "Reopened by a new crash".to_owned(),
-        (history::SPIKED, Some(count)) => format!("Spiked to {count} crashes in 24 hours"),
-        ("status", Some(status)) => format!("marked this {status}"),
-        ("fixed_in", Some(version)) => format!("set the fixed version to {version}"),
-        ("fixed_in", None) => "removed the fixed version".to_owned(),
-        ("note", Some(note)) => format!("wrote “{}”", note.cut_to(200)),
-        (field, Some(value)) => format!("set the {field} to {}", value.cut_to(200)),
-        (field, None) => format!("removed the {field}"),
+    match (entry.action, entry.detail.as_deref()) {
+        (Action::Created, _) => "First crash received".to_owned(),
+        (Action::Regrouped, _) => "Made by a change of rules".to_owned(),
+        (Action::Regressed, Some(version)) => format!("Reopened by a crash in {version}"),
+        (Action::Regressed, None) => "Reopened by a new crash".to_owned(),
+        (Action::Spiked, Some(count)) => format!("Spiked to {count} crashes in 24 hours"),
+        (Action::Status, Some(status)) => format!("marked this {status}"),
+        (Action::FixedIn, Some(version)) => format!("set the fixed version to {version}"),
+        (Action::FixedIn, None) => "removed the fixed version".to_owned(),
+        (Action::Note, Some(note)) => format!("wrote “{}”", note.cut_to(200)),
+        (field, Some(value)) => format!("set the {} to {}", <&str>::from(field), value.cut_to(200)),
+        (field, None) => format!("removed the {}", <&str>::from(field)),
     }
 }

@@ -9,7 +9,7 @@ use super::parts::{Filters, Pager, Sparkline};
 use super::text::{Moment, Quantity, Wording};
 use super::{Page, Visit, render};
 use crate::App;
-use crate::tally::{Counted, Filter, Selection};
+use records::tally::{Counted, Filter, Selection};
 
 const ROWS: usize = 50;
 
@@ -51,5 +51,5 @@ pub async fn show(
             pager: Pager::new(paging.range_of(ROWS), total, &visit.here),
         })
     };
-    app.tally.select(&app.db, &filter, page).await?
+    app.tally.select(&filter, page).await?
 }

@@ -3,9 +3,9 @@
 use anyhow::Result;
 use askama::Template;
 use axum::extract::{Path, State};
-use bucket::service::CrashRow;
 use crash::{Crash, CrashId, MissingSymbols, Module, SymbolStatus};
-use store::uploads::{self, UploadRecord};
+use records::crashes::CrashRow;
+use records::uploads::{self, UploadRecord};
 
 use super::parts::{Stack, Verdict};
 use super::text::{Moment, Quantity, Wording};
@@ -25,8 +25,8 @@ pub struct Analysis {
 impl Analysis {
     /// `None` if the details are only in the archive.
     pub async fn load(app: &App, row: &CrashRow) -> Result<Option<Self>> {
-        let Some(crash) = store::document::load(&app.db, &row.id).await? else { return Ok(None) };
-        let (explanation, link) = lookup::explain(app, row, &crash).await?;
+        let Some(crash) = records::analyses::whole(app.db(), row).await? else { return Ok(None) };
+        let (explanation, link) = app.buckets.explain(row, &crash).await?;
         let reasons = [link.reason, explanation.component].into_iter().chain(explanation.notes);
         let stack = Stack::new(&crash.frames, &explanation.frames);
         Ok(Some(Self { crash, stack, reasons: reasons.collect() }))
@@ -89,6 +89,6 @@ pub async fn show(State(app): State<App>, visit: Visit, Path(id): Path<CrashId>)
     let bucket = lookup::bucket(&app, &row.bucket_id).await?;
     let analysis = Analysis::load(&app, &row).await?;
     let verdict = Verdict::new(bucket, &row, 1, analysis.as_ref().map(|it| &it.stack));
-    let upload = uploads::get(&app.db, &row.upload_id).await?;
+    let upload = uploads::get(app.db(), &row.upload_id).await?;
     render(CrashPage { visit, row, verdict, analysis, upload })
 }

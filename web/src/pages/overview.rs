@@ -7,7 +7,7 @@ use super::parts::{Bars, Columns, Filters};
 use super::text::{Moment, Quantity, Wording};
 use super::{Page, Visit, render};
 use crate::App;
-use crate::tally::{Counted, Dimension, Filter, Highlight, Selection, Sort};
+use records::tally::{Counted, Dimension, Filter, Highlight, Selection, Sort};
 
 const COMPONENTS: usize = 12;
 const SEGMENTS: usize = 8;
@@ -50,7 +50,7 @@ pub async fn show(State(app): State<App>, visit: Visit, Query(filter): Query<Fil
         true => render(Welcome { visit: &visit }),
         false => render(Overview::new(&visit, &filter, selection)),
     };
-    app.tally.select(&app.db, &filter, page).await?
+    app.tally.select(&filter, page).await?
 }
 
 impl<'a> Overview<'a> {

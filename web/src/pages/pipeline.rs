@@ -3,15 +3,15 @@
 use api::Paging;
 use askama::Template;
 use axum::extract::{Path, Query, State};
+use records::totals::{self, Backlog};
+use records::uploads::{self, UploadRecord};
 use store::jobs::{self, Job, Note};
-use store::uploads::{self, Backlog, UploadRecord};
-use store::{counters, sql};
 
 use super::parts::Pager;
 use super::text::{Moment, Quantity, Wording};
 use super::{Page, Visit, render};
+use crate::App;
 use crate::error::ApiError;
-use crate::{App, lookup};
 
 const FAILURES: usize = 20;
 const JOBS: usize = 20;
@@ -40,12 +40,13 @@ struct JobPage {
 }
 
 pub async fn show(State(app): State<App>, visit: Visit, Query(paging): Query<Paging>) -> Page {
-    let (failures, failed) = lookup::failed_uploads(&app, paging.range_of(FAILURES)).await?;
+    let (failures, failed) = uploads::failed(app.db(), paging.range_of(FAILURES)).await?;
+    let totals = totals::get(app.db()).await?;
     render(PipelinePage {
-        received: counters::get(&app.db, counters::UPLOADS).await?,
-        stages: uploads::backlog(&app.db).await?,
-        repairs: sql("SELECT COUNT(*) FROM repairs").one(&app.db).await?,
-        jobs: jobs::list(&app.db, JOBS).await?,
+        received: totals.uploads,
+        stages: totals::backlog(app.db()).await?,
+        repairs: totals.repairs,
+        jobs: jobs::list(app.db(), JOBS).await?,
         pager: Pager::new(paging.range_of(FAILURES), failed, &visit.here),
         failed,
         failures,
@@ -54,11 +55,11 @@ pub async fn show(State(app): State<App>, visit: Visit, Query(paging): Query<Pag
 }
 
 pub async fn job(State(app): State<App>, visit: Visit, Path(id): Path<String>) -> Page {
-    let job = jobs::get(&app.db, &id).await?;
+    let job = jobs::get(app.db(), &id).await?;
     let job = job.ok_or_else(|| ApiError::not_found(format!("there is no job {id}")))?;
     let notes = [
-        ("Failures", jobs::notes(&app.db, &id, true, "", NOTES).await?),
-        ("Findings", jobs::notes(&app.db, &id, false, "", NOTES).await?),
+        ("Failures", jobs::notes(app.db(), &id, true, "", NOTES).await?),
+        ("Findings", jobs::notes(app.db(), &id, false, "", NOTES).await?),
     ];
     render(JobPage { visit, job, notes })
 }

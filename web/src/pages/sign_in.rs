@@ -5,12 +5,13 @@ use axum::Form;
 use axum::extract::State;
 use axum::http::{HeaderMap, StatusCode, header};
 use axum::response::{IntoResponse, Redirect, Response};
+use records::access::sign_ins::{self, LIFETIME_SECONDS};
+use records::access::tokens;
 use serde::Deserialize;
 
 use super::{Page, Visit, render};
 use crate::App;
-use crate::access::sign_ins::{self, COOKIE, LIFETIME_SECONDS};
-use crate::access::{self, Role, tokens};
+use crate::access::{self, COOKIE, Role};
 use crate::error::{ApiError, ApiResult};
 
 #[derive(Template)]
@@ -44,9 +45,9 @@ pub async fn start(
     Form(Credentials { token, next }): Form<Credentials>,
 ) -> ApiResult<Response> {
     refuse_other_sites(&headers)?;
-    let (status, problem) = match tokens::find(&app.db, token.trim()).await? {
+    let (status, problem) = match tokens::find(app.db(), token.trim()).await? {
         Some(token) if token.role.includes(Role::Read) => {
-            let secret = sign_ins::start(&app.db, &token).await?;
+            let secret = sign_ins::start(app.db(), &token).await?;
             let next = if is_local_path(&next) { &next } else { "/" };
             return Ok(redirect_with_cookie(next, &secret, LIFETIME_SECONDS, &headers));
         }
@@ -59,7 +60,7 @@ pub async fn start(
 pub async fn end(State(app): State<App>, headers: HeaderMap) -> ApiResult<Response> {
     refuse_other_sites(&headers)?;
     if let Some(secret) = access::cookie(&headers) {
-        sign_ins::end(&app.db, secret).await?;
+        sign_ins::end(app.db(), secret).await?;
     }
     Ok(redirect_with_cookie("/", "", 0, &headers))
 }

@@ -2,7 +2,7 @@
 
 use jiff::Timestamp;
 
-use crate::tally::{DAY, HOUR};
+use records::tally::{DAY, HOUR};
 
 /// Methods, so that a template can call them on any kind of integer.
 pub trait Quantity: Copy + TryInto<u64> {

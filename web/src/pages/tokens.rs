@@ -6,7 +6,7 @@ use axum::extract::State;
 use super::text::{Moment, Wording};
 use super::{Page, Visit, render};
 use crate::App;
-use crate::access::tokens::{self, Token};
+use records::access::tokens::{self, Token};
 
 #[derive(Template)]
 #[template(path = "tokens.html")]
@@ -16,5 +16,5 @@ struct TokensPage {
 }
 
 pub async fn show(State(app): State<App>, visit: Visit) -> Page {
-    render(TokensPage { visit, tokens: tokens::list(&app.db).await? })
+    render(TokensPage { visit, tokens: tokens::list(app.db()).await? })
 }

@@ -1,14 +1,14 @@
 //! Sending a file, and what became of it.
 
 use std::cmp::Reverse;
-use std::collections::{BTreeMap, HashMap};
+use std::collections::BTreeMap;
 
 use askama::Template;
 use axum::extract::{Path, State};
-use bucket::service::{Bucket, CrashRow};
 use crash::{UploadId, UploadState};
-use store::Value;
-use store::uploads::{self, UploadRecord};
+use records::buckets::Bucket;
+use records::crashes::CrashRow;
+use records::uploads::UploadRecord;
 
 use super::crash::Analysis;
 use super::parts::{Verdict, similar};
@@ -50,19 +50,16 @@ pub async fn form(visit: Visit) -> Page {
 
 pub async fn result(State(app): State<App>, visit: Visit, Path(id): Path<UploadId>) -> Page {
     let record = lookup::upload(&app, &id).await?;
-    let ids = uploads::crashes(&app.db, &id).await?;
-    let positions: HashMap<_, _> = ids.iter().zip(0..).collect();
-    let mut rows = CrashRow::load(&app.db, Value::all(&ids)).await?;
-    rows.sort_by_key(|row| positions.get(&row.id));
+    let rows = records::crashes::of_uploads(app.db(), [&id]).await?.remove(&id).unwrap_or_default();
     let crashes = rows.len();
     let mut groups = BTreeMap::new();
-    for row in rows {
-        groups.entry(row.bucket_id.clone()).or_insert((row, 0)).1 += 1;
+    for (position, row) in rows.into_iter().enumerate() {
+        groups.entry(row.bucket_id.clone()).or_insert((row, 0, position)).1 += 1;
     }
     let mut groups: Vec<_> = groups.into_values().collect();
-    groups.sort_by_key(|(row, count)| (Reverse(*count), positions.get(&row.id)));
+    groups.sort_by_key(|(_, count, position)| (Reverse(*count), *position));
     let (buckets, mut findings) = (groups.len(), Vec::new());
-    for (row, count) in groups.into_iter().take(MOST_FINDINGS) {
+    for (row, count, _) in groups.into_iter().take(MOST_FINDINGS) {
         findings.push(Finding::load(&app, row, count).await?);
     }
     render(ResultPage { visit, record, crashes, buckets, findings })

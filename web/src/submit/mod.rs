@@ -14,7 +14,7 @@ use axum::http::{HeaderMap, StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use axum::routing::post;
 use bytesize::ByteSize;
-use crash::{Attachment, Channel, Fields};
+use crash::{Channel, Fields};
 use rate::RateLimiter;
 use report::Report;
 use serde::Deserialize;
@@ -73,17 +73,13 @@ async fn submit(
 /// Gives the body of the answer, which the client keeps as the report's id.
 async fn accept(app: &App, query: &str, headers: &HeaderMap, body: Body) -> ApiResult<String> {
     let limit = app.submit.max_report.min(app.intake.max_upload());
-    let report = Report::read(Multipart::new(headers, body, limit)?, &app.blobs).await?;
+    let report = Report::read(Multipart::new(headers, body, limit)?, app.records.blobs()).await?;
     let (name, dump) = report.dump.filter(|(_, dump)| dump.size() > 0).ok_or_else(|| {
         ApiError::bad_request("the report has no dump; send it as the part `upload_file_minidump`")
     })?;
-    let mut fields = Fields { name, ..report.annotations.into_fields(query) };
-    for (name, spool) in report.attachments {
-        let blob = app.blobs.put(spool).await?;
-        fields.attachments.push(Attachment { name, blob: blob.hash, size: blob.size });
-    }
+    let fields = Fields { name, ..report.annotations.into_fields(query) };
     let expects_antenna = fields.annotations.contains_key("ProductName");
-    let id = app.intake.accept(dump, fields, Channel::CallHome).await?;
+    let id = app.intake.accept_with(dump, report.attachments, fields, Channel::CallHome).await?;
     Ok(if expects_antenna { format!("CrashID=bp-{id}\n") } else { id.to_string() })
 }
 

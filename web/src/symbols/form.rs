@@ -56,7 +56,7 @@ async fn read_form(app: &App, label: &mut Label, mut form: Multipart) -> ApiResu
 }
 
 async fn spool(app: &App, form: &mut Multipart) -> ApiResult<Spool> {
-    let mut spool = app.blobs.spool();
+    let mut spool = app.records.blobs().spool();
     while let Some(bytes) = form.chunk().await? {
         spool.append(&bytes).await.context("cannot store the file")?;
     }

@@ -9,6 +9,7 @@ use axum::extract::{Path, Query, State};
 use axum::http::{HeaderMap, header, uri::Authority};
 use axum::response::{IntoResponse, Response};
 use futures_util::TryStreamExt;
+use records::symbols::tickets;
 use serde::Deserialize;
 use symbolicate::Wanted;
 use symbolicate::service::Label;
@@ -38,7 +39,7 @@ pub async fn create(State(app): State<App>, headers: HeaderMap) -> ApiResult<Res
     let scheme = if first("x-forwarded-proto") == Some("https") { "https" } else { "http" };
     let host = first("x-forwarded-host").or(first("host")).and_then(|host| host.parse().ok());
     let host: Authority = host.ok_or_else(|| ApiError::bad_request("the request has no Host"))?;
-    let ticket = app.symbols.open_ticket().await?;
+    let ticket = tickets::open(app.db()).await?;
     let url = format!("{scheme}://{host}/v1/uploads:put?ticket={ticket}");
     Ok(reply(&[("uploadUrl", &url), ("uploadKey", &ticket)]))
 }
@@ -55,7 +56,7 @@ pub async fn put(
     headers: HeaderMap,
     body: Body,
 ) -> ApiResult<()> {
-    if !app.symbols.has_ticket(&ticket).await? {
+    if tickets::get(app.db(), &ticket).await?.is_none() {
         return Err(unknown_ticket());
     }
     let (body, limit) = (body.into_data_stream(), app.intake.max_upload());

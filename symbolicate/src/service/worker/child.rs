@@ -8,13 +8,13 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
 use anyhow::Result;
-use crash::{Crash, Frame, Upload, contain_panic};
+use crash::{Frame, Upload, contain_panic};
+use records::analyses::Reading;
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::protocol::{Analysed, AnalysedCrash, Fault, Message, Setup, Task};
-use crate::service::gaps::Gap;
+use super::protocol::{Analysed, Fault, Message, Setup, Task};
 use crate::sources::caches::{Stamp, stamp};
 use crate::sources::expand::expand;
 use crate::sources::locks::lock;
@@ -79,18 +79,10 @@ fn analyse(analyzer: &Analyzer, path: &Path, upload: &Upload) -> Result<Analysed
         let more = if more.is_empty() { String::new() } else { format!("; {} more", more.len()) };
         format!("{}: {}{more}", upload.fields.name, named.join("; "))
     });
-    Ok(Analysed { crashes: crashes.into_iter().map(encode).collect::<Result<_, _>>()?, error })
-}
-
-fn encode(crash: Crash) -> Result<AnalysedCrash, Error> {
-    Ok(AnalysedCrash {
-        id: crash.id.clone(),
-        named_frames: crash.stacks().flatten().filter(|it| it.function.is_some()).count() as u64,
-        gap: Gap::of(&crash),
-        labels: [&crash.product, &crash.version, &crash.customer].map(Clone::clone),
-        document: store::document::encode(crash)
-            .map_err(|cause| Error::Unsupported(format!("{cause:#}")))?,
-    })
+    let readings = crashes.into_iter().map(|crash| Reading::new(crash, &upload.fields));
+    let readings = readings.collect::<Result<_>>();
+    let readings = readings.map_err(|cause| Error::Unsupported(format!("{cause:#}")))?;
+    Ok(Analysed { readings, error })
 }
 
 /// A file in a folder can be rebuilt at any time, and must not lend its names to the old build.

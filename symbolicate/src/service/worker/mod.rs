@@ -15,7 +15,7 @@ use futures_util::future::BoxFuture;
 use serde::de::DeserializeOwned;
 
 pub use child::run_worker;
-pub use protocol::{Analysed, AnalysedCrash, Fault, Labels, Task};
+pub use protocol::{Analysed, Fault, Task};
 pub use settings::WorkerSettings;
 
 use crate::sources::locks::lock;

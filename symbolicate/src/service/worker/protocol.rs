@@ -5,13 +5,12 @@
 
 use std::path::{Path, PathBuf};
 
-use base64::prelude::{BASE64_STANDARD, Engine};
 use bytesize::ByteSize;
-use crash::{CrashId, Upload};
-use serde::{Deserialize, Deserializer, Serialize, Serializer};
+use crash::Upload;
+use records::analyses::Reading;
+use serde::{Deserialize, Serialize};
 
 use crate::Wanted;
-use crate::service::gaps::Gap;
 use crate::sources::download::Download;
 use crate::symbol_file::SymbolInfo;
 
@@ -25,7 +24,7 @@ pub struct Setup {
 pub enum Task {
     /// Gives [`Analysed`].
     Analyse { path: PathBuf, upload: Box<Upload>, generation: Option<i64> },
-    /// Gives the `Plain` files inside.
+    /// Gives the expanded files inside.
     Expand { path: PathBuf, into: PathBuf },
     /// Gives each [`SymbolInfo`].
     Inspect { path: PathBuf },
@@ -70,7 +69,7 @@ impl Task {
 
     pub fn span(&self) -> tracing::Span {
         match self {
-            Self::Analyse { upload, .. } => tracing::info_span!("symbolicate", upload = %upload.id),
+            Self::Analyse { upload, .. } => records::upload_span!("symbolicate", upload.id),
             _ => tracing::Span::current(),
         }
     }
@@ -110,29 +109,7 @@ impl From<crate::Error> for Fault {
 
 #[derive(Default, Serialize, Deserialize)]
 pub struct Analysed {
-    pub crashes: Vec<AnalysedCrash>,
+    pub readings: Vec<Reading>,
     /// What could not be read, naming the file.
     pub error: Option<String>,
-}
-
-/// A row of `analyses`, ready to be written.
-#[derive(Serialize, Deserialize)]
-pub struct AnalysedCrash {
-    pub id: CrashId,
-    pub named_frames: u64,
-    pub labels: Labels,
-    pub gap: Option<Gap>,
-    #[serde(serialize_with = "to_base64", deserialize_with = "from_base64")]
-    pub document: Vec<u8>,
-}
-
-/// A crash's product, version and customer.
-pub type Labels = [Option<String>; 3];
-
-fn to_base64<S: Serializer>(bytes: &[u8], serializer: S) -> Result<S::Ok, S::Error> {
-    serializer.serialize_str(&BASE64_STANDARD.encode(bytes))
-}
-
-fn from_base64<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<u8>, D::Error> {
-    BASE64_STANDARD.decode(<&str>::deserialize(deserializer)?).map_err(serde::de::Error::custom)
 }

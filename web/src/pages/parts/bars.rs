@@ -1,11 +1,12 @@
 //! Horizontal bar charts. Widths are percentages, so that text keeps its size on any screen.
 
 use askama::Template;
-use bucket::service::{Bucket, Status};
+use crash::BucketStatus as Status;
+use records::buckets::Bucket;
 
 use crate::pages::Address;
 use crate::pages::text::{Quantity, Wording, percent};
-use crate::tally::{Breakdown, Component, Counted, Dimension};
+use records::tally::{Breakdown, Component, Counted, Dimension};
 
 /// Narrower buckets join the rest of their component.
 const NARROWEST_PERCENT: f64 = 0.8;

@@ -5,7 +5,7 @@ use jiff::Timestamp;
 
 use crate::pages::Address;
 use crate::pages::text::Quantity;
-use crate::tally::{DAY, HOUR, Timeline};
+use records::tally::{DAY, HOUR, Timeline};
 
 const PLOT_HEIGHT: f64 = 132.0;
 const MOST_TICKS: usize = 8;

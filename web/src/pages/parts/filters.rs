@@ -2,11 +2,11 @@
 
 use askama::Template;
 use bucket::compare_versions;
-use bucket::service::Status;
+use crash::BucketStatus as Status;
 
 use crate::pages::Address;
 use crate::pages::text::{Quantity, Wording};
-use crate::tally::{Dimension, Selection};
+use records::tally::{Dimension, Selection};
 
 const MOST_CHOICES: usize = 200;
 const PERIODS: [(&str, &str); 5] = [

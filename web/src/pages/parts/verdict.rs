@@ -2,8 +2,9 @@
 
 use anyhow::Result;
 use askama::Template;
-use bucket::compare_versions;
-use bucket::service::{Bucket, CrashRow, Status};
+use bucket::service::Standing;
+use records::buckets::Bucket;
+use records::crashes::CrashRow;
 
 use super::Stack;
 use crate::pages::text::{Moment, Quantity, Wording, percent};
@@ -24,11 +25,9 @@ pub struct Verdict {
 impl Verdict {
     /// `own` is how many of the bucket's crashes came with this one.
     pub fn new(bucket: Bucket, crash: &CrashRow, own: usize, stack: Option<&Stack>) -> Self {
-        let is_new = bucket.count <= own as i64 && bucket.triaged_at.is_none();
-        let (headline, advice) = match is_new {
-            true => ("New problem".to_owned(), "No earlier crash matches this one.".to_owned()),
-            false => (format!("Known problem, {}", standing(&bucket)), advice(&bucket, crash)),
-        };
+        let standing = Standing::of(&bucket, crash, own);
+        let is_new = matches!(standing, Standing::New);
+        let (headline, advice) = (headline(&standing), advice(&standing, &bucket, crash));
         let summary = summary(&headline, &bucket, crash, stack);
         Self {
             crash_link: format!("/crashes/{}", crash.id),
@@ -47,26 +46,27 @@ pub async fn similar(app: &App, bucket: &Bucket) -> Result<Vec<(Bucket, String)>
     Ok(similar.into_iter().map(|(bucket, score)| (bucket, percent(score.into()))).collect())
 }
 
-fn standing(bucket: &Bucket) -> String {
-    match (bucket.status, &bucket.fixed_in) {
-        (Status::Resolved, Some(version)) => format!("fixed in {version}"),
-        (Status::Resolved, None) => "fixed".to_owned(),
-        (Status::Open, _) if bucket.regressed_at.is_some() => "back after a fix".to_owned(),
-        (Status::Open, _) => "still open".to_owned(),
-        (Status::Ignored, _) => "ignored".to_owned(),
-    }
+fn headline(standing: &Standing) -> String {
+    let state = match standing {
+        Standing::New => return "New problem".to_owned(),
+        Standing::Fixed { fixed_in: Some(version), .. } => &format!("fixed in {version}"),
+        Standing::Fixed { fixed_in: None, .. } => "fixed",
+        Standing::Regressed { .. } => "back after a fix",
+        Standing::Open => "still open",
+        Standing::Ignored => "ignored",
+    };
+    format!("Known problem, {state}")
 }
 
-fn advice(bucket: &Bucket, crash: &CrashRow) -> String {
+fn advice(standing: &Standing, bucket: &Bucket, crash: &CrashRow) -> String {
     let since = bucket.first_seen.map(|at| format!(", the first {}", at.ago())).unwrap_or_default();
     let seen = format!("{}{since}.", bucket.count.of("crash"));
-    match (bucket.status, &bucket.fixed_in, &crash.version) {
-        (Status::Resolved, Some(fixed), version)
-            if !version.is_empty() && compare_versions(version, fixed).is_lt() =>
-        {
-            format!("This crash is from {version}: upgrade to {fixed} or later. {seen}")
+    match standing {
+        Standing::New => "No earlier crash matches this one.".to_owned(),
+        Standing::Fixed { fixed_in: Some(fixed), needs_upgrade: true } => {
+            format!("This crash is from {}: upgrade to {fixed} or later. {seen}", crash.version)
         }
-        (Status::Open, Some(fixed), _) if bucket.regressed_at.is_some() => {
+        Standing::Regressed { fixed_in: Some(fixed) } => {
             format!("It was fixed in {fixed}, and has crashed since. {seen}")
         }
         _ => seen,
