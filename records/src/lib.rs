@@ -94,7 +94,8 @@ const STEP: usize = 256;
 /// process, so that the upload's id finds all of its log lines.
 #[macro_export]
 macro_rules! upload_span {
-    ($stage:literal, $id:expr) => {
-        tracing::info_span!(parent: tracing::info_span!("upload", upload = %$id), $stage, upload = %$id)
-    };
+    ($stage:literal, $id:expr) => {{
+        let upload = tracing::info_span!("upload", upload = %$id);
+        tracing::info_span!(parent: &upload, $stage, upload = %$id)
+    }};
 }
