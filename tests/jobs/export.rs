@@ -16,7 +16,7 @@ fn duckdb_answers_the_query_in_the_manual() {
     let (install, s3) = (Install::new(), S3Bucket::new());
     let server = install.start();
     populate(&server, &s3.url("archive"));
-    for key in s3.keys("archive/crashes/") {
+    for key in [s3.keys("archive/crashes/"), s3.keys("archive/uploads/")].concat() {
         std::fs::create_dir_all(install.path(&key).parent().unwrap()).unwrap();
         std::fs::write(install.path(&key), s3.get(&key)).unwrap();
     }
