@@ -11,6 +11,8 @@ pub const ARCHIVES: usize = 2;
 pub struct Model {
     pub live: Records,
     pub archives: [Archived; ARCHIVES],
+    /// The customers whose erasure this server remembers, so that repeating it is no error.
+    erased: BTreeSet<&'static str>,
 }
 
 /// What a server or an archive holds. Tiers are not here, since they may change no answer.
@@ -51,7 +53,7 @@ pub enum Outcome {
 impl Model {
     /// Gives `None` if the operation makes no sense now, or the model cannot tell what it leads to.
     pub fn apply(&mut self, operation: Operation) -> Option<Outcome> {
-        let Self { live, archives } = self;
+        let Self { live, archives, erased } = self;
         let only_if = |holds: bool| holds.then_some(());
         match operation {
             Operation::Upload(sending) => _ = live.uploads.insert(sending),
@@ -75,7 +77,7 @@ impl Model {
             Operation::Restore(Archive(it), _) => only_if(archives[it] != Archived::Nothing)?,
             Operation::TakeOver(Archive(it), _) => {
                 let Archived::Exactly(records) = archives[it].clone() else { return None };
-                *archives = Default::default();
+                (*archives, *erased) = Default::default();
                 (*live, archives[it]) = (records.clone(), Archived::Exactly(records));
             }
             Operation::Kill(_) => {}
@@ -83,7 +85,7 @@ impl Model {
         Some(Outcome::Done)
     }
 
-    fn erase(&mut self, customer: &str) -> Outcome {
+    fn erase(&mut self, customer: &'static str) -> Outcome {
         let (theirs, others): (Vec<&Sending>, Vec<_>) =
             self.live.uploads.iter().partition(|it| it.customer == Some(customer));
         let files = |it: &&Sending| [Some(it.file), it.attachment].into_iter().flatten();
@@ -105,7 +107,11 @@ impl Model {
             }
         }
         self.live.remove(customer);
-        if uploads == 0 { Outcome::NoSuchCustomer } else { Outcome::Erased { uploads } }
+        if uploads == 0 && !self.erased.contains(customer) {
+            return Outcome::NoSuchCustomer;
+        }
+        self.erased.insert(customer);
+        Outcome::Erased { uploads }
     }
 }
 

@@ -102,7 +102,7 @@ fn an_upload_without_a_crash_fails_with_its_name_and_cause() {
 }
 
 #[test]
-fn a_dump_that_is_sent_again_counts_once_and_gathers_its_fields() {
+fn a_dump_that_is_sent_again_counts_once_and_keeps_each_sender_s_labels() {
     let install = Install::new();
     let server = install.start();
     let dump = fixture_bytes(&format!("crashes/{WINDOWS_DUMP}"));
@@ -112,7 +112,9 @@ fn a_dump_that_is_sent_again_counts_once_and_gathers_its_fields() {
     assert_eq!(add(&server, "windows-4.2.0/till.exe")["repairs"], 1);
     add(&server, "windows-4.2.0/till.pdb");
     let crash = latest(&server, &crash);
-    assert_eq!([&crash["product"], &crash["customer"]], ["till", "Acme"]);
+    assert_eq!([&crash["product"], &crash["customer"]], ["other", "Acme"]);
     assert_eq!(top_function(&crash), Some(TOP_FUNCTION));
     assert_eq!(server.settled()["crashes"], 1);
+    let total = |filter| server.get(&format!("/api/v1/crashes?{filter}"))["total"].take();
+    assert_eq!(["product=till", "product=till&customer=Acme"].map(total), [1, 0]);
 }
