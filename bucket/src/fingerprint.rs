@@ -33,6 +33,7 @@ impl Fingerprint {
 }
 
 pub fn fingerprint(crash: &Crash, rules: &Rules) -> Fingerprint {
+    let crash = &*crash.without_borrowed();
     let Findings { stack, condition, signature, component, forced } = Findings::new(crash, rules);
     Fingerprint {
         component: component.name.replace(char::is_control, " "),

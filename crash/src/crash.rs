@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use crate::{Address, CrashId, Frame, MissingSymbols, Module};
+use crate::{Address, Borrowed, CrashId, Frame, MissingSymbols, Module, UploadId};
 
 /// One failure of a process.
 ///
@@ -32,6 +32,11 @@ pub struct Crash {
     pub product: Option<String>,
     pub version: Option<String>,
     pub customer: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub pid: Option<u32>,
+    /// The system's id for the crashing thread.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub thread_id: Option<u64>,
     /// The name of the crashing thread.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub thread_name: Option<String>,
@@ -50,6 +55,23 @@ pub struct Crash {
     /// What this answer lacks and why, such as a truncated input, in sentences.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub notes: Vec<String>,
+    /// Every account of the crash, with the one that is shown first.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub reports: Vec<Report>,
+    /// What came from the other reports.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub borrowed: Vec<Borrowed>,
+}
+
+/// Where one account of a crash is.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Report {
+    /// Only a server has uploads.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub upload: Option<UploadId>,
+    pub source: String,
+    pub format: String,
 }
 
 impl Crash {
@@ -87,6 +109,8 @@ pub struct Thread {
 impl Thread {
     /// The name under which Apple's reports list the stack of an exception among the threads.
     pub const THROWN: &str = "Last Exception Backtrace";
+    /// The name under which a JVM's dump lists the Java frames from its `hs_err` file.
+    pub const JAVA: &str = "Java frames";
 }
 
 /// One exception of a chain.

@@ -1,17 +1,20 @@
 //! The types that every stage shares. Nothing here does I/O.
 
+mod borrow;
 mod crash;
 mod error;
 mod event;
 mod frame;
 mod id;
+pub mod identity;
 mod module;
 mod role;
 mod status;
 mod upload;
 mod wording;
 
-pub use crash::{Cause, Crash, Os, Thread};
+pub use borrow::Borrowed;
+pub use crash::{Cause, Crash, Os, Report, Thread};
 pub use error::{ReadError, contain_panic};
 pub use event::{Lane, PROCESSED, Processed, UploadEvent};
 pub use frame::{Address, Frame, Trust};

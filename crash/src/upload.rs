@@ -6,7 +6,7 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 use strum::{EnumString, IntoStaticStr};
 
-use crate::{BlobHash, Crash, ModuleBase, UploadId};
+use crate::{BlobHash, Borrowed, Crash, ModuleBase, UploadId};
 
 /// The record of an accepted file. It never changes, so the file can always be worked again.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -117,6 +117,11 @@ impl Fields {
                 read.clone_from(said);
             }
         }
+        crash.borrowed.retain(|part| match part {
+            Borrowed::Product => self.product.is_none(),
+            Borrowed::Version => self.version.is_none(),
+            _ => true,
+        });
         crash.annotations.extend(self.annotations.clone());
     }
 }

@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use crash::identity::Evidence;
 use crash::{Address, BlobHash, Crash, CrashId, Fields, Frame, contain_panic};
 use native::bytes;
 use parse::{Limits, Member};
@@ -24,6 +25,14 @@ pub struct Analyzer {
 #[derive(Clone, Debug, Default, PartialEq, serde::Serialize, serde::Deserialize)]
 pub struct Analysis {
     pub crashes: Vec<Crash>,
+    /// The members of a bundle that could not be read, each with its cause.
+    pub problems: Vec<String>,
+}
+
+/// Every report in one file, before any are joined.
+#[derive(Clone, Debug, Default, PartialEq, serde::Serialize, serde::Deserialize)]
+pub struct Reports {
+    pub reports: Vec<(Crash, Evidence)>,
     /// The members of a bundle that could not be read, each with its cause.
     pub problems: Vec<String>,
 }
@@ -70,6 +79,18 @@ impl Analyzer {
         hash: Option<&BlobHash>,
     ) -> Result<Analysis, Error> {
         contain_panic(|| self.read_file(path, fields, hash, Purpose::Analysis))
+    }
+
+    /// Like [`Analyzer::analyze`], but leaves the reports of one crash apart.
+    pub fn reports(
+        &self,
+        path: &Path,
+        fields: &Fields,
+        hash: Option<&BlobHash>,
+    ) -> Result<Reports, Error> {
+        let Analysis { crashes, problems } = self.analyze(path, fields, hash)?;
+        let reports = crashes.into_iter().map(|crash| (crash, Evidence::default())).collect();
+        Ok(Reports { reports, problems })
     }
 
     /// Unwinds dumps, also with the binaries that are installed on this machine. The

@@ -10,7 +10,7 @@ mod resolve;
 #[cfg(feature = "server")]
 pub mod service;
 
-pub use analyzer::{Analysis, Analyzer};
+pub use analyzer::{Analysis, Analyzer, Reports};
 pub use crash::ReadError as Error;
 pub use input::is_cut_off;
 pub use symbols::{Chain, Finder, Found, LocalSymbols, Wanted, matching, sources, symbol_file};
