@@ -1,5 +1,7 @@
 //! The `analyze` command's contract: order, streams and exit statuses.
 
+mod joins;
+
 use serde_json::Value;
 
 use crate::harness::{Run, fixture, java_log, stackhasher};

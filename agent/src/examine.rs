@@ -138,11 +138,15 @@ impl Examination<'_> {
             if piece.length == 0 {
                 return Ok(if is_open { Outcome::Growing } else { Outcome::Done });
             }
-            start += piece.length as u64;
-            let move_mark = Bookmarks::at(&owner, log, start)?;
+            let end = start + piece.length as u64;
+            let move_mark = Bookmarks::at(&owner, log, end)?;
             if piece.has_crash {
-                self.report_piece(&text[..piece.length], member)?;
+                let length = start.min(pieces::LEAD_UP_BYTES as u64);
+                let before = read_at(log, start - length, length)?;
+                let piece = pieces::with_lead_up(&before, &text[..piece.length], crashes_in);
+                self.report_piece(&piece, member)?;
             }
+            start = end;
             move_mark(&mut self.state.saved_mut().marks);
         }
     }
@@ -152,7 +156,7 @@ impl Examination<'_> {
             tracing::warn!("{} holds a crash, but --extract sends no logs", self.name);
             return Ok(());
         }
-        // The server would take the same trace under the same name for a repeat.
+        // By this ending the server knows a piece, and takes none for a repeat of another.
         let name = format!("{}#{}", self.name_of(member), random_hex()?);
         Ok(self.state.add_copy(self.fields(name), text)?)
     }

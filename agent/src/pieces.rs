@@ -6,6 +6,8 @@ pub const WINDOW_BYTES: usize = 4 << 20;
 const LOOKAHEAD_BYTES: usize = 1 << 20;
 /// The end of a text without a crash is read again, since it may be the start of one.
 const REREAD_BYTES: usize = 8 << 10;
+/// The most that is sent again of what came before a piece.
+pub const LEAD_UP_BYTES: usize = 16 << 10;
 /// Well under the server's default limit for an upload.
 const MOST_CRASHES: usize = 2000;
 
@@ -52,6 +54,23 @@ pub fn first(text: &[u8], settled: Option<usize>, crashes: impl Fn(&[u8]) -> Vec
         }
         None => Piece { length: 0, has_crash: false },
     }
+}
+
+/// Puts before a piece the lines that lead up to it, by which the server knows its first crash in
+/// a copy of the whole log. They start after the last crash in `before`, which has been sent.
+pub fn with_lead_up(before: &[u8], piece: &[u8], crashes: impl Fn(&[u8]) -> Vec<u64>) -> Vec<u8> {
+    let Ok(taken) = parse::after_last_crash(before, &parse::Limits::default()) else {
+        return piece.to_vec();
+    };
+    // A full window starts in the middle of a line.
+    let taken = taken.max(usize::from(before.len() >= LEAD_UP_BYTES));
+    let mut starts: Vec<usize> = line_ends(before).chain([0]).collect();
+    starts.reverse();
+    // No more of the log leaves the machine than is of use, allowing for empty lines.
+    let taken = taken.max(starts.len().saturating_sub(2 * crash::identity::LEAD_UP_LINES));
+    let lead_up = starts.get(taken).map_or(&[][..], |start| &before[*start..]);
+    let longer = [lead_up, piece].concat();
+    if lead_up.is_empty() || crashes(&longer) == crashes(piece) { longer } else { piece.to_vec() }
 }
 
 /// Whether the last line has its end.
@@ -113,6 +132,16 @@ mod tests {
         }
         assert_eq!(found.concat(), [30; 5001]);
         assert!(found.iter().all(|piece| piece.len() < 2 * MOST_CRASHES));
+    }
+
+    #[test]
+    fn a_lead_up_starts_after_the_last_crash() {
+        let trace = "java.lang.Error: no\n\tat a.B.c(B.java:1)\n\tat a.B.d(B.java:2)\n";
+        let sent = |before: &str| with_lead_up(before.as_bytes(), b"!\n a\n", crashes);
+        assert_eq!(sent(&format!("one\n{trace}two\nthree\n")), b"two\nthree\n!\n a\n");
+        assert_eq!(sent(trace), b"!\n a\n");
+        assert_eq!(sent("one\n"), b"one\n!\n a\n");
+        assert_eq!(sent("!\n"), b"!\n a\n");
     }
 
     #[test]

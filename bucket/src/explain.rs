@@ -32,6 +32,7 @@ pub enum FrameUse {
 }
 
 pub fn explain(crash: &Crash, rules: &Rules) -> Explanation {
+    let crash = &*crash.without_borrowed();
     let findings = Findings::new(crash, rules);
     let frame_use = |at| match crash.thrown_from() {
         Some(_) => FrameUse::Skipped { rule: "thrown elsewhere".to_owned() },

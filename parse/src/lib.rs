@@ -6,6 +6,7 @@
 
 mod container;
 mod error;
+mod evidence;
 mod format;
 mod limits;
 mod line;
@@ -20,5 +21,5 @@ pub use container::{Member, decompressed, is_container, member_path, unpack};
 pub use error::Error;
 pub use format::write_extract;
 pub use limits::Limits;
-pub use log::read_log;
+pub use log::{Logged, after_last_crash, read_log, read_reports};
 pub use name::function_name;

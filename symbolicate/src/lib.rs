@@ -4,8 +4,10 @@
 //! what a [`Finder`] from `symbols` gives. `service` runs it as a stage of the server.
 
 mod analyzer;
+mod dating;
 mod input;
 mod installed;
+mod joining;
 mod resolve;
 #[cfg(feature = "server")]
 pub mod service;

@@ -83,6 +83,8 @@ fn lines(crash: &Crash) -> Vec<String> {
         let id = missing.debug_id.as_deref().or(missing.code_id.as_deref()).unwrap_or("no id");
         lines.push(format!("  missing symbols: {} ({id})", missing.module));
     }
+    let others = crash.reports.iter().skip(1);
+    lines.extend(others.map(|it| format!("  also reported in: {} ({})", it.source, it.format)));
     lines.extend(crash.notes.iter().map(|note| format!("  note: {note}")));
     lines
 }

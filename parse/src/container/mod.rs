@@ -7,11 +7,13 @@ mod readers;
 mod spool;
 #[cfg(test)]
 mod tests;
+mod times;
 
 use std::fs::File;
 use std::io::{self, BufReader, Read, Seek};
 use std::path::{Path, PathBuf};
 
+use jiff::Timestamp;
 use tempfile::TempPath;
 use zip::{ZipArchive, result::ZipError};
 
@@ -29,6 +31,8 @@ pub struct Member {
     /// Why the member is incomplete, in a sentence. One that could not be opened at all, such as
     /// a password-protected archive inside a bundle, has this and no bytes.
     pub damage: Option<String>,
+    /// The time of its entry in the innermost tar or zip.
+    pub written_at: Option<Timestamp>,
     place: Place,
 }
 
@@ -87,11 +91,12 @@ pub fn unpack(path: &Path, limits: &Limits, scratch_dir: &Path) -> Result<Vec<Me
         scratch_dir,
         members: Vec::new(),
         first_fault: None,
+        written_at: None,
     };
     match Kind::of(&head) {
         None => {
             let place = Place::Original(path.to_owned());
-            return Ok(vec![Member { name: String::new(), damage: None, place }]);
+            return Ok(vec![Member { name: String::new(), damage: None, written_at: None, place }]);
         }
         Some(Kind::Zip) => bundle.zip(file, "", 1)?,
         Some(_) => bundle.add(&mut file, "", "file", 0)?,
@@ -108,6 +113,8 @@ struct Bundle<'a> {
     scratch_dir: &'a Path,
     members: Vec<Member>,
     first_fault: Option<Error>,
+    /// The time of the entry that is being read.
+    written_at: Option<Timestamp>,
 }
 
 impl Bundle<'_> {
@@ -158,6 +165,7 @@ impl Bundle<'_> {
                 Err(cause) => return self.lose(name, damaged(name, "tar", cause)),
             };
             let path = self.enter(name, &String::from_utf8_lossy(&entry.path_bytes()))?;
+            self.written_at = times::of_tar(entry.header());
             let (kind, size) = (entry.header().entry_type(), entry.size());
             if kind.is_file() || kind.is_gnu_sparse() || kind.is_contiguous() {
                 self.budget.check_room(&path, size)?;
@@ -188,6 +196,7 @@ impl Bundle<'_> {
             match archive.by_index(index) {
                 Ok(entry) if !entry.is_file() => {}
                 Ok(mut entry) => {
+                    self.written_at = times::of_zip(&entry);
                     self.budget.check_room(&path, entry.size())?;
                     self.add(&mut entry, &path, "zip", depth)?;
                 }
@@ -207,6 +216,7 @@ impl Bundle<'_> {
         while let Ok(Some(mut entry)) = zip::read::read_zipfile_from_stream(&mut input) {
             let path = self.enter(name, entry.name())?;
             if entry.is_file() {
+                self.written_at = times::of_zip(&entry);
                 self.add(&mut entry, &path, "zip", depth)?;
             }
         }
@@ -214,6 +224,7 @@ impl Bundle<'_> {
     }
 
     fn mail(&mut self, input: &mut dyn Read, name: &str, depth: usize) -> Result<(), Error> {
+        self.written_at = None;
         let mut message = Vec::new();
         if let Err(cause) = input.take(mail::MAX_BYTES + 1).read_to_end(&mut message) {
             self.lose(name, damaged(name, "mail", cause))?;
@@ -258,7 +269,12 @@ impl Bundle<'_> {
     fn push(&mut self, name: &str, path: TempPath, fault: Option<Error>) -> Result<(), Error> {
         let damage = fault.as_ref().map(Error::to_string);
         self.first_fault = self.first_fault.take().or(fault);
-        self.members.push(Member { name: name.to_owned(), damage, place: Place::Scratch(path) });
+        self.members.push(Member {
+            name: name.to_owned(),
+            damage,
+            written_at: self.written_at,
+            place: Place::Scratch(path),
+        });
         Ok(())
     }
 }

@@ -1,6 +1,7 @@
 //! The last words of the C or C++ runtime, from a program that printed no stack.
 
 use crash::Crash;
+use crash::identity::LastWords;
 
 use super::{Format, Found, lines};
 use crate::line::Line;
@@ -17,10 +18,23 @@ pub const FORMAT: Format = Format {
 };
 
 fn read(lines: &[Line]) -> Vec<Found> {
-    (0..lines.len()).filter_map(|at| last_words(lines, at)).collect()
+    (0..lines.len()).filter_map(|at| report(lines, at)).collect()
 }
 
-fn last_words(lines: &[Line], at: usize) -> Option<Found> {
+/// What this line says, in the form in which a core has it too.
+pub fn last_words(lines: &[Line], at: usize) -> Option<LastWords> {
+    let message = report(lines, at)?.crash.message;
+    let text = &lines[at].text;
+    Some(if text.contains("terminate called") || text.contains("terminating ") {
+        LastWords::Terminate(message.filter(|message| !message.starts_with("terminate called")))
+    } else if text.contains(": Assertion `") {
+        LastWords::Check(text.clone())
+    } else {
+        LastWords::Check(message?)
+    })
+}
+
+fn report(lines: &[Line], at: usize) -> Option<Found> {
     let words = pattern!(
         r"terminate called (?:after throwing an instance of '(.+)'|without an active exception)$",
         r"|terminating (?:with|due to) uncaught exception of type (\S+?)(?:: (.*))?$",

@@ -75,6 +75,7 @@ fn report(fields: &[Line], lines: &[Line], start: usize) -> Found {
         reason: signal.map(|signal| format!("SIG{}{}", signal.str(1), signal.str(2))),
         crashed_at: lines::first(pattern!(r"^Timestamp: .*"), fields)
             .and_then(|line| time::find(line.str(0))),
+        pid: process.as_ref().and_then(|process| process.number(1)),
         product: process.and_then(|process| process.string(2)),
         modules: lines[..end]
             .iter()

@@ -1,5 +1,6 @@
 //! The line that the Linux kernel logs when a program faults.
 
+use crash::identity::Circumstances;
 use crash::{Address, Crash, Frame, Os};
 
 use super::{Format, Found, native};
@@ -64,7 +65,8 @@ fn fault(lines: &[Line], at: usize) -> Option<Found> {
         frames: vec![frame],
         ..Crash::default()
     };
-    Some(Found { ids: Vec::from_iter(fault.number(2)), ..Found::new(crash, at..at + 1) })
+    let known = Circumstances { pc: address, ..Circumstances::default() };
+    Some(Found { ids: Vec::from_iter(fault.number(2)), known, ..Found::new(crash, at..at + 1) })
 }
 
 /// Lines of registers, in which ARM64 gives the place.
@@ -93,5 +95,6 @@ fn arm64_fault(lines: &[Line], at: usize) -> Option<Found> {
         frames: Vec::from_iter((frame != Frame::default()).then_some(frame)),
         ..Crash::default()
     };
-    Some(Found { ids: Vec::from_iter(fault.number(2)), ..Found::new(crash, at..at + 1) })
+    let known = Circumstances { pc: address, ..Circumstances::default() };
+    Some(Found { ids: Vec::from_iter(fault.number(2)), known, ..Found::new(crash, at..at + 1) })
 }

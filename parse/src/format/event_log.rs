@@ -1,5 +1,7 @@
 //! The Windows Event Log's "Application Error" (1000), as text in any language or as XML.
 
+use crash::Address;
+
 use super::{Format, Found, lines, wer, windows};
 use crate::line::Line;
 use crate::pattern::{all_groups, groups, pattern};
@@ -137,5 +139,7 @@ fn xml_event(xml: &str, lines: std::ops::Range<usize>) -> Option<Found> {
     };
     crash.crashed_at = groups(pattern!(r#"SystemTime=["']([^"']+)"#), xml)
         .and_then(|time| time::find(time.str(1)));
-    Some(Found { kinds: vec![kind], ..Found::new(crash, lines) })
+    let pid = data.get(8).filter(|_| kind == "event xml").and_then(|pid| pid.parse().ok());
+    let ids = Vec::from_iter(pid.map(|Address(pid)| pid));
+    Some(Found { ids, kinds: vec![kind], ..Found::new(crash, lines) })
 }

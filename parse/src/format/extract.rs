@@ -6,6 +6,7 @@
 use std::collections::BTreeSet;
 use std::fmt::Display;
 
+use crash::identity::Circumstances;
 use crash::{Crash, Frame, Module, Thread, Trust};
 use percent_encoding::{AsciiSet, CONTROLS, percent_decode_str, utf8_percent_encode};
 use serde::de::{DeserializeOwned, IntoDeserializer, value};
@@ -44,7 +45,7 @@ const ESCAPED: &AsciiSet = &CONTROLS
     .add(b'\\')
     .add(b'{');
 
-/// Writes the reason, threads and module ids of `crash`. Its message, annotations, paths and
+/// Writes the reason, threads and the ids of process, dump and modules of `crash`. Its message, annotations, paths and
 /// function names are left out.
 pub fn write_extract(crash: &Crash) -> String {
     let mut text = format!("stackhasher extract: {VERSION};\n");
@@ -58,6 +59,8 @@ pub fn write_extract(crash: &Crash) -> String {
     say("system", &[value(&crash.os.map(|os| os.as_str())), value(&crash.cpu)]);
     say("time", &[value(&crash.crashed_at)]);
     say("product", &[value(&crash.product), value(&crash.version)]);
+    say("process", &[value(&crash.pid), value(&crash.thread_id)]);
+    say("dump", &[value(&Some(&crash.id))]);
     let others = crash
         .threads
         .iter()
@@ -89,7 +92,7 @@ pub fn write_extract(crash: &Crash) -> String {
         &[value(&crash.threads.len().checked_sub(OTHER_THREADS).filter(|count| *count > 0))],
     );
     for module in crash.modules.iter().filter(|module| used.contains(&module.name)) {
-        let Module { name, code_id, debug_id, debug_file, version, .. } = module;
+        let Module { name, code_id, debug_id, debug_file, version, base, .. } = module;
         let debug_file = debug_file.as_deref().map(crash::base_name);
         say(
             "module",
@@ -99,6 +102,7 @@ pub fn write_extract(crash: &Crash) -> String {
                 value(debug_id),
                 value(&debug_file),
                 value(version),
+                value(base),
             ],
         );
     }
@@ -153,7 +157,9 @@ fn read(lines: &[Line]) -> Vec<Found> {
         }
         let length =
             lines.iter().position(|line| line.text.contains("end:")).map_or(1, |at| at + 1);
-        Some(Found::new(crash, section.start..section.start + length))
+        let dump = Some(std::mem::take(&mut crash.id)).filter(|id| !id.as_str().is_empty());
+        let known = Circumstances { dump, ..Circumstances::default() };
+        Some(Found { known, ..Found::new(crash, section.start..section.start + length) })
     };
     lines::sections(lines, |text| version(text).is_some()).into_iter().filter_map(found).collect()
 }
@@ -170,6 +176,11 @@ fn apply(crash: &mut Crash, key: &str, values: &str) {
         "system" => (crash.os, crash.cpu) = (string(0).and_then(variant), string(1)),
         "time" => crash.crashed_at = string(0).and_then(|time| time.parse().ok()),
         "product" => (crash.product, crash.version) = (string(0), string(1)),
+        "process" => {
+            crash.pid = string(0).and_then(|pid| pid.parse().ok());
+            crash.thread_id = string(1).and_then(|id| id.parse().ok());
+        }
+        "dump" => crash.id = string(0).unwrap_or_default().into(),
         "crashedthread" => crash.thread_name = string(0),
         "thread" => crash.threads.push(Thread {
             name: string(0),
@@ -202,6 +213,7 @@ fn apply(crash: &mut Crash, key: &str, values: &str) {
             debug_id: text(2),
             debug_file: text(3),
             version: text(4),
+            base: address(5),
             ..Module::default()
         }),
         _ => {}

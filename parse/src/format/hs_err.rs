@@ -1,5 +1,6 @@
 //! HotSpot's fatal error log, `hs_err_pid123.log`, and the summary of it on the console.
 
+use crash::identity::Circumstances;
 use crash::{Crash, Frame, Module, Os};
 
 use super::{Format, Found, lines, modules, native};
@@ -76,6 +77,11 @@ fn report(lines: &[Line], start: usize) -> Found {
     let summary = lines.iter().take_while(|line| line.text.starts_with('#')).count();
     Found {
         ids: error.and_then(|error| error.number(3)).into_iter().collect(),
+        known: Circumstances {
+            pc: field(pattern!(r" at pc=(0x\h+), pid=")).and_then(|pc| pc.hex(1)),
+            is_summary: end <= summary,
+            ..Circumstances::default()
+        },
         kinds: vec![if end > summary { "hs_err" } else { "hs_err summary" }],
         ..Found::new(crash, start..start + end.max(summary).max(1))
     }

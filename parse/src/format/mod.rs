@@ -36,11 +36,13 @@ use std::ops::Range;
 use std::sync::LazyLock;
 
 use crash::Crash;
+use crash::identity::Circumstances;
 use regex::Regex;
 
 use crate::line::Line;
 use crate::pattern::any_of;
 use crate::{Error, time};
+pub use abort::last_words;
 pub use extract::write_extract;
 
 /// A format sees only the lines that those before it have left, so a report comes before the
@@ -76,6 +78,9 @@ const FORMATS: &[Format] = &[
     abort::FORMAT,
 ];
 
+/// The formats whose first id is always the process's, and never a thread's.
+const STATE_PID_FIRST: [&str; 6] = ["hs_err", "sanitizer", "apple", "ips", "glog", "windows-event"];
+
 struct Format {
     name: &'static str,
     /// Patterns that match from the first character of a typical line, best of all a frame.
@@ -93,7 +98,11 @@ pub struct Found {
     pub crash: Crash,
     pub lines: Range<usize>,
     /// Process and thread ids, by which another report of the same crash is known.
-    ids: Vec<u64>,
+    pub ids: Vec<u64>,
+    /// What else the format knows of the death.
+    pub known: Circumstances,
+    /// The time of the crash is the report's own, and not that of the log around it.
+    pub is_dated: bool,
     /// The kinds of report that it was read from: the format's name, unless that has several.
     kinds: Vec<&'static str>,
     /// The runtime printed it as the program died.
@@ -157,21 +166,25 @@ pub fn is_json_report(text: &str) -> bool {
     ["\"imageOffset\"", "\"asiBacktraces\"", "\"bug_type\""].iter().any(|key| text.contains(key))
 }
 
-/// The crashes in `lines`, in order. The lines that they take up are emptied.
+/// The crashes in `lines`, in order.
 pub fn read(lines: &mut [Line]) -> Result<Vec<Found>, Error> {
     static CLUES: LazyLock<Vec<Regex>> =
         LazyLock::new(|| FORMATS.iter().map(|format| any_of(format.clues())).collect());
     let text = lines.iter().fold(String::new(), |text, line| text + &line.text + "\n");
     extract::check_version(lines)?;
-    let mut all = Vec::new();
+    let (mut all, mut hidden) = (Vec::new(), Vec::new());
     for (format, _) in FORMATS.iter().zip(&*CLUES).filter(|(_, clue)| clue.is_match(&text)) {
         // Beside a fuller report, however far from it, last words are most likely its own.
         if format.name == abort::FORMAT.name && !all.is_empty() {
             break;
         }
         let mut found = (format.read)(lines);
-        for Found { crash, lines: range, kinds, .. } in &mut found {
+        for Found { crash, lines: range, kinds, ids, is_dated, .. } in &mut found {
             crash.format = format.name.into();
+            if STATE_PID_FIRST.contains(&format.name) {
+                crash.pid = ids.first().and_then(|pid| u32::try_from(*pid).ok());
+            }
+            *is_dated = crash.crashed_at.is_some();
             crash.crashed_at = crash.crashed_at.or_else(|| logged_at(lines, range.start));
             chain::shorten(&mut crash.message);
             crash.causes.iter_mut().for_each(|cause| chain::shorten(&mut cause.message));
@@ -181,16 +194,15 @@ pub fn read(lines: &mut [Line]) -> Result<Vec<Found>, Error> {
             }
         }
         for found in &found {
-            lines
-                .iter_mut()
-                .take(found.lines.end)
-                .skip(found.lines.start)
-                .for_each(|line| line.text.clear());
+            let taken = lines.iter_mut().enumerate().take(found.lines.end).skip(found.lines.start);
+            hidden.extend(taken.map(|(at, line)| (at, std::mem::take(&mut line.text))));
         }
         all.extend(found.into_iter().filter(|found| !found.is_healthy));
     }
     all.sort_by_key(|found| found.lines.start);
-    Ok(repeats::merge(all, lines))
+    let merged = repeats::merge(all, lines);
+    hidden.into_iter().rev().for_each(|(at, text)| lines[at].text = text);
+    Ok(merged)
 }
 
 /// The time of the log record that a trace starts in, which may open a few lines before it.

@@ -144,6 +144,8 @@ fn absorb(kept: &mut Found, mut other: Found) {
     kept.lines.end = kept.lines.end.max(other.lines.end);
     kept.ids.append(&mut other.ids);
     kept.kinds.append(&mut other.kinds);
+    kept.known.is_summary &= other.known.is_summary;
+    kept.known.pc = kept.known.pc.or(other.known.pc);
     kept.is_uncaught |= other.is_uncaught;
     let (crash, other) = (&mut kept.crash, other.crash);
     for (known, more) in [
@@ -155,6 +157,7 @@ fn absorb(kept: &mut Found, mut other: Found) {
     ] {
         *known = known.take().or(more);
     }
+    crash.pid = crash.pid.or(other.pid);
     crash.os = crash.os.or(other.os);
     crash.fault_address = crash.fault_address.or(other.fault_address);
     // A time written for machines has fractions, and a zone that one written for people lacks.

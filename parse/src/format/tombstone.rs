@@ -111,6 +111,7 @@ fn report(lines: &[Line], start: usize) -> Option<Found> {
         modules: lines[..end].iter().filter_map(build_id).collect(),
         frames: crashed.map(|run| run.frames).unwrap_or_default(),
         threads,
+        pid: process.as_ref().and_then(|process| process.number(1)),
         ..Crash::default()
     };
     let ids = process

@@ -63,6 +63,10 @@ impl<'a> Passages<'a> {
         Ok(Some(Passage { text, is_cut }))
     }
 
+    pub fn is_at_end(&self) -> bool {
+        self.end == self.log.len()
+    }
+
     /// Makes the next passage start at this line of the last one, counted from 0.
     pub fn resume_at(&mut self, line: usize) {
         let passage = &self.log[..self.end];

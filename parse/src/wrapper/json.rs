@@ -35,6 +35,7 @@ const TIME: &[&str] = &[
     "__realtime_timestamp",
 ];
 const SOURCE: &[&str] = &["_pid", "pid", "stream", "container_id", "container_name", "pod"];
+const HOST: &[&str] = &["_hostname", "hostname", "host", "host.name", "machinename", "pod"];
 const ERROR_TYPE: &[&str] = &[
     "type",
     "class",
@@ -79,7 +80,9 @@ pub fn open(line: &mut Line) {
         field(&record, SOURCE).map_or(line.source, |source| prefix::source_of(&source.to_string()));
     let time = field(&record, TIME).and_then(time_of).unwrap_or_default();
     let before = &before[..before.floor_char_boundary(shape::LONGEST)];
-    line.prefix = format!("{time} {}{before}", line.prefix).into();
+    let host = field(&record, HOST).map(|host| format!("{host} ")).unwrap_or_default();
+    let host = &host[..host.floor_char_boundary(shape::LONGEST)];
+    line.prefix = format!("{time} {host}{}{before}", line.prefix).into();
     line.text = texts.join("\n");
 }
 

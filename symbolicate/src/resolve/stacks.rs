@@ -59,6 +59,7 @@ pub fn resolve_dump(
         earlier_frames += frames.len();
         if index == 0 {
             (crash.thread_name, crash.frames) = (stack.thread_name, frames);
+            crash.thread_id = Some(stack.thread_id).filter(|id| *id != 0);
         } else {
             crash.threads.push(Thread {
                 id: Some(stack.thread_id),

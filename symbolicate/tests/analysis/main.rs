@@ -7,6 +7,7 @@ mod exidx;
 mod fixtures;
 mod inputs;
 mod limits;
+mod marks;
 mod oracle;
 mod public_paths;
 mod records;

@@ -4,6 +4,7 @@ mod core;
 mod minidump;
 mod stacks;
 
+use crash::identity::Circumstances;
 use crash::{Crash, Module, ReadError};
 use native::names::{MAX_MODULE_BYTES, cut};
 use native::{Cpu, is_elf_core};
@@ -19,6 +20,8 @@ const MAX_MODULES: usize = 20_000;
 pub struct Process<'a> {
     /// Everything but the stacks.
     pub crash: Crash,
+    /// What else tells this death from others.
+    pub circumstances: Circumstances,
     /// The dump lacks part of what it announces.
     pub is_cut_off: bool,
     /// The crashing thread comes first.

@@ -217,6 +217,7 @@ impl Stop {
             self.crash.frames = thread.frames;
         }
         self.crash.threads = self.stacks.into_iter().map(|stack| stack.thread).collect();
+        self.crash.thread_id = self.id.or(self.first_id);
         let ids = self.id.or(self.first_id).into_iter().collect();
         (!self.crash.frames.is_empty())
             .then(|| Found { ids, ..Found::new(self.crash, self.start..self.end) })

@@ -107,8 +107,10 @@ fn session(lines: &[Line], start: usize) -> Option<Found> {
     stacks.retain(|stack| {
         stack.is_listed && stack.claim < Certainty::Faulted && stack.thread.frames != crashed.frames
     });
+    let process = stop.and_then(|(at, _)| groups(pattern!(r"\((\h+)\.\h+\): "), &lines[*at].text));
     let crash = Crash {
         os: Some(Os::Windows),
+        pid: process.and_then(|process| u32::try_from(process.hex(1)?.0).ok()),
         reason: bug_check
             .map(|check| format!("{} (0x{})", check.str(1), check.str(2)))
             .or(code.map(windows::reason))

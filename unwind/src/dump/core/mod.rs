@@ -1,9 +1,11 @@
 //! ELF core files from Linux, as the kernel, gdb and systemd-coredump write them.
 
+mod abort;
 mod elf;
 mod modules;
 mod notes;
 
+use crash::identity::Circumstances;
 use crash::{Crash, Os, ReadError};
 use native::bytes::surviving;
 
@@ -33,6 +35,7 @@ pub(super) fn read(bytes: &[u8]) -> Result<Process<'_>, ReadError> {
         format: "core".to_owned(),
         os: Some(Os::Linux),
         cpu: Some(cpu.name().to_owned()),
+        pid: notes.pid(),
         modules: modules::find(&notes, &memory, &elf.loads),
         ..Crash::default()
     };
@@ -45,9 +48,26 @@ pub(super) fn read(bytes: &[u8]) -> Result<Process<'_>, ReadError> {
             .push("The core is cut off, so stacks and module ids may be missing.".to_owned());
     }
 
+    let mut circumstances = Circumstances::default();
+    // The name in the notes is the one that the program was started by, which may be a link's.
+    circumstances.programs.extend(notes.program_name());
+    circumstances.programs.extend(crash.modules.first().map(|module| module.name.to_string()));
+    if notes.has_aborted() {
+        let stack = notes.threads[0].registers.as_ref().filter(|_| cpu.word_size() == 8);
+        circumstances.last_words = abort::failed_check(&memory, &elf.loads, &notes.mappings)
+            .or_else(|| abort::uncaught_exception(&memory, stack?.get(cpu.sp())?));
+    }
+
     let protections = Box::new(move || protections(&elf.loads));
     let machine = Machine::Known { cpu, memory, protections };
-    Ok(Process { crash, is_cut_off, threads: notes.threads, machine, unloaded: Vec::new() })
+    Ok(Process {
+        crash,
+        circumstances,
+        is_cut_off,
+        threads: notes.threads,
+        machine,
+        unloaded: Vec::new(),
+    })
 }
 
 fn protections(loads: &[elf::Segment]) -> Vec<Protection> {

@@ -75,6 +75,16 @@ impl<'a> Notes<'a> {
         Some(c_string(&name[..16]).into_owned()).filter(|name| !name.is_empty())
     }
 
+    /// The ids of the process, its parent, group and session come before the program's name.
+    pub fn pid(&self) -> Option<u32> {
+        u32_at(self.process_info, self.process_info.len().checked_sub(112)?).filter(|pid| *pid != 0)
+    }
+
+    pub fn has_aborted(&self) -> bool {
+        const SIGABRT: u16 = 6;
+        self.signal == SIGABRT
+    }
+
     /// Spells the reason as it is spelled for a minidump of the same crash.
     pub fn describe_signal(&self, crash: &mut Crash) {
         const FAULTS: [u32; 5] = [4, 5, 7, 8, 11];

@@ -9,10 +9,12 @@ mod reason;
 mod streams;
 mod threads;
 
+use crash::identity::Circumstances;
 use crash::{Crash, Os};
 use jiff::Timestamp;
+use minidump::format::MINIDUMP_STREAM_TYPE;
 use minidump::system_info::{Cpu as DumpCpu, Os as DumpOs};
-use minidump::{Endian, Minidump, MinidumpException, MinidumpSystemInfo};
+use minidump::{Endian, Minidump, MinidumpException, MinidumpMiscInfo, MinidumpSystemInfo};
 
 pub(super) use processor::walk_with_processor;
 use streams::Streams;
@@ -42,6 +44,7 @@ pub(super) fn read(bytes: &[u8]) -> Result<Process<'_>, ReadError> {
     let mut crash = Crash {
         format: "minidump".to_owned(),
         os: known_os(os),
+        pid: pid(&dump),
         crashed_at: seconds.and_then(|seconds| Timestamp::from_second(seconds.into()).ok()),
         ..Crash::default()
     };
@@ -62,12 +65,28 @@ pub(super) fn read(bytes: &[u8]) -> Result<Process<'_>, ReadError> {
     if is_cut_off {
         crash.notes.push("The dump is cut off, so stacks and modules may be missing.".to_owned());
     }
+    let programs = Vec::from_iter(crash.modules.first().map(|module| module.name.to_string()));
+    let circumstances = Circumstances { programs, ..Circumstances::default() };
     let unloaded = modules::unloaded(&streams);
     let machine = cpu.map_or(Machine::Other(bytes), |cpu| {
         let protections = Box::new(move || memory::protections(&streams));
         Machine::Known { cpu, memory, protections }
     });
-    Ok(Process { crash, is_cut_off, threads, machine, unloaded })
+    Ok(Process { crash, circumstances, is_cut_off, threads, machine, unloaded })
+}
+
+/// Breakpad on Linux has it only in its copy of `/proc/PID/status`.
+fn pid<'a>(dump: &'a Minidump<'a, &'a [u8]>) -> Option<u32> {
+    let listed = dump.get_stream::<MinidumpMiscInfo>().ok();
+    let from_status = || {
+        let status = dump.get_raw_stream(MINIDUMP_STREAM_TYPE::LinuxProcStatus.into()).ok()?;
+        let mut lines = status.split(|byte| *byte == b'\n').take(32);
+        str::from_utf8(lines.find_map(|line| line.strip_prefix(b"Pid:"))?).ok()?.trim().parse().ok()
+    };
+    listed
+        .and_then(|info| info.raw.process_id().copied())
+        .or_else(from_status)
+        .filter(|pid| *pid != 0)
 }
 
 fn known_cpu(cpu: DumpCpu) -> Option<Cpu> {

@@ -1,17 +1,21 @@
 //! From a file of any kind to its crashes, unwound and named.
 
+mod part;
+
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use crash::identity::Evidence;
-use crash::{Address, BlobHash, Crash, CrashId, Fields, Frame, contain_panic};
+use crash::{Address, BlobHash, Crash, Fields, Frame, contain_panic};
+use jiff::Timestamp;
 use native::bytes;
 use parse::{Limits, Member};
 use symbols::{Chain, Finder, Library, LocalSymbols, Wanted};
 
 use crate::input::{self, Content};
-use crate::resolve::{FrameCaches, resolve_dump, resolve_text};
-use crate::{Error, installed};
+use crate::resolve::FrameCaches;
+use crate::{Error, dating, joining};
+use part::{Part, Purpose};
 
 /// Reads files into crashes, and blocks while it works. One analyzer serves any number of threads.
 pub struct Analyzer {
@@ -37,24 +41,6 @@ pub struct Reports {
     pub problems: Vec<String>,
 }
 
-/// One file of an upload: the upload itself, or a member of it.
-#[derive(Clone, Copy)]
-struct Part<'a> {
-    bytes: &'a [u8],
-    /// The hash of `bytes`, if the caller knows it.
-    hash: Option<&'a BlobHash>,
-    member: &'a str,
-    fields: &'a Fields,
-    library: &'a Library,
-    purpose: Purpose,
-}
-
-#[derive(Clone, Copy, PartialEq)]
-enum Purpose {
-    Analysis,
-    Extract,
-}
-
 impl Analyzer {
     /// Bundles are unpacked in `scratch_dir`.
     pub fn new(finder: Arc<dyn Finder>, limits: Limits, scratch_dir: PathBuf) -> Self {
@@ -78,27 +64,32 @@ impl Analyzer {
         fields: &Fields,
         hash: Option<&BlobHash>,
     ) -> Result<Analysis, Error> {
-        contain_panic(|| self.read_file(path, fields, hash, Purpose::Analysis))
+        let Reports { mut reports, problems } = self.reports(path, fields, hash)?;
+        let now = Timestamp::now();
+        for (crash, evidence) in &mut reports {
+            dating::drop_impossible(crash, evidence, now);
+        }
+        Ok(Analysis { crashes: joining::join(reports, fields), problems })
     }
 
-    /// Like [`Analyzer::analyze`], but leaves the reports of one crash apart.
+    /// Like [`Analyzer::analyze`], but leaves the reports of one crash apart, and their times
+    /// unchecked against the clock.
     pub fn reports(
         &self,
         path: &Path,
         fields: &Fields,
         hash: Option<&BlobHash>,
     ) -> Result<Reports, Error> {
-        let Analysis { crashes, problems } = self.analyze(path, fields, hash)?;
-        let reports = crashes.into_iter().map(|crash| (crash, Evidence::default())).collect();
-        Ok(Reports { reports, problems })
+        contain_panic(|| self.read_file(path, fields, hash, Purpose::Analysis))
     }
 
     /// Unwinds dumps, also with the binaries that are installed on this machine. The
     /// frames get no names, so that whoever reads the extract names them from their own symbols.
     pub fn extract(&self, path: &Path) -> Result<Vec<Crash>, Error> {
         let fields = Fields::named(path.file_name().unwrap_or_default().to_string_lossy());
-        let Analysis { mut crashes, problems } =
+        let Reports { reports, problems } =
             contain_panic(|| self.read_file(path, &fields, None, Purpose::Extract))?;
+        let mut crashes: Vec<Crash> = reports.into_iter().map(|(crash, _)| crash).collect();
         if let Some(first) = crashes.first_mut() {
             first.notes.extend(problems);
         }
@@ -134,19 +125,26 @@ impl Analyzer {
         fields: &Fields,
         hash: Option<&BlobHash>,
         purpose: Purpose,
-    ) -> Result<Analysis, Error> {
+    ) -> Result<Reports, Error> {
         let bytes = bytes::open(path)?;
-        let whole =
-            Part { bytes: &bytes, hash, member: "", fields, library: &self.library, purpose };
+        let whole = Part {
+            bytes: &bytes,
+            hash,
+            member: "",
+            written_at: None,
+            fields,
+            library: &self.library,
+            purpose,
+        };
         match input::recognise(&bytes) {
             Content::Container => self.read_bundle(path, whole),
             content => {
-                Ok(Analysis { crashes: self.read_part(content, whole)?, problems: Vec::new() })
+                Ok(Reports { reports: self.read_part(content, whole)?, problems: Vec::new() })
             }
         }
     }
 
-    fn read_bundle(&self, path: &Path, whole: Part) -> Result<Analysis, Error> {
+    fn read_bundle(&self, path: &Path, whole: Part) -> Result<Reports, Error> {
         let scratch = self.scratch()?;
         let members = parse::unpack(path, &self.limits, scratch.path())?;
         let is_single = members.len() == 1;
@@ -170,24 +168,22 @@ impl Analyzer {
             return Err(Error::Unsupported(format!("the archive holds {holds}")));
         }
 
-        let mut analysis = Analysis { crashes: Vec::new(), problems: symbols.problems().to_vec() };
+        let mut found = Reports { reports: Vec::new(), problems: symbols.problems().to_vec() };
         let with_own = has_symbols.then(|| self.library_with(symbols));
         let whole = Part { library: with_own.as_ref().unwrap_or(whole.library), ..whole };
         for (member, content) in rest {
             match contain_panic(|| self.read_member(&member, content, whole)) {
-                Ok(crashes) => analysis.crashes.extend(crashes),
+                Ok(reports) => found.reports.extend(reports),
                 Err(error) if is_single || matches!(error, Error::Io { .. }) => return Err(error),
                 // Pictures, databases and empty files are no fault in a support bundle.
                 Err(Error::NoCrash(_) | Error::Unknown(_)) if member.damage.is_none() => {}
-                Err(error) => analysis.problems.push(format!("{}: {error}", member.name)),
+                Err(error) => found.problems.push(format!("{}: {error}", member.name)),
             }
-            self.check_count(analysis.crashes.len())?;
+            self.check_count(found.reports.len())?;
         }
-        match &analysis.problems[..] {
-            [_, ..] if analysis.crashes.is_empty() => {
-                Err(Error::Damaged(analysis.problems.join("; ")))
-            }
-            _ => Ok(analysis),
+        match &found.problems[..] {
+            [_, ..] if found.reports.is_empty() => Err(Error::Damaged(found.problems.join("; "))),
+            _ => Ok(found),
         }
     }
 
@@ -196,66 +192,22 @@ impl Analyzer {
         member: &Member,
         content: Content,
         whole: Part,
-    ) -> Result<Vec<Crash>, Error> {
+    ) -> Result<Vec<(Crash, Evidence)>, Error> {
         let bytes = bytes::open(member.path())?;
-        let read = self
-            .read_part(content, Part { bytes: &bytes, hash: None, member: &member.name, ..whole });
+        let read = self.read_part(
+            content,
+            Part {
+                bytes: &bytes,
+                hash: None,
+                member: &member.name,
+                written_at: member.written_at,
+                ..whole
+            },
+        );
         let Some(damage) = &member.damage else { return read };
-        let mut crashes = read.ok().filter(|crashes| !crashes.is_empty());
-        crashes.iter_mut().flatten().for_each(|crash| crash.notes.push(damage.clone()));
-        crashes.ok_or_else(|| Error::Damaged(damage.clone()))
-    }
-
-    fn read_part(&self, content: Content, part: Part) -> Result<Vec<Crash>, Error> {
-        let mut crashes = match content {
-            Content::Dump => vec![self.read_dump(part)?],
-            Content::Other | Content::Container => self.read_log(part)?,
-            Content::Empty => return Err(Error::NoCrash("the file is empty".to_owned())),
-            Content::Unsupported(what) => return Err(Error::Unsupported(what.to_owned())),
-            Content::Symbols(what) => {
-                return Err(Error::NoCrash(format!(
-                    "this is {what}, not a crash: give it as symbols"
-                )));
-            }
-        };
-        for crash in &mut crashes {
-            crash.source = parse::member_path(&part.fields.name, part.member);
-        }
-        Ok(crashes)
-    }
-
-    fn read_dump(&self, part: Part) -> Result<Crash, Error> {
-        let mut process = unwind::read(part.bytes)?;
-        part.fields.apply_to(&mut process.crash);
-        process.crash.id = CrashId::of_dump(&part.hash());
-        if part.purpose == Purpose::Analysis {
-            return self
-                .frame_caches
-                .with(|cache| resolve_dump(process, part.library, Some(cache)));
-        }
-        let scratch = self.scratch()?;
-        let paths = installed::binaries(&process.crash.modules);
-        let installed = LocalSymbols::scan(&paths, scratch.path(), &self.limits)?;
-        let finders = vec![part.library.finder.clone(), Arc::new(installed)];
-        resolve_dump(process, &Library::new(Arc::new(Chain(finders))), None)
-    }
-
-    fn read_log(&self, part: Part) -> Result<Vec<Crash>, Error> {
-        let mut crashes = parse::read_log(part.bytes, &self.limits)?;
-        if crashes.is_empty() {
-            return Ok(crashes);
-        }
-        let (hash, origin) = (part.hash(), part.fields.origin());
-        self.frame_caches.with(|cache| {
-            for (index, crash) in crashes.iter_mut().enumerate() {
-                part.fields.apply_to(crash);
-                crash.id = CrashId::of_log(&hash, &origin, part.member, index);
-                if part.purpose == Purpose::Analysis {
-                    resolve_text(part.library, cache, &part.fields.modules, crash);
-                }
-            }
-        });
-        Ok(crashes)
+        let mut reports = read.ok().filter(|reports| !reports.is_empty());
+        reports.iter_mut().flatten().for_each(|(crash, _)| crash.notes.push(damage.clone()));
+        reports.ok_or_else(|| Error::Damaged(damage.clone()))
     }
 
     fn check_count(&self, crashes: usize) -> Result<(), Error> {
@@ -273,11 +225,5 @@ impl Analyzer {
         let made = std::fs::create_dir_all(&self.scratch_dir);
         made.and_then(|()| tempfile::tempdir_in(&self.scratch_dir))
             .map_err(Error::io(&self.scratch_dir))
-    }
-}
-
-impl Part<'_> {
-    fn hash(&self) -> BlobHash {
-        self.hash.cloned().unwrap_or_else(|| BlobHash::of(self.bytes))
     }
 }
