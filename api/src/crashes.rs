@@ -108,3 +108,35 @@ pub struct Link {
     /// The same, in a sentence.
     pub reason: String,
 }
+
+/// One account of a crash, inside an upload.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[cfg_attr(feature = "openapi", derive(utoipa::ToSchema))]
+pub struct ReportView {
+    /// The id that it would have as a crash of its own. Copies of one file share it.
+    #[cfg_attr(feature = "openapi", schema(value_type = String))]
+    pub id: CrashId,
+    #[cfg_attr(feature = "openapi", schema(value_type = String))]
+    pub upload_id: UploadId,
+    /// The upload's name, and the file's path inside it.
+    pub source: String,
+    /// Absent for a dump that an earlier release stored.
+    pub format: Option<String>,
+    pub received_at: Timestamp,
+    pub customer: Option<String>,
+    pub case: Option<String>,
+    /// The path at which its file can be downloaded.
+    pub original: String,
+}
+
+/// The two crashes that were one. Each is there once its uploads have been processed again.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[cfg_attr(feature = "openapi", derive(utoipa::ToSchema))]
+pub struct Parted {
+    /// The crash of the report that was parted.
+    #[cfg_attr(feature = "openapi", schema(value_type = String))]
+    pub parted: CrashId,
+    /// The crash of the other reports.
+    #[cfg_attr(feature = "openapi", schema(value_type = String))]
+    pub rest: CrashId,
+}

@@ -20,6 +20,8 @@ pub enum Kind {
     /// The two steps of the upgrade to migration 8.
     LabelUploads,
     LabelCrashes,
+    /// Read the uploads whose reports an earlier release stored, for their evidence.
+    ReadEvidence,
 }
 
 stored_by_name!(Kind);

@@ -18,6 +18,7 @@ mod counters;
 pub mod crashes;
 pub mod document;
 pub mod erasure;
+pub mod identity;
 pub mod imports;
 mod labels;
 mod locks;
@@ -51,7 +52,8 @@ impl Records {
     /// Finishes an upgrade from an earlier release first, if one is due.
     pub async fn open(streams: Streams, blobs: Blobs) -> Result<Self> {
         let records = Self { streams, blobs };
-        records.upgrade().await.map(|()| records)
+        records.upgrade().await?;
+        records.note_start_of_old_reports().await.map(|()| records)
     }
 
     /// The streams that an installation has.

@@ -9,6 +9,7 @@ use store::{Tx, Value, row};
 use crate::analyses::{self, Head};
 use crate::buckets::{self, Bucket, Lineage, signatures};
 use crate::crashes::{self, Facts, Update};
+use crate::identity::Keys;
 use crate::reports::{self, Report};
 use crate::symbols::gaps::{Gap, GapCounts};
 use crate::uploads::{self, UploadRecord};
@@ -17,6 +18,7 @@ use crate::{Records, document, labels};
 /// A crash as it was analysed and placed.
 pub struct ArchivedCrash {
     head: Head,
+    format: String,
     facts: Facts,
     /// Stands in for its bucket, should the archive's line for that be damaged.
     bucket: Bucket,
@@ -37,7 +39,8 @@ impl ArchivedCrash {
     ) -> Result<Self> {
         let (crash_id, revision) = (crash.id.clone(), facts.revision);
         Ok(Self {
-            head: Head { crash_id, upload_id: from, revision, named_frames, gap_id: None },
+            head: Head { crash_id, upload_id: from, revision, named_frames, ..Head::default() },
+            format: crash.format.clone(),
             facts,
             bucket,
             labels: [&crash.product, &crash.version].map(|it| it.as_deref().map(labels::cut)),
@@ -73,6 +76,8 @@ impl Records {
         let mut touched = reports::delete(&mut tx, &Vec::from_iter(new.keys().cloned())).await?;
         let rows = new.iter().flat_map(|(id, (_, reports))| reports::rows(id, reports));
         reports::insert(&mut tx, rows.collect()).await?;
+        let keys = new.values().map(|(it, reports)| Keys::of(&it.upload, &Vec::from_iter(reports)));
+        Keys::from_iter(keys).save(&mut tx).await?;
         touched.extend(new.values().flat_map(|it| &it.1).map(|report| report.crash_id.clone()));
         uploads::count(&mut tx, added as i64).await?;
         self.update_crashes(&mut tx, &touched).await?;
@@ -95,7 +100,7 @@ impl Records {
         let mut update = Update::begin(&mut tx, &ids).await?;
         crashes.retain(|id, it| {
             // A crash that a later revision of its upload no longer has is gone.
-            update.senders(id).iter().any(|sender| sender.upload_id == it.head.upload_id)
+            it.head.describe(&it.format, update.senders(id))
                 && update.before(id).is_none_or(|row| row.revision <= it.facts.revision)
         });
         if adopt_labels(&mut tx, &update, &crashes).await? {
@@ -181,7 +186,9 @@ async fn save_documents(tx: &mut Tx, crashes: BTreeMap<CrashId, ArchivedCrash>) 
             }
             None => &mut new,
         };
-        rows.push((Head { gap_id: gaps.add(gap), ..head }, document));
+        let gap_id = gaps.describe(gap);
+        gaps.add(gap_id.clone());
+        rows.push((Head { gap_id, ..head }, document));
     }
     analyses::write(tx, new, replacing).await?;
     gaps.save(tx).await

@@ -10,7 +10,7 @@ pub struct Totals {
     pub buckets: i64,
     pub failed: i64,
     pub queued: i64,
-    /// Sets of crashes that new symbols have yet to be applied to.
+    /// Sets of crashes that new symbols have yet to be applied to, or an upgrade has yet to read.
     pub repairs: i64,
 }
 
@@ -20,7 +20,7 @@ selected!(Totals, "buckets":
     buckets = "COUNT(*)",
     failed = "(SELECT COUNT(*) FROM uploads WHERE state = 'failed')",
     queued = "(SELECT COUNT(*) FROM uploads WHERE state = 'queued')",
-    repairs = "(SELECT COUNT(*) FROM chores WHERE kind = 'repair')",
+    repairs = "(SELECT COUNT(*) FROM chores WHERE kind IN ('repair', 'read_evidence'))",
 );
 
 /// All from one moment.
@@ -30,7 +30,7 @@ pub async fn get(db: &Db) -> Result<Totals> {
 
 /// Whether late symbols, or uploads that were received by `time`, are still being worked.
 pub async fn is_busy(db: &Db, time: i64) -> Result<bool> {
-    let busy = sql("SELECT EXISTS (SELECT 1 FROM chores WHERE kind = 'repair')
+    let busy = sql("SELECT EXISTS (SELECT 1 FROM chores WHERE kind IN ('repair', 'read_evidence'))
          OR EXISTS (SELECT 1 FROM uploads WHERE state = 'queued' AND received_at <= ?)");
     busy.bind(time).one(db).await
 }

@@ -2,7 +2,7 @@
 // What the pages' controls do. Listeners are on the document, since parts of it get replaced.
 
 import { api, describe, find, refresh, toast } from "./page.js";
-import { processAgain, sendCrash, sendSymbols } from "./upload.js";
+import { finished, processAgain, sendCrash, sendSymbols } from "./upload.js";
 
 /** How often parts marked `data-live` are rendered again, in milliseconds. */
 const LIVE_INTERVAL = 1500;
@@ -127,6 +127,13 @@ for (const name of ["dragenter", "dragleave", "drop"]) {
 on("click", "[data-retry]", HTMLElement, async (button) => {
   await processAgain(String(button.dataset.retry), button);
   toast("Processed again");
+});
+
+on("click", "[data-part]", HTMLElement, async (button) => {
+  if (!confirm("Count this report as a crash of its own? It will not be joined again.")) return;
+  const { rest } = await api("POST", String(button.dataset.part));
+  for (const report of document.querySelectorAll("#reports li")) await finished(String(report.getAttribute("data-upload")));
+  location.assign(`/crashes/${rest}`);
 });
 
 on("click", "[data-copy]", HTMLElement, async ({ dataset }) => {

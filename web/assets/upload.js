@@ -34,7 +34,7 @@ async function send(path, file, fields, onProgress) {
  * @param {string} id
  * @returns {Promise<void>}
  */
-async function finished(id) {
+export async function finished(id) {
   for (let pause = 50; (await api("GET", `/api/v1/uploads/${id}`)).state === "queued"; pause *= 1.4) {
     await new Promise((resolve) => setTimeout(resolve, Math.min(pause, 2000)));
   }

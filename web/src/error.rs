@@ -7,6 +7,7 @@ use axum::{Extension, Json};
 use bucket::service::Refused;
 use crash::BadModuleBase;
 use ingest::TooLarge;
+use records::identity::NotParted;
 use symbolicate::service::Unusable;
 
 use crate::server::Stalled;
@@ -40,6 +41,12 @@ impl From<anyhow::Error> for ApiError {
             return match refused {
                 Refused::NoSuchBucket(_) => Self::not_found(refused.to_string()),
                 Refused::Invalid(_) => Self::bad_request(refused.to_string()),
+            };
+        }
+        if let Some(refused) = error.downcast_ref::<NotParted>() {
+            return match refused {
+                NotParted::NoSuchReport => Self::not_found(refused.to_string()),
+                NotParted::Alone => Self::new(StatusCode::CONFLICT, refused.to_string()),
             };
         }
         if let Some(too_large) = error.downcast_ref::<TooLarge>() {

@@ -1,7 +1,11 @@
 //! Reading what both the pages and the API show.
 
+use std::path::PathBuf;
+
 use anyhow::Result;
-use crash::{BucketId, CrashId, UploadId};
+use axum::http::StatusCode;
+use store::BlobMissing;
+use crash::{BlobHash, BucketId, CrashId, UploadId};
 use records::buckets::Bucket;
 use records::crashes::CrashRow;
 use records::uploads::{self, UploadRecord};
@@ -27,6 +31,14 @@ pub async fn upload(app: &App, id: &UploadId) -> ApiResult<UploadRecord> {
     uploads::get(app.db(), id)
         .await?
         .ok_or_else(|| ApiError::not_found(format!("there is no upload {id}")))
+}
+
+/// A file with the blob's bytes. Open it soon.
+pub async fn original(app: &App, blob: &BlobHash) -> ApiResult<PathBuf> {
+    app.records.original(blob).await.map_err(|error| match error.is::<BlobMissing>() {
+        true => ApiError::new(StatusCode::GONE, "the file is no longer stored"),
+        false => error.into(),
+    })
 }
 
 pub async fn similar(app: &App, bucket: &Bucket) -> Result<Vec<(Bucket, f32)>> {

@@ -22,6 +22,7 @@ use crate::writer::Writer;
 struct CrashOwner {
     id: CrashId,
     customer: Option<String>,
+    format: String,
     upload: Id<UploadId>,
     bucket: Id<BucketId>,
     signature_key: BucketId,
@@ -39,6 +40,8 @@ struct Removal {
     uploads: HashMap<UploadId, Option<Fields>>,
     /// Those whose lines can hold something of these uploads, each with the uploads that stay.
     crashes: HashMap<CrashId, Vec<(Upload, Details)>>,
+    /// The formats of the reports that each of those crashes loses.
+    lost: HashMap<CrashId, BTreeSet<String>>,
     originals: BTreeSet<BlobHash>,
 }
 
@@ -103,10 +106,14 @@ impl Removal {
     }
 
     fn judge_upload(&mut self, json: &str) -> serde_json::Result<Fate<UploadLine>> {
-        let UploadLine { upload, crashes, .. } = serde_json::from_str(json)?;
+        let line: UploadLine = serde_json::from_str(json)?;
+        let (reports, UploadLine { upload, crashes, .. }) = (line.reports(), line);
         let Some(fields) = self.uploads.get_mut(&upload.id) else { return Ok(Fate::Kept) };
         self.originals.extend(uploads::files_of(&upload).into_iter().map(|blob| blob.hash));
         self.crashes.extend(crashes.into_iter().map(|id| (id, Vec::new())));
+        for Report { crash_id, details } in reports {
+            self.lost.entry(crash_id).or_default().insert(details.format);
+        }
         fields.get_or_insert(upload.fields);
         Ok(Fate::Dropped)
     }
@@ -117,7 +124,7 @@ impl Removal {
         for Report { crash_id, details } in line.reports() {
             if let Some(heirs) = self.crashes.get_mut(&crash_id)
                 && !self.uploads.contains_key(&upload.id)
-                && heirs.iter().all(|(known, _)| known.id != upload.id)
+                && heirs.iter().all(|(known, it)| known.id != upload.id || it.format != details.format)
             {
                 heirs.push((upload.clone(), details));
             }
@@ -130,11 +137,11 @@ impl Removal {
         json: &str,
         in_use: &mut HashSet<BucketId>,
     ) -> serde_json::Result<Fate<CrashLine>> {
-        let CrashOwner { id, upload, bucket, signature_key, .. } = serde_json::from_str(json)?;
-        let heirs = self.crashes.get(&id).map_or(&[][..], Vec::as_slice);
-        let own = heirs.iter().find(|(heir, _)| heir.id == upload.id);
-        let first =
-            heirs.iter().min_by_key(|(it, _)| (it.fields.customer.is_none(), it.received_at));
+        let CrashOwner { id, upload, bucket, signature_key, format, .. } = serde_json::from_str(json)?;
+        let kept = self.crashes.get(&id).map_or(&[][..], Vec::as_slice);
+        let heirs = kept.iter().filter(|(_, it)| it.format.is_empty() || it.format == format);
+        let own = heirs.clone().find(|(heir, _)| heir.id == upload.id);
+        let first = heirs.min_by_key(|(it, _)| (it.fields.customer.is_none(), it.received_at));
         let Some((heir, details)) = own.or(first) else {
             if self.uploads.contains_key(&upload.id) {
                 return Ok(Fate::Dropped);
@@ -145,6 +152,10 @@ impl Removal {
         in_use.extend([bucket.id, signature_key]);
         let before: CrashLine = serde_json::from_str(json)?;
         let mut line = before.clone();
+        let is_kept = |format: &String| kept.iter().any(|(_, it)| it.format == *format);
+        if !self.lost.get(&id).into_iter().flatten().all(is_kept) {
+            line.crash.drop_borrowed();
+        }
         let from = own
             .map(|(own, _)| &own.fields)
             .or(self.uploads.get(&upload.id).and_then(Option::as_ref));

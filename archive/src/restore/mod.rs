@@ -83,6 +83,7 @@ pub async fn run(
     } else {
         // Such as those whose crashes' lines are damaged.
         restorer.records.rework_unplaced().await?;
+        restorer.records.look_for_old_reports().await?;
         let totals = totals::get(restorer.records.db()).await?;
         let (crashes, buckets) = (totals.crashes as u64, totals.buckets as u64);
         format!("the server has {} in {}", counted(crashes, "crash"), counted(buckets, "bucket"))

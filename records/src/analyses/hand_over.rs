@@ -1,38 +1,58 @@
-//! What becomes of a document when the upload that it was read from no longer has its crash.
+//! What becomes of a document when a report that it was made from is gone.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashMap};
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use crash::{Crash, CrashId, UploadId, UploadState};
-use store::{Target, Tx, Value, select, sql};
+use store::{Target, Tx, Value, row, select, sql};
 
 use super::{Head, delete, load};
-use crate::{Records, chores, document, reports, uploads};
+use crate::{Records, chores, document, identity, reports, uploads};
 
 impl Records {
-    /// Deletes the documents of crashes that no upload has any more, and gives the others to an
-    /// upload that still has them.
-    pub(crate) async fn settle_analyses(&self, tx: &mut Tx, ids: &[CrashId]) -> Result<()> {
+    /// Deletes the documents of crashes that no upload has any more, gives the others to an upload
+    /// that still has their report, and takes from them what a report that is gone had lent.
+    /// Gives the crashes that now say less, each with what is left of it.
+    pub(crate) async fn settle_analyses(
+        &self,
+        tx: &mut Tx,
+        ids: &[CrashId],
+    ) -> Result<HashMap<CrashId, Crash>> {
         let senders = reports::senders(&mut *tx, ids).await?;
         let (kept, orphans): (Vec<_>, Vec<_>) = ids.iter().partition(|id| senders.contains_key(id));
+        identity::forget_keys(tx, Value::all(orphans.iter().copied())).await?;
         delete(tx, Value::all(orphans)).await?;
         // Before migration 8 a document could take its customer from another upload.
         let unsettled = select::<Head>(
-            "analyses WHERE crash_id IN {keys} AND (customer IS NOT NULL OR NOT EXISTS (
+            "analyses WHERE crash_id IN {keys} AND (customer IS NOT NULL OR lenders IS NOT NULL
+             OR NOT EXISTS (
                  SELECT 1 FROM reports WHERE reports.crash_id = analyses.crash_id
-                 AND reports.upload_id = analyses.upload_id))",
+                 AND reports.upload_id = analyses.upload_id
+                 AND (reports.rank = analyses.rank OR reports.format = '' OR analyses.format = '')))",
         );
-        let mut unfinished = BTreeSet::new();
+        let (mut unfinished, mut lessened) = (BTreeSet::new(), HashMap::new());
         for head in unsettled.all_in::<Head>(Value::all(kept), &mut *tx).await? {
-            let mut uploads = senders[&head.crash_id].iter().map(|it| &it.upload_id);
-            let heir = uploads.clone().find(|id| **id == head.upload_id).or(uploads.next());
-            let heir = heir.context("a crash has no upload")?;
+            let (alike, lesser): (Vec<_>, Vec<_>) =
+                senders[&head.crash_id].iter().partition(|it| head.may_be_from(it));
+            let own = alike.iter().find(|it| it.upload_id == head.upload_id);
+            let Some(heir) = own.or(alike.first()).map(|it| &it.upload_id) else {
+                delete(tx, row![&head.crash_id]).await?;
+                unfinished.extend(lesser.iter().map(|it| it.upload_id.clone()));
+                lessened.insert(head.crash_id, Crash::default());
+                continue;
+            };
             if *heir != head.upload_id && has_work_pending(tx, &head).await? {
                 unfinished.insert(heir.clone());
             }
-            hand_over(tx, &head.crash_id, heir).await?;
+            let has_lenders = head.lenders().all(|it| lesser.iter().any(|other| other.format == it));
+            if let Some(crash) = hand_over(tx, &head, heir, has_lenders).await?
+                && !has_lenders
+            {
+                unfinished.extend(lesser.iter().map(|it| it.upload_id.clone()));
+                lessened.insert(head.crash_id, crash);
+            }
         }
-        self.rework(tx, &Vec::from_iter(unfinished)).await
+        self.rework(tx, &Vec::from_iter(unfinished)).await.map(|()| lessened)
     }
 }
 
@@ -43,13 +63,24 @@ async fn has_work_pending(tx: &mut Tx, head: &Head) -> Result<bool> {
         || !chores::Kind::Repair.among(tx, Value::all(&head.gap_id)).await?.is_empty())
 }
 
-async fn hand_over(tx: &mut Tx, id: &CrashId, heir: &UploadId) -> Result<()> {
-    let Some(analysis) = load(&mut *tx, [id]).await?.pop() else { return Ok(()) };
-    let mut crash = document::decode(&analysis.document)?;
+async fn hand_over(
+    tx: &mut Tx,
+    head: &Head,
+    heir: &UploadId,
+    keeps_borrowed: bool,
+) -> Result<Option<Crash>> {
+    let id = &head.crash_id;
+    let Some(analysis) = load(&mut *tx, [id]).await?.pop() else { return Ok(None) };
+    let mut crash = Crash { id: id.clone(), ..document::decode(&analysis.document)? };
+    if !keeps_borrowed {
+        crash.drop_borrowed();
+    }
     change_hands((&mut *tx).into(), &mut crash, &analysis.upload_id, heir).await?;
-    let update = sql("UPDATE analyses SET upload_id = ?, document = ?,
+    let update = sql("UPDATE analyses SET upload_id = ?, lenders = ?, document = ?,
          product = NULL, version = NULL, customer = NULL WHERE crash_id = ?");
-    update.bind(heir).bind(document::encode(crash)?).bind(id).execute(tx).await.map(drop)
+    let update = update.bind(heir).bind(head.lenders.as_ref().filter(|_| keeps_borrowed));
+    update.bind(document::encode(crash.clone())?).bind(id).execute(tx).await?;
+    Ok(Some(crash))
 }
 
 pub(super) async fn change_hands(

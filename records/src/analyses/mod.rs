@@ -1,25 +1,28 @@
 //! Each crash's document, as the symbolicate stage left it.
 //!
-//! One dump can be in several uploads. Its document is the best reading that any of them gave, and
-//! holds nothing that another of them said. A cold crash has none.
+//! A crash can be in several uploads. Its document is the best reading that any of them gave, with
+//! what that has borrowed from lesser reports, and no label of another upload. A cold crash has none.
 
+mod best;
 mod hand_over;
 mod save;
 
 use std::collections::{BTreeSet, HashMap};
 
 use anyhow::{Result, ensure};
+pub(crate) use best::Choice;
 use crash::{Crash, CrashId, UploadId};
 use hand_over::change_hands;
 pub use save::{Outcome, Reading};
 use store::{Db, Row, Selected, Stored, Target, Tx, Value, select, selected, sql, stored};
 
 use crate::crashes::{self, CrashRow};
+use crate::reports::{self, Sender};
 use crate::document;
 use crate::symbols::gaps::GapCounts;
 
 /// A row without its document.
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub(crate) struct Head {
     pub crash_id: CrashId,
     /// The upload whose reading this is.
@@ -27,9 +30,48 @@ pub(crate) struct Head {
     pub revision: i64,
     pub named_frames: u64,
     pub gap_id: Option<String>,
+    /// Those of its report. The format is empty for a document of an earlier release.
+    pub format: String,
+    pub rank: u64,
+    /// The formats that it may have borrowed from, with commas between.
+    pub lenders: Option<String>,
 }
 
-stored!(Head, "analyses": crash_id, upload_id, revision, named_frames, gap_id);
+stored!(Head, "analyses": crash_id, upload_id, revision, named_frames, gap_id, format, rank, lenders);
+
+impl Head {
+    /// Whether both were read from the same kind of report.
+    fn has_format_of(&self, other: &Self) -> bool {
+        (&self.format, self.rank) == (&other.format, other.rank)
+    }
+
+    /// Whether the document can have been read from this report.
+    fn may_be_from(&self, report: &Sender) -> bool {
+        self.format.is_empty()
+            || report.format.is_empty()
+            || (&self.format, self.rank) == (&report.format, report.rank)
+    }
+
+    fn lenders(&self) -> impl Iterator<Item = &str> {
+        self.lenders.iter().flat_map(|formats| formats.split(','))
+    }
+
+    fn set_lenders<'a>(&mut self, formats: impl Iterator<Item = &'a str>) {
+        let others = BTreeSet::from_iter(formats.filter(|it| !it.is_empty() && *it != self.format));
+        self.lenders = Some(Vec::from_iter(others).join(",")).filter(|it| !it.is_empty());
+    }
+
+    /// Completes the head of an archived document in this format from its crash's reports. Gives
+    /// false if its upload has no such report.
+    pub fn describe(&mut self, format: &str, reports: &[Sender]) -> bool {
+        let own = reports.iter().filter(|it| it.upload_id == self.upload_id);
+        let own = own.filter(|it| it.format.is_empty() || it.format == format);
+        let Some(own) = own.max_by_key(|it| it.rank) else { return false };
+        (self.format, self.rank) = (own.format.clone(), own.rank);
+        self.set_lenders(reports.iter().map(|it| it.format.as_str()));
+        true
+    }
+}
 
 /// A crash's latest document.
 pub struct Analysis {
@@ -63,11 +105,18 @@ pub async fn load(
 pub async fn whole(db: &Db, row: &CrashRow) -> Result<Option<Crash>> {
     let Some(analysis) = load(db, [&row.id]).await?.pop() else { return Ok(None) };
     let crash = document::decode(&analysis.document)?;
-    as_shown(db, row, crash, &analysis.upload_id).await.map(Some)
+    let crash = as_shown(db, row, crash, &analysis.upload_id).await?;
+    let reports = reports::of_crash(db, &row.id).await?.into_iter().map(|it| crash::Report {
+        source: it.source(),
+        format: if it.details.format.is_empty() { crash.format.clone() } else { it.details.format },
+        upload: Some(it.upload.id),
+    });
+    Ok(Some(Crash { reports: reports.collect(), ..crash }))
 }
 
 /// Gives a crash that was read from the upload `from` the source and the labels of its row.
 pub async fn as_shown(db: &Db, row: &CrashRow, mut crash: Crash, from: &UploadId) -> Result<Crash> {
+    crash.id = row.id.clone();
     if *from != row.upload_id {
         change_hands(db.into(), &mut crash, from, &row.upload_id).await?;
     }
@@ -143,12 +192,13 @@ pub(crate) async fn write(
     let replace = format!(
         "{insert} DO UPDATE SET upload_id = excluded.upload_id, revision = excluded.revision,
             named_frames = excluded.named_frames, gap_id = excluded.gap_id,
+            format = excluded.format, rank = excluded.rank, lenders = excluded.lenders,
             document = excluded.document, product = NULL, version = NULL, customer = NULL"
     );
     tx.execute_rows(&replace, rows(replacing)).await
 }
 
-async fn delete(tx: &mut Tx, ids: Vec<Value>) -> Result<()> {
+pub(crate) async fn delete(tx: &mut Tx, ids: Vec<Value>) -> Result<()> {
     let delete = sql("DELETE FROM analyses WHERE crash_id IN {keys} RETURNING gap_id");
     let mut gaps = GapCounts::default();
     for gap in delete.all_in(ids, &mut *tx).await? {

@@ -2,7 +2,7 @@
 
 mod update;
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, HashSet};
 
 use anyhow::Result;
 use crash::{BucketId, Crash, CrashId, UploadId};
@@ -11,7 +11,7 @@ use store::{Db, FromValue, Json, Stored, Target, Tx, Value, row, select, selecte
 pub(crate) use update::lock_for_removal;
 pub use update::{Changes, Update};
 
-use crate::{Labels, counters, labels};
+use crate::{Labels, counters, labels, reports};
 
 const MESSAGE_CHARS: usize = 1000;
 
@@ -37,11 +37,18 @@ impl Facts {
             revision,
             bucket_id: signature_key.clone(),
             signature_key,
-            crashed_at: crash.crashed_at,
+            crashed_at: None,
             os: crash.os.map(|os| os.as_str().to_owned()).unwrap_or_default(),
             reason: crash.reason.as_deref().map(labels::cut),
-            message: crash.message.as_ref().map(|it| it.chars().take(MESSAGE_CHARS).collect()),
+            message: None,
         }
+        .with_words_of(crash)
+    }
+
+    /// Takes the two that a crash can borrow from its lesser reports.
+    fn with_words_of(self, crash: &Crash) -> Self {
+        let message = crash.message.as_ref().map(|it| it.chars().take(MESSAGE_CHARS).collect());
+        Self { crashed_at: crash.crashed_at, message, ..self }
     }
 }
 
@@ -118,8 +125,12 @@ impl CrashRow {
     }
 }
 
+/// The id of a crash that has been joined to another leads to that.
 pub async fn get(db: &Db, id: &CrashId) -> Result<Option<CrashRow>> {
-    Ok(load(db, [id]).await?.pop())
+    match load(db, [id]).await?.pop() {
+        Some(row) => Ok(Some(row)),
+        None => Ok(load(db, reports::crashes_of_readings(db, vec![id]).await?.values()).await?.pop()),
+    }
 }
 
 /// Those of `ids` that exist, in no particular order.
@@ -146,9 +157,11 @@ pub async fn of_uploads(
         "reports JOIN crashes ON crashes.id = crash_id WHERE reports.upload_id IN {keys}
          ORDER BY reports.upload_id, position",
     );
-    let mut crashes: HashMap<_, Vec<_>> = HashMap::new();
+    let (mut crashes, mut seen) = (HashMap::<_, Vec<_>>::new(), HashSet::new());
     for Reported { by, row } in query.all_in(Value::all(uploads), db).await? {
-        crashes.entry(by).or_default().push(row);
+        if seen.insert((by.clone(), row.id.clone())) {
+            crashes.entry(by).or_default().push(row);
+        }
     }
     Ok(crashes)
 }

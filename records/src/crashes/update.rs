@@ -3,15 +3,14 @@
 use std::collections::{BTreeSet, HashMap, HashSet};
 
 use anyhow::Result;
+use crash::identity::is_possible_time;
 use crash::{CrashId, UploadId};
+use jiff::Timestamp;
 use store::{Target, Tx};
 
 use super::{CrashRow, Facts, SentAs};
 use crate::reports::{self, Sender};
-use crate::{Labels, Records, locks};
-
-/// A crash dated further than this after its receipt had a wrong clock.
-const CLOCK_SLACK_MILLIS: i64 = 86_400_000;
+use crate::{Labels, Records, label_key, locks};
 
 /// Brings some crashes up to date. When it is finished, each has the labels of the uploads that
 /// have it now, and one that no upload has is gone. On the way, some may be given new facts.
@@ -108,8 +107,14 @@ impl Records {
     /// [`lock_for_removal`] before changing those, and delete an upload's row only afterwards.
     pub(crate) async fn update_crashes(&self, tx: &mut Tx, ids: &[CrashId]) -> Result<Changes> {
         let ids = Vec::from_iter(BTreeSet::from_iter(ids).into_iter().cloned());
-        self.settle_analyses(tx, &ids).await?;
-        let changes = Update::begin(&mut *tx, &ids).await?.finish(tx).await?;
+        let lessened = self.settle_analyses(tx, &ids).await?;
+        let mut update = Update::begin(&mut *tx, &ids).await?;
+        for (id, crash) in lessened {
+            if let Some(facts) = update.before(&id).map(CrashRow::facts) {
+                update.place(facts.with_words_of(&crash));
+            }
+        }
+        let changes = update.finish(tx).await?;
         self.announce(tx, changes.uploads(), BTreeSet::new()).await.map(|()| changes)
     }
 }
@@ -123,20 +128,23 @@ pub(crate) async fn lock_for_removal(tx: &mut Tx) -> Result<()> {
 /// `senders` has the earliest first.
 fn derive(facts: Facts, senders: &[Sender]) -> Option<CrashRow> {
     let first = senders.first()?;
-    let with = |has: fn(&Labels) -> bool| senders.iter().find(|sender| has(&sender.labels));
+    let best = senders.iter().map(|it| it.rank).max();
+    let all = Vec::from_iter(senders.iter().zip(labels_as_first_sent(senders)));
+    let with = |has: fn(&Labels) -> bool| {
+        let is_best = |sender: &Sender| Some(sender.rank) == best || sender.format.is_empty();
+        all.iter().find(|(sender, labels)| is_best(sender) && has(labels))
+    };
     let shown = with(|it| it.customer.is_some()).or(with(|it| *it != Labels::default()));
-    let shown = shown.unwrap_or(first);
-    let mut labels = shown.labels.clone();
+    let (shown, mut labels) = shown.or(with(|_| true))?.clone();
     let mut sent_as = Vec::new();
-    if senders.iter().any(|sender| sender.labels != shown.labels) {
+    if all.iter().any(|(_, other)| *other != labels) {
         let mut seen = HashSet::new();
-        sent_as.extend(senders.iter().map(|it| &it.labels).filter(|it| seen.insert(*it)).cloned());
+        sent_as.extend(all.iter().map(|(_, it)| it).filter(|it| seen.insert(*it)).cloned());
         sent_as.iter().for_each(|other| labels.fill_from(other));
     }
     let Facts { id, revision, signature_key, bucket_id, crashed_at, os, reason, message } = facts;
-    let plausible = 1..first.received_at.as_millisecond() + CLOCK_SLACK_MILLIS;
-    let crashed_at = crashed_at.map(|at| at.as_millisecond()).filter(|at| plausible.contains(at));
-    let crashed_at = crashed_at.and_then(|at| jiff::Timestamp::from_millisecond(at).ok());
+    let crashed_at = crashed_at.filter(|at| is_possible_time(*at, first.received_at));
+    let crashed_at = crashed_at.and_then(|at| Timestamp::from_millisecond(at.as_millisecond()).ok());
     let mut row = CrashRow {
         id,
         upload_id: shown.upload_id.clone(),
@@ -156,4 +164,26 @@ fn derive(facts: Facts, senders: &[Sender]) -> Option<CrashRow> {
     };
     row.show_with(labels);
     Some(row)
+}
+
+/// Each sender's labels, with the version that its customer first gave the crash: an old trace in
+/// tomorrow's bundle is not a crash of tomorrow's version. One that was lacking can come only from
+/// the same file, or with another kind of report.
+fn labels_as_first_sent(senders: &[Sender]) -> Vec<Labels> {
+    if let [only] = senders {
+        return vec![only.labels.clone()];
+    }
+    let customer = |sender: &Sender| sender.labels.customer.as_deref().map(label_key);
+    let (mut first_files, mut versions) = (HashMap::new(), HashMap::new());
+    for sender in senders {
+        let first_file = *first_files.entry((customer(sender), &sender.format)).or_insert(&sender.blob);
+        if let Some(version) = sender.labels.version.as_ref().filter(|_| *first_file == sender.blob) {
+            versions.entry(customer(sender)).or_insert(version);
+        }
+    }
+    let as_first_sent = |sender: &Sender| Labels {
+        version: versions.get(&customer(sender)).map(|it| (*it).clone()),
+        ..sender.labels.clone()
+    };
+    senders.iter().map(as_first_sent).collect()
 }

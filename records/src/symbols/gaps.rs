@@ -87,12 +87,18 @@ selected!(Counted, "gaps": id, crashes, modules: Json);
 pub(crate) struct GapCounts(BTreeMap<String, (i64, Option<String>)>);
 
 impl GapCounts {
-    /// Counts a crash, and gives its `gap_id`.
-    pub fn add(&mut self, gap: Option<Gap>) -> Option<String> {
+    /// Gives a gap's id, and keeps its modules in case it is counted.
+    pub fn describe(&mut self, gap: Option<Gap>) -> Option<String> {
         let Gap { id, members } = gap?;
-        let entry = self.0.entry(id.clone()).or_default();
-        *entry = (entry.0 + 1, Some(members));
+        self.0.entry(id.clone()).or_default().1 = Some(members);
         Some(id)
+    }
+
+    /// Counts a crash. Its gap is stored already, or has been described.
+    pub fn add(&mut self, gap_id: Option<String>) {
+        if let Some(id) = gap_id {
+            self.0.entry(id).or_default().0 += 1;
+        }
     }
 
     /// Takes back the count of a crash that had this `gap_id`.

@@ -32,16 +32,11 @@ const FULL_DISK_BYTES: u64 = 256 << 20;
 /// Each upload of a batch ends in one of these lists.
 #[derive(Default)]
 pub(super) struct Worked {
-    pub done: Vec<Done>,
+    pub done: Vec<Outcome>,
     /// Not started, and to be queued again.
     pub deferred: Vec<UploadEvent>,
     /// For the large lane.
     pub slow: Vec<UploadEvent>,
-}
-
-pub(super) struct Done {
-    pub outcome: Outcome,
-    pub size: u64,
 }
 
 impl Symbols {
@@ -63,7 +58,7 @@ impl Symbols {
                 running.push(self.work_chunk(chunk, generation, patience));
             }
             let Some(worked) = running.next().await.transpose()? else { break };
-            let crashes = worked.done.iter().flat_map(|done| &done.outcome.readings);
+            let crashes = worked.done.iter().flat_map(|done| &done.readings);
             bytes += crashes.map(|crash| crash.document.len()).sum::<usize>();
             all.done.extend(worked.done);
             all.deferred.extend(worked.deferred);
@@ -93,7 +88,7 @@ impl Symbols {
                 }
                 Err(error) if error.is::<BlobMissing>() => {
                     let fault = Fault::Input(format!("{error:#}"));
-                    worked.done.push(Done::new(record, Err(fault), Duration::ZERO));
+                    worked.done.push(outcome_of(record, Err(fault), Duration::ZERO));
                 }
                 Err(error) => return Err(error.context(format!("upload {}", record.upload.id))),
             }
@@ -116,7 +111,7 @@ impl Symbols {
                 }
                 other => other,
             };
-            worked.done.push(Done::new(record, result, time));
+            worked.done.push(outcome_of(record, result, time));
         }
         Ok(worked)
     }
@@ -141,8 +136,7 @@ impl Symbols {
     }
 }
 
-impl Done {
-    fn new(record: &UploadRecord, result: Result<Analysed, Fault>, time: Duration) -> Self {
+fn outcome_of(record: &UploadRecord, result: Result<Analysed, Fault>, time: Duration) -> Outcome {
         let upload = &record.upload;
         let Analysed { readings, error } = result.unwrap_or_else(|fault| Analysed {
             readings: Vec::new(),
@@ -155,9 +149,7 @@ impl Done {
             Some(error) => tracing::info!(crashes, error, "not all could be read"),
             None => tracing::debug!(crashes, "analysed"),
         });
-        let (event, received_at) = (record.event(), upload.received_at);
-        Self { outcome: Outcome { event, received_at, readings, error }, size: upload.size }
-    }
+        Outcome { upload: upload.clone(), revision: record.revision, readings, error }
 }
 
 /// Divides uploads so that every worker gets some, and a large one goes alone.

@@ -6,7 +6,9 @@ mod catalog;
 mod find;
 mod folders;
 mod lookup;
+mod member;
 mod missing;
+mod old_reports;
 mod repair;
 mod stage;
 mod supplements;
@@ -108,7 +110,8 @@ impl Symbols {
         };
         read.send(()).ok();
         let chores = async {
-            tokio::join!(self.watch_folders(watch), self.repair(), self.retry_remotes());
+            let old_reports = self.read_old_reports();
+            tokio::join!(self.watch_folders(watch), self.repair(), self.retry_remotes(), old_reports);
         };
         let topics = Lane::ALL.map(Lane::uploads);
         let stage = self.0.records.streams().run(self, &topics, shutdown.clone());

@@ -13,7 +13,7 @@ use store::Tx;
 use stream::Stage;
 
 use super::Symbols;
-use super::batch::{Done, Worked};
+use super::batch::Worked;
 
 pub struct Output {
     lane: Lane,
@@ -40,11 +40,11 @@ impl Stage for Symbols {
         let Output { lane, generation, worked: Worked { done, mut deferred, slow } } = output;
         let (records, arrived) = (&self.0.records, arrivals::hold(tx, generation).await?);
         let (mut outcomes, mut sizes) = (Vec::new(), Vec::new());
-        for Done { outcome, size } in done {
+        for outcome in done {
             if !arrived.is_empty() && lacks_any(&outcome, &arrived)? {
-                deferred.push(outcome.event);
+                deferred.push(outcome.event());
             } else {
-                sizes.push((outcome.event.clone(), size));
+                sizes.push((outcome.event(), outcome.upload.size));
                 outcomes.push(outcome);
             }
         }

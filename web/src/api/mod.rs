@@ -7,6 +7,7 @@ mod jobs;
 mod originals;
 mod partial_uploads;
 mod pipeline;
+mod reports;
 mod spreadsheet;
 mod status;
 mod tokens;
@@ -14,6 +15,7 @@ mod triage;
 mod uploads;
 
 pub use buckets::bucket_view;
+pub use reports::report_view;
 use utoipa_axum::routes;
 
 use crate::access::Role::{Admin, Read, Submit, Triage};
@@ -46,6 +48,8 @@ pub fn routes() -> Routes {
         .api(Read, routes!(crashes::get))
         .merge(jobs::routes())
         .api(Read, routes!(crashes::explanation))
+        .api(Read, routes!(reports::list))
+        .api(Triage, routes!(reports::part))
         .api(Admin, routes!(tokens::list, tokens::create))
         .api(Admin, routes!(tokens::revoke))
         .merge(crate::symbols::routes())

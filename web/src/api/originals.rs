@@ -1,12 +1,14 @@
 //! What can be done with a stored upload: download it, or have it worked again.
 
 use axum::body::Body;
-use axum::extract::{Path, State};
+use axum::extract::{Path, Query, State};
 use axum::http::{StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use crash::{BlobHash, UploadId};
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
-use store::BlobMissing;
+use serde::Deserialize;
+use tokio::fs::File;
+use utoipa::IntoParams;
 use tokio_util::io::ReaderStream;
 
 use crate::error::{ApiError, ApiResult};
@@ -15,14 +17,33 @@ use crate::{App, lookup};
 const READ_BYTES: usize = 256 * 1024;
 const NAME_CHARS: usize = 200;
 
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+pub struct Choice {
+    /// The path of a file inside a bundle, to get only that, unpacked.
+    member: Option<String>,
+}
+
 /// The file as it was sent.
 #[utoipa::path(
-    get, path = "/api/v1/uploads/{id}/original", params(("id" = String, Path)),
+    get, path = "/api/v1/uploads/{id}/original", params(("id" = String, Path), Choice),
     responses((status = OK, content_type = "application/octet-stream")),
 )]
-pub async fn original(State(app): State<App>, Path(id): Path<UploadId>) -> ApiResult<Response> {
+pub async fn original(
+    State(app): State<App>,
+    Path(id): Path<UploadId>,
+    Query(Choice { member }): Query<Choice>,
+) -> ApiResult<Response> {
     let upload = lookup::upload(&app, &id).await?.upload;
-    download(&app, &upload.blob, &upload.fields.name).await
+    let Some(name) = member else { return download(&app, &upload.blob, &upload.fields.name).await };
+    let file = app.symbols.open_member(&lookup::original(&app, &upload.blob).await?, &name).await?;
+    let missing = || ApiError::not_found(format!("upload {id} has no file {name}"));
+    Ok(send(file.ok_or_else(missing)?, without_compression(&name)).await?)
+}
+
+fn without_compression(name: &str) -> &str {
+    let (stem, ending) = name.rsplit_once('.').unwrap_or_default();
+    if ["gz", "zst", "xz", "bz2", "lz4"].contains(&ending) { stem } else { name }
 }
 
 /// A file that came with the report. They are numbered from 0.
@@ -52,14 +73,12 @@ pub async fn retry(State(app): State<App>, Path(id): Path<UploadId>) -> ApiResul
 }
 
 async fn download(app: &App, blob: &BlobHash, name: &str) -> ApiResult<Response> {
-    let open = async {
-        let file = tokio::fs::File::open(app.records.original(blob).await?).await?;
-        anyhow::Ok((file.metadata().await?.len(), file))
-    };
-    let (size, file) = open.await.map_err(|error| match error.is::<BlobMissing>() {
-        true => ApiError::new(StatusCode::GONE, "the file is no longer stored"),
-        false => error.into(),
-    })?;
+    let file = File::open(lookup::original(app, blob).await?).await;
+    Ok(send(file.map_err(anyhow::Error::from)?, name).await?)
+}
+
+async fn send(file: File, name: &str) -> anyhow::Result<Response> {
+    let size = file.metadata().await?.len();
     let headers = [
         (header::CONTENT_TYPE, "application/octet-stream".to_owned()),
         (header::CONTENT_LENGTH, size.to_string()),

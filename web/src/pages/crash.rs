@@ -1,9 +1,10 @@
 //! One crash, with everything that is known of it.
 
 use anyhow::Result;
+use api::crashes::ReportView;
 use askama::Template;
 use axum::extract::{Path, State};
-use crash::{Crash, CrashId, MissingSymbols, Module, SymbolStatus};
+use crash::{Borrowed, Crash, CrashId, MissingSymbols, Module, SymbolStatus};
 use records::crashes::CrashRow;
 use records::uploads::{self, UploadRecord};
 
@@ -35,6 +36,21 @@ impl Analysis {
     /// The missing symbols that would change the crashing thread.
     pub fn wanted(&self) -> Vec<&MissingSymbols> {
         self.crash.missing_symbols.iter().filter(|it| it.crashing_thread).collect()
+    }
+
+    /// What its lesser reports have added.
+    fn borrowed(&self) -> String {
+        let parts = self.crash.borrowed.iter().map(|part| match part {
+            Borrowed::Message => "the message",
+            Borrowed::CrashedAt => "the time",
+            Borrowed::FaultAddress => "the fault address",
+            Borrowed::Pid => "the process id",
+            Borrowed::Product => "the product",
+            Borrowed::Version => "the version",
+            Borrowed::ThreadName => "the thread's name",
+            Borrowed::JavaFrames => "the Java frames",
+        });
+        Vec::from_iter(parts).join(", ")
     }
 
     fn causes(&self) -> Vec<(String, Stack)> {
@@ -82,6 +98,13 @@ struct CrashPage {
     verdict: Verdict,
     analysis: Option<Analysis>,
     upload: Option<UploadRecord>,
+    reports: Vec<ReportView>,
+}
+
+impl CrashPage {
+    fn can_be_parted(&self) -> bool {
+        self.reports.iter().any(|report| report.id != self.reports[0].id)
+    }
 }
 
 pub async fn show(State(app): State<App>, visit: Visit, Path(id): Path<CrashId>) -> Page {
@@ -90,5 +113,7 @@ pub async fn show(State(app): State<App>, visit: Visit, Path(id): Path<CrashId>)
     let analysis = Analysis::load(&app, &row).await?;
     let verdict = Verdict::new(bucket, &row, 1, analysis.as_ref().map(|it| &it.stack));
     let upload = uploads::get(app.db(), &row.upload_id).await?;
-    render(CrashPage { visit, row, verdict, analysis, upload })
+    let reports = records::reports::of_crash(app.db(), &row.id).await?;
+    let reports = reports.into_iter().map(crate::api::report_view).collect();
+    render(CrashPage { visit, row, verdict, analysis, upload, reports })
 }

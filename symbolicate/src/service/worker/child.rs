@@ -20,7 +20,7 @@ use crate::sources::expand::expand;
 use crate::sources::locks::lock;
 use crate::symbol_file::export::to_breakpad;
 use crate::symbol_file::{SymbolInfo, convert_with, inspect};
-use crate::{Analysis, Analyzer, Error, Finder, Found, Wanted};
+use crate::{Reports, dating, Analyzer, Error, Finder, Found, Wanted};
 
 /// An upload's error names this many of a bundle's unreadable members.
 const MOST_PROBLEMS: usize = 20;
@@ -66,20 +66,23 @@ fn perform(task: Task, analyzer: &Analyzer, limits: &parse::Limits) -> Result<()
 }
 
 fn analyse(analyzer: &Analyzer, path: &Path, upload: &Upload) -> Result<Analysed, Error> {
-    let Analysis { mut crashes, problems } =
-        analyzer.analyze(path, &upload.fields, Some(&upload.blob))?;
-    if crashes.is_empty() {
+    let Reports { mut reports, problems } =
+        analyzer.reports(path, &upload.fields, Some(&upload.blob))?;
+    if reports.is_empty() {
         return Err(Error::NoCrash("no crash found".to_owned()));
     }
     // A bundle can hold the same dump twice.
     let mut seen = HashSet::new();
-    crashes.retain(|crash| seen.insert(crash.id.clone()));
+    reports.retain(|(crash, _)| seen.insert(crash.id.clone()));
     let error = (!problems.is_empty()).then(|| {
         let (named, more) = problems.split_at(problems.len().min(MOST_PROBLEMS));
         let more = if more.is_empty() { String::new() } else { format!("; {} more", more.len()) };
         format!("{}: {}{more}", upload.fields.name, named.join("; "))
     });
-    let readings = crashes.into_iter().map(|crash| Reading::new(crash, &upload.fields));
+    let readings = reports.into_iter().map(|(mut crash, mut evidence)| {
+        dating::drop_impossible(&mut crash, &mut evidence, upload.received_at);
+        Reading::new(crash, evidence, upload)
+    });
     let readings = readings.collect::<Result<_>>();
     let readings = readings.map_err(|cause| Error::Unsupported(format!("{cause:#}")))?;
     Ok(Analysed { readings, error })
