@@ -2,6 +2,7 @@
 
 mod check;
 mod erasure;
+mod identity;
 mod leftovers;
 mod remains;
 mod rework;
