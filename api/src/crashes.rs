@@ -122,6 +122,7 @@ pub struct ReportView {
     pub source: String,
     /// Absent for a dump that an earlier release stored.
     pub format: Option<String>,
+    #[cfg_attr(feature = "openapi", schema(value_type = String, format = DateTime))]
     pub received_at: Timestamp,
     pub customer: Option<String>,
     pub case: Option<String>,

@@ -227,7 +227,9 @@ pub async fn of_uploads(
 
 /// The crashes found in an upload, in their order there.
 pub async fn crashes_in(db: &Db, upload: &UploadId) -> Result<Vec<CrashId>> {
-    let query = sql("SELECT crash_id FROM reports WHERE upload_id = ? GROUP BY crash_id ORDER BY MIN(position)");
+    let query = sql(
+        "SELECT crash_id FROM reports WHERE upload_id = ? GROUP BY crash_id ORDER BY MIN(position)",
+    );
     query.bind(upload).all(db).await
 }
 
@@ -244,7 +246,9 @@ pub(crate) async fn details(
     upload: &UploadId,
     crash: &CrashId,
 ) -> Result<Details> {
-    let query = select::<Details>("reports WHERE crash_id = ? AND upload_id = ? ORDER BY rank DESC, position");
+    let query = select::<Details>(
+        "reports WHERE crash_id = ? AND upload_id = ? ORDER BY rank DESC, position",
+    );
     Ok(query.bind(crash).bind(upload).at_most(1).optional(target).await?.unwrap_or_default())
 }
 

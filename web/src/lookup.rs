@@ -4,11 +4,11 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use axum::http::StatusCode;
-use store::BlobMissing;
 use crash::{BlobHash, BucketId, CrashId, UploadId};
 use records::buckets::Bucket;
 use records::crashes::CrashRow;
 use records::uploads::{self, UploadRecord};
+use store::BlobMissing;
 
 use crate::App;
 use crate::error::{ApiError, ApiResult};

@@ -124,7 +124,9 @@ impl Removal {
         for Report { crash_id, details } in line.reports() {
             if let Some(heirs) = self.crashes.get_mut(&crash_id)
                 && !self.uploads.contains_key(&upload.id)
-                && heirs.iter().all(|(known, it)| known.id != upload.id || it.format != details.format)
+                && heirs
+                    .iter()
+                    .all(|(known, it)| known.id != upload.id || it.format != details.format)
             {
                 heirs.push((upload.clone(), details));
             }
@@ -137,7 +139,8 @@ impl Removal {
         json: &str,
         in_use: &mut HashSet<BucketId>,
     ) -> serde_json::Result<Fate<CrashLine>> {
-        let CrashOwner { id, upload, bucket, signature_key, format, .. } = serde_json::from_str(json)?;
+        let CrashOwner { id, upload, bucket, signature_key, format, .. } =
+            serde_json::from_str(json)?;
         let kept = self.crashes.get(&id).map_or(&[][..], Vec::as_slice);
         let heirs = kept.iter().filter(|(_, it)| it.format.is_empty() || it.format == format);
         let own = heirs.clone().find(|(heir, _)| heir.id == upload.id);

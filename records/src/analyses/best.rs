@@ -35,11 +35,14 @@ selected!(Cold, "crashes":
 impl Choice {
     pub async fn begin(tx: &mut Tx, ids: &BTreeSet<&CrashId>) -> Result<Self> {
         let mut heads = lock_heads(tx, Value::all(ids.iter().copied())).await?;
-        let old = Vec::from_iter(heads.values().filter(|it| it.format.is_empty()).map(|it| &it.crash_id));
+        let old =
+            Vec::from_iter(heads.values().filter(|it| it.format.is_empty()).map(|it| &it.crash_id));
         for Analysis { crash_id, document, .. } in load(&mut *tx, old).await? {
             let crash = document::decode_for_grouping(&document)?;
             let rank = Evidence::new(&crash, &Circumstances::default()).rank().into();
-            heads.entry(crash_id).and_modify(|head| (head.format, head.rank) = (crash.format, rank));
+            heads
+                .entry(crash_id)
+                .and_modify(|head| (head.format, head.rank) = (crash.format, rank));
         }
         let bare = Value::all(ids.iter().copied().filter(|id| !heads.contains_key(*id)));
         let cold: Vec<Cold> = select::<Cold>("crashes WHERE id IN {keys}").all_in(bare, tx).await?;
@@ -61,7 +64,10 @@ impl Choice {
         };
         // Whoever asks for rework expects the newer reading, unless it is worse.
         let is_better = new.named_frames + u64::from(new.revision > 1) > old.named_frames;
-        !new.has_format_of(old) || new.lenders.is_some() || new.upload_id == old.upload_id || is_better
+        !new.has_format_of(old)
+            || new.lenders.is_some()
+            || new.upload_id == old.upload_id
+            || is_better
     }
 
     /// `new.revision` is the least that the document is to have.

@@ -44,7 +44,8 @@ impl Records {
             if *heir != head.upload_id && has_work_pending(tx, &head).await? {
                 unfinished.insert(heir.clone());
             }
-            let has_lenders = head.lenders().all(|it| lesser.iter().any(|other| other.format == it));
+            let has_lenders =
+                head.lenders().all(|it| lesser.iter().any(|other| other.format == it));
             if let Some(crash) = hand_over(tx, &head, heir, has_lenders).await?
                 && !has_lenders
             {

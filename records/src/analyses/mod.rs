@@ -17,8 +17,8 @@ pub use save::{Outcome, Reading};
 use store::{Db, Row, Selected, Stored, Target, Tx, Value, select, selected, sql, stored};
 
 use crate::crashes::{self, CrashRow};
-use crate::reports::{self, Sender};
 use crate::document;
+use crate::reports::{self, Sender};
 use crate::symbols::gaps::GapCounts;
 
 /// A row without its document.

@@ -32,7 +32,8 @@ impl Reading {
     pub fn new(crash: Crash, evidence: Evidence, upload: &Upload) -> Result<Self> {
         Ok(Self {
             report: Report::of(&crash, evidence, &upload.fields),
-            named_frames: crash.stacks().flatten().filter(|it| it.function.is_some()).count() as u64,
+            named_frames: crash.stacks().flatten().filter(|it| it.function.is_some()).count()
+                as u64,
             gap: Gap::of(&crash),
             document: document::encode(crash)?,
         })
@@ -76,7 +77,8 @@ impl Records {
         let saved = mark_analysed(tx, &outcomes).await?;
         outcomes.retain(|it| saved.contains(&it.upload.id) && !it.readings.is_empty());
 
-        let reworked = Vec::from_iter(outcomes.iter().filter(|it| it.revision > 1).map(|it| &it.upload.id));
+        let reworked =
+            Vec::from_iter(outcomes.iter().filter(|it| it.revision > 1).map(|it| &it.upload.id));
         let earlier = reports::of_uploads(&mut *tx, reworked).await?;
         let dropped = find_crashes(tx, &mut outcomes, &earlier).await?;
         reports::delete(tx, &Vec::from_iter(earlier.into_keys())).await?;
@@ -137,7 +139,9 @@ async fn keep_best(tx: &mut Tx, outcomes: Vec<Outcome>) -> Result<()> {
     let mut choice = Choice::begin(tx, &BTreeSet::from_iter(ids)).await?;
     for Outcome { upload, revision, mut readings, .. } in outcomes {
         readings.sort_by_key(|reading| Reverse(reading.report.details.rank()));
-        for Reading { report: Report { crash_id, details }, named_frames, gap, document } in readings {
+        for Reading { report: Report { crash_id, details }, named_frames, gap, document } in
+            readings
+        {
             let head = Head {
                 crash_id,
                 upload_id: upload.id.clone(),

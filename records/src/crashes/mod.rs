@@ -129,7 +129,9 @@ impl CrashRow {
 pub async fn get(db: &Db, id: &CrashId) -> Result<Option<CrashRow>> {
     match load(db, [id]).await?.pop() {
         Some(row) => Ok(Some(row)),
-        None => Ok(load(db, reports::crashes_of_readings(db, vec![id]).await?.values()).await?.pop()),
+        None => {
+            Ok(load(db, reports::crashes_of_readings(db, vec![id]).await?.values()).await?.pop())
+        }
     }
 }
 

@@ -144,7 +144,8 @@ fn derive(facts: Facts, senders: &[Sender]) -> Option<CrashRow> {
     }
     let Facts { id, revision, signature_key, bucket_id, crashed_at, os, reason, message } = facts;
     let crashed_at = crashed_at.filter(|at| is_possible_time(*at, first.received_at));
-    let crashed_at = crashed_at.and_then(|at| Timestamp::from_millisecond(at.as_millisecond()).ok());
+    let crashed_at =
+        crashed_at.and_then(|at| Timestamp::from_millisecond(at.as_millisecond()).ok());
     let mut row = CrashRow {
         id,
         upload_id: shown.upload_id.clone(),
@@ -176,8 +177,10 @@ fn labels_as_first_sent(senders: &[Sender]) -> Vec<Labels> {
     let customer = |sender: &Sender| sender.labels.customer.as_deref().map(label_key);
     let (mut first_files, mut versions) = (HashMap::new(), HashMap::new());
     for sender in senders {
-        let first_file = *first_files.entry((customer(sender), &sender.format)).or_insert(&sender.blob);
-        if let Some(version) = sender.labels.version.as_ref().filter(|_| *first_file == sender.blob) {
+        let first_file =
+            *first_files.entry((customer(sender), &sender.format)).or_insert(&sender.blob);
+        if let Some(version) = sender.labels.version.as_ref().filter(|_| *first_file == sender.blob)
+        {
             versions.entry(customer(sender)).or_insert(version);
         }
     }

@@ -49,7 +49,8 @@ impl Records {
             let kept = set.remove(members.place_of_kept(&set, &heads, &counted));
             joins.extend(set.into_iter().map(|id| (id, kept)));
         }
-        let moves = joins.iter().flat_map(|(id, kept)| members.crashes[*id].iter().map(|it| (it, *kept)));
+        let moves =
+            joins.iter().flat_map(|(id, kept)| members.crashes[*id].iter().map(|it| (it, *kept)));
         let uploads = members.move_to(tx, &Vec::from_iter(moves)).await?;
         let changed = join_documents(tx, &joins, &heads).await?;
         self.update_crashes(tx, &Vec::from_iter(joins.iter().map(|(id, _)| (*id).clone()))).await?;
@@ -67,20 +68,25 @@ impl Members {
             (!counted.contains(*id), self.origins[&first.upload_id].received_at, first.position)
         });
         let accounts = |members| self.accounts(members);
-        let (parted, mut rest): (Vec<_>, Vec<_>) =
-            all.into_iter().partition(|(_, members)| members.iter().any(|it| it.report.details.is_parted));
+        let (parted, mut rest): (Vec<_>, Vec<_>) = all
+            .into_iter()
+            .partition(|(_, members)| members.iter().any(|it| it.report.details.is_parted));
         let mut sets = Vec::new();
         // What a person has parted takes in only its own text, when that comes again.
         for (id, members) in parted {
             let ours = accounts(members);
-            let repeats = |new: &Account| ours.iter().any(|it| it.is_same_text(new) && it.may_be_with(new));
+            let repeats =
+                |new: &Account| ours.iter().any(|it| it.is_same_text(new) && it.may_be_with(new));
             let is_repeat = |(id, members): &mut (&CrashId, _)| {
                 !counted.contains(*id) && accounts(*members).iter().any(repeats)
             };
-            let set = Vec::from_iter([id].into_iter().chain(rest.extract_if(.., is_repeat).map(|it| it.0)));
+            let set = Vec::from_iter(
+                [id].into_iter().chain(rest.extract_if(.., is_repeat).map(|it| it.0)),
+            );
             sets.extend((set.len() > 1).then_some(set));
         }
-        let groups = identity::group(&Vec::from_iter(rest.iter().map(|(_, members)| accounts(members))));
+        let groups =
+            identity::group(&Vec::from_iter(rest.iter().map(|(_, members)| accounts(members))));
         sets.extend(groups.into_iter().map(|set| set.into_iter().map(|at| rest[at].0).collect()));
         sets
     }
@@ -90,10 +96,16 @@ impl Members {
     }
 
     /// The oldest, unless the best report is in a cold crash, which alone knows its bucket.
-    fn place_of_kept(&self, set: &[&CrashId], heads: &HashMap<CrashId, Head>, counted: &HashSet<CrashId>) -> usize {
+    fn place_of_kept(
+        &self,
+        set: &[&CrashId],
+        heads: &HashMap<CrashId, Head>,
+        counted: &HashSet<CrashId>,
+    ) -> usize {
         let rank = |id: &CrashId| self.crashes[id].iter().map(|it| it.report.details.rank()).max();
         let best = set.iter().map(|id| rank(id)).max().flatten();
-        let is_best_and_cold = |id: &&CrashId| rank(id) == best && !heads.contains_key(*id) && counted.contains(*id);
+        let is_best_and_cold =
+            |id: &&CrashId| rank(id) == best && !heads.contains_key(*id) && counted.contains(*id);
         if rank(set[0]) == best { 0 } else { set.iter().position(is_best_and_cold).unwrap_or(0) }
     }
 }
@@ -105,7 +117,8 @@ async fn join_documents(
     heads: &HashMap<CrashId, Head>,
 ) -> Result<Vec<Head>> {
     let mut choice = Choice::begin(tx, &joins.iter().map(|(_, kept)| *kept).collect()).await?;
-    let mut offers = Vec::from_iter(joins.iter().filter_map(|(id, kept)| Some((heads.get(*id)?, *kept))));
+    let mut offers =
+        Vec::from_iter(joins.iter().filter_map(|(id, kept)| Some((heads.get(*id)?, *kept))));
     offers.sort_by_key(|(head, _)| std::cmp::Reverse(head.rank));
     for (head, kept) in offers {
         let offer = Head { crash_id: kept.clone(), revision: 1, ..head.clone() };

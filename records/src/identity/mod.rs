@@ -137,7 +137,9 @@ impl Members {
         let origins = uploads.iter().map(|it| (it.upload.id.clone(), Origin::of(&it.upload)));
         let origins: HashMap<_, _> = origins.collect();
         all.retain(|member| origins.contains_key(&member.upload_id));
-        all.sort_by_cached_key(|it| (origins[&it.upload_id].received_at, it.upload_id.clone(), it.position));
+        all.sort_by_cached_key(|it| {
+            (origins[&it.upload_id].received_at, it.upload_id.clone(), it.position)
+        });
         let mut crashes: BTreeMap<_, Vec<_>> = BTreeMap::new();
         for member in all {
             crashes.entry(member.report.crash_id.clone()).or_default().push(member);
@@ -150,7 +152,11 @@ impl Members {
     }
 
     /// Puts reports into other crashes, with their keys. Gives the uploads that they are in.
-    async fn move_to(&self, tx: &mut Tx, moves: &[(&Member, &CrashId)]) -> Result<BTreeSet<UploadId>> {
+    async fn move_to(
+        &self,
+        tx: &mut Tx,
+        moves: &[(&Member, &CrashId)],
+    ) -> Result<BTreeSet<UploadId>> {
         let (mut keys, mut rows) = (Keys::default(), Vec::new());
         for (Member { upload_id, position, report }, crash) in moves {
             let mut report = report.clone();
@@ -168,22 +174,31 @@ impl Members {
 
 /// Gives the reports of an upload's new revision the ids that they had, and what people decided
 /// about them, even if labels or parsers have changed. Gives the crashes of those that are gone.
-pub(crate) fn carry_over(upload: &Upload, earlier: &[Report], reports: &mut [&mut Report]) -> Vec<CrashId> {
+pub(crate) fn carry_over(
+    upload: &Upload,
+    earlier: &[Report],
+    reports: &mut [&mut Report],
+) -> Vec<CrashId> {
     let origin = Origin::of(upload);
     let mut by_reading: HashMap<_, _> = earlier.iter().map(Report::reading).zip(0..).collect();
     let mut places = Vec::from_iter(reports.iter().map(|it| by_reading.remove(it.reading())));
     let mut free: HashSet<usize> = by_reading.into_values().collect();
     for (index, report) in reports.iter().enumerate() {
-        let is_same = |at: &usize| origin.account(&earlier[*at]).is_same_text(&origin.account(report));
+        let is_same =
+            |at: &usize| origin.account(&earlier[*at]).is_same_text(&origin.account(report));
         // The same place is tried first, since a search for each would be quadratic.
         let is_in_place = free.contains(&index)
-            && (is_same(&index) || earlier.len() == reports.len() && earlier[index].details.evidence.is_none());
+            && (is_same(&index)
+                || earlier.len() == reports.len() && earlier[index].details.evidence.is_none());
         if places[index].is_none() {
-            places[index] = if is_in_place { Some(index) } else { free.iter().copied().find(is_same) };
+            places[index] =
+                if is_in_place { Some(index) } else { free.iter().copied().find(is_same) };
             places[index].inspect(|at| _ = free.remove(at));
         }
     }
-    for (report, old) in reports.iter_mut().zip(places).filter_map(|(it, at)| Some((it, &earlier[at?]))) {
+    for (report, old) in
+        reports.iter_mut().zip(places).filter_map(|(it, at)| Some((it, &earlier[at?])))
+    {
         report.crash_id = old.crash_id.clone();
         report.details.reading_id = old.details.reading_id.clone();
         report.details.is_parted = old.details.is_parted;

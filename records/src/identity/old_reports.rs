@@ -32,10 +32,12 @@ impl OldUploads {
                  SELECT 1 FROM reports WHERE upload_id = uploads.id AND evidence IS NULL
              ) ORDER BY id",
         );
-        let mut uploads: Vec<UploadRecord> = query.bind(chore.progress).at_most(STEP).all(db).await?;
+        let mut uploads: Vec<UploadRecord> =
+            query.bind(chore.progress).at_most(STEP).all(db).await?;
         let last = uploads.last().map(|record| record.upload.id.clone());
         // A plain dump is known by its bytes.
-        let reported = reports::of_uploads(db, Vec::from_iter(uploads.iter().map(|it| &it.upload.id))).await?;
+        let reported =
+            reports::of_uploads(db, Vec::from_iter(uploads.iter().map(|it| &it.upload.id))).await?;
         uploads.retain(|UploadRecord { upload, .. }| {
             let first = reported.get(&upload.id).and_then(|reports| reports.first());
             first.is_some_and(|report| *report.reading() != CrashId::of_dump(&upload.blob))
@@ -55,7 +57,9 @@ impl Records {
 
     /// Notes the time from which uploads count as new, unless that has been noted.
     pub(crate) async fn note_start_of_old_reports(&self) -> Result<()> {
-        if ReadEvidence.due(self.db(), 1).await?.is_empty() || counters::get(self.db(), SINCE).await? > 0 {
+        if ReadEvidence.due(self.db(), 1).await?.is_empty()
+            || counters::get(self.db(), SINCE).await? > 0
+        {
             return Ok(());
         }
         let mut tx = self.db().begin().await?;
@@ -67,18 +71,27 @@ impl Records {
     pub async fn add_evidence(&self, old: OldUploads, outcomes: &[Outcome]) -> Result<()> {
         let mut tx = self.db().begin().await?;
         crashes::lock_for_removal(&mut tx).await?;
-        let mut stored = reports::of_uploads(&mut tx, Vec::from_iter(outcomes.iter().map(|it| &it.upload.id))).await?;
+        let mut stored =
+            reports::of_uploads(&mut tx, Vec::from_iter(outcomes.iter().map(|it| &it.upload.id)))
+                .await?;
         let (mut rows, mut heads, mut keys) = (Vec::new(), Vec::new(), Vec::new());
         for Outcome { upload, readings, .. } in outcomes {
             let mut own = stored.remove(&upload.id).unwrap_or_default();
-            let by_id: HashMap<_, _> = readings.iter().map(|it| (&it.report.crash_id, &it.report)).collect();
+            let by_id: HashMap<_, _> =
+                readings.iter().map(|it| (&it.report.crash_id, &it.report)).collect();
             let is_aligned = own.len() == readings.len();
-            for (position, report) in own.iter_mut().enumerate().filter(|(_, it)| it.details.evidence.is_none()) {
+            for (position, report) in
+                own.iter_mut().enumerate().filter(|(_, it)| it.details.evidence.is_none())
+            {
                 // A corrected customer gives a log's reports other ids.
                 let in_place = readings.get(position).filter(|_| is_aligned).map(|it| &it.report);
                 if let Some(read) = by_id.get(report.reading()).copied().or(in_place) {
                     report.details.learn_from(&read.details);
-                    heads.push(row![&report.crash_id, &report.details.format, report.details.rank()]);
+                    heads.push(row![
+                        &report.crash_id,
+                        &report.details.format,
+                        report.details.rank()
+                    ]);
                 }
             }
             rows.extend(reports::rows(&upload.id, &own));

@@ -30,7 +30,8 @@ impl Records {
         crashes::lock_for_removal(&mut tx).await?;
         let members = Members::load(&mut tx, &[crash.clone()].into()).await?;
         let all = members.crashes.get(crash).ok_or(NotParted::NoSuchReport)?;
-        let chosen = all.iter().find(|it| it.report.reading() == reading).ok_or(NotParted::NoSuchReport)?;
+        let chosen =
+            all.iter().find(|it| it.report.reading() == reading).ok_or(NotParted::NoSuchReport)?;
         let has_text = |it: &&Member| members.account(it).is_same_text(&members.account(chosen));
         let (mut parted, mut rest): (Vec<_>, Vec<_>) = all.iter().partition(has_text);
         if rest.is_empty() {
@@ -39,7 +40,8 @@ impl Records {
         anyhow::ensure!(!rest.is_empty(), NotParted::Alone);
         let mark = "UPDATE reports SET is_parted = 1 FROM (VALUES {rows}) AS parted
             WHERE upload_id = parted.column1 AND position = parted.column2";
-        tx.execute_rows(mark, parted.iter().map(|it| row![&it.upload_id, it.position]).collect()).await?;
+        tx.execute_rows(mark, parted.iter().map(|it| row![&it.upload_id, it.position]).collect())
+            .await?;
         let ids = self.divide(&mut tx, &members, crash, &[rest, parted]).await?;
         tx.commit().await.map(|()| [ids[0].clone(), ids[1].clone()])
     }
@@ -81,7 +83,8 @@ impl Records {
         let keeper = sides.iter().position(has_id).unwrap_or(0);
         let id_of = |at: usize| if at == keeper { id } else { sides[at][0].report.reading() };
         let ids = Vec::from_iter((0..sides.len()).map(id_of).cloned());
-        let moves = sides.iter().zip(&ids).flat_map(|(side, id)| side.iter().map(move |it| (*it, id)));
+        let moves =
+            sides.iter().zip(&ids).flat_map(|(side, id)| side.iter().map(move |it| (*it, id)));
         forget_keys(tx, row![id]).await?;
         let uploads = members.move_to(tx, &Vec::from_iter(moves)).await?;
 
@@ -90,9 +93,12 @@ impl Records {
         let row = crashes::load(&mut *tx, [id]).await?.pop();
         let head = analyses::lock_heads(tx, row![id]).await?.remove(id);
         let best = sides.iter().flatten().map(|it| it.report.details.rank()).max();
-        let has_best = |side: &Vec<&Member>| side.iter().any(|it| Some(it.report.details.rank()) == best);
+        let has_best =
+            |side: &Vec<&Member>| side.iter().any(|it| Some(it.report.details.rank()) == best);
         let (mut unread, mut facts) = (BTreeSet::new(), Vec::new());
-        for (side, new) in sides.iter().zip(&ids).filter(|(_, new)| *new != id).chain([(&sides[keeper], id)]) {
+        for (side, new) in
+            sides.iter().zip(&ids).filter(|(_, new)| *new != id).chain([(&sides[keeper], id)])
+        {
             match (has_best(side) && row.is_some(), new == id) {
                 (true, true) => {}
                 (true, false) => {
@@ -108,7 +114,8 @@ impl Records {
                 }
             }
         }
-        let mut update = Update::begin(&mut *tx, &Vec::from_iter(facts.iter().map(|it| it.id.clone()))).await?;
+        let mut update =
+            Update::begin(&mut *tx, &Vec::from_iter(facts.iter().map(|it| it.id.clone()))).await?;
         facts.into_iter().for_each(|facts| _ = update.place(facts));
         update.finish(tx).await?;
         self.update_crashes(tx, &ids).await?;
@@ -136,11 +143,14 @@ impl Members {
                 let old = self.account(it);
                 old.reading == new.reading || old.upload == new.upload || old.may_be_with(&new)
             };
-            let mut side = sides.extract_if(.., |side| side.iter().any(holds)).flatten().collect::<Vec<_>>();
+            let mut side =
+                sides.extract_if(.., |side| side.iter().any(holds)).flatten().collect::<Vec<_>>();
             side.push(member);
             sides.push(side);
         }
-        let first = |side: &Vec<&Member>| side.iter().map(|it| self.origins[&it.upload_id].received_at).min();
+        let first = |side: &Vec<&Member>| {
+            side.iter().map(|it| self.origins[&it.upload_id].received_at).min()
+        };
         sides.sort_by_key(first);
         sides
     }

@@ -111,7 +111,12 @@ impl Symbols {
         read.send(()).ok();
         let chores = async {
             let old_reports = self.read_old_reports();
-            tokio::join!(self.watch_folders(watch), self.repair(), self.retry_remotes(), old_reports);
+            tokio::join!(
+                self.watch_folders(watch),
+                self.repair(),
+                self.retry_remotes(),
+                old_reports
+            );
         };
         let topics = Lane::ALL.map(Lane::uploads);
         let stage = self.0.records.streams().run(self, &topics, shutdown.clone());

@@ -64,7 +64,11 @@ fn a_bundle_with_four_crashes_gives_four() {
     let page = server.text(&format!("/crashes/{}", jvm["id"].as_str().unwrap()));
     assert!(JVM.iter().all(|name| page.contains(name)), "{page}");
 
-    server.send(Method::POST, &format!("/api/v1/uploads/{}/retry", upload["id"].as_str().unwrap()), &json!({}));
+    server.send(
+        Method::POST,
+        &format!("/api/v1/uploads/{}/retry", upload["id"].as_str().unwrap()),
+        &json!({}),
+    );
     assert_eq!(crashes(&server, ""), all);
     assert_clean(&install);
 }
@@ -113,7 +117,8 @@ fn a_parted_report_stays_apart_and_takes_no_triage_along() {
     server.send(Method::PATCH, &bucket_path(&joined), &json!({"status": "ignored"}));
 
     let parted = part(&server, &joined, "abort");
-    let [rest, parted] = ["rest", "parted"].map(|it| server.get(&crash_path(&json!({"id": parted[it]}))));
+    let [rest, parted] =
+        ["rest", "parted"].map(|it| server.get(&crash_path(&json!({"id": parted[it]}))));
     assert_eq!([&rest["format"], &parted["format"]], ["core", "abort"]);
     assert_eq!(rest["bucket"], joined["bucket"]);
     assert!(rest["borrowed"].is_null(), "{rest}");
@@ -121,7 +126,11 @@ fn a_parted_report_stays_apart_and_takes_no_triage_along() {
 
     server.send(Method::POST, &format!("/api/v1/uploads/{upload}/retry"), &json!({}));
     assert_eq!(count_after(&server, "name=again.zip&customer=Acme", &bundle_of(&names)), 2);
-    let alone = format!("{0}/reports/{1}/part", crash_path(&rest), reports_of(&server, &rest)[0]["id"].as_str().unwrap());
+    let alone = format!(
+        "{0}/reports/{1}/part",
+        crash_path(&rest),
+        reports_of(&server, &rest)[0]["id"].as_str().unwrap()
+    );
     assert_eq!(server.request(Method::POST, &alone).send().unwrap().status(), 409);
     assert_clean(&install);
 

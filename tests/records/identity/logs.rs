@@ -29,7 +29,8 @@ fn tomorrow_s_bundle_adds_only_its_new_crashes() {
     let server = install.start();
     let (bare, dump) = ("crashes/java-billing.log", "crashes/linux-4.2.0-null-write.dmp");
     let [bare, dump] = [bare, dump].map(fixture_bytes);
-    let today = [("app.log", &*nightly(1)), ("jobs.log", &nightly(2)), ("out", &bare), ("a.dmp", &dump)];
+    let today =
+        [("app.log", &*nightly(1)), ("jobs.log", &nightly(2)), ("out", &bare), ("a.dmp", &dump)];
     assert_eq!(count_after(&server, "name=1.zip&customer=Acme&case=1", &bundle(&today)), 8);
 
     let grown = [&nightly(1)[..], b"2025-12-03 09:00:00 INFO idle\n"].concat();
@@ -50,7 +51,8 @@ fn tomorrow_s_bundle_adds_only_its_new_crashes() {
 fn equal_traces_stay_apart_by_time_sender_and_place() {
     let install = Install::new();
     let server = install.start();
-    let count = |query: &str, log: &[u8]| count_after(&server, &format!("name=app.log&{query}"), log);
+    let count =
+        |query: &str, log: &[u8]| count_after(&server, &format!("name=app.log&{query}"), log);
     assert_eq!(count("customer=Acme&install_id=lane-1", &nightly(1)), 3);
     assert_eq!(count("customer=Acme&install_id=lane-1", &nightly(2)), 6);
     assert_eq!(count("customer=Acme&install_id=lane-2", &nightly(1)), 9);
@@ -74,7 +76,16 @@ fn a_log_from_the_agent_and_by_hand_counts_once() {
         let log = Vec::from_iter((1..=days).map(nightly)).concat();
         std::fs::write(install.path("logs/app.log"), log).unwrap();
         let mut agent = stackhasher();
-        agent.args(["agent", "--once", "--settle", "0.1", "--customer", "Acme", "--server", &server.url]);
+        agent.args([
+            "agent",
+            "--once",
+            "--settle",
+            "0.1",
+            "--customer",
+            "Acme",
+            "--server",
+            &server.url,
+        ]);
         agent.arg("--watch").arg(install.path("logs")).arg("--state").arg(install.path("state"));
         agent.succeeds();
     }
@@ -128,7 +139,9 @@ fn what_the_last_release_stored_is_recognised() {
     let logged = Vec::from_iter(logged.iter().filter(|crash| crash["format"] == "java"));
     let before = server.settled()["crashes"].as_u64().unwrap();
     assert!(!logged.is_empty());
-    for crash in logged.iter().filter(|crash| crash["reports"] != json!([]) && !crash["reports"].is_null()) {
+    for crash in
+        logged.iter().filter(|crash| crash["reports"] != json!([]) && !crash["reports"].is_null())
+    {
         let reports = server.get(&format!("{}/reports", crate::jobs::crash_path(crash)));
         let log = server.download(reports["items"][0]["original"].as_str().unwrap()).unwrap();
         let grown = [&log[..], b"2026-01-01 09:00:00 INFO idle\n"].concat();

@@ -8,8 +8,8 @@ use crash::{BlobHash, UploadId};
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use serde::Deserialize;
 use tokio::fs::File;
-use utoipa::IntoParams;
 use tokio_util::io::ReaderStream;
+use utoipa::IntoParams;
 
 use crate::error::{ApiError, ApiResult};
 use crate::{App, lookup};

@@ -20,7 +20,7 @@ use crate::sources::expand::expand;
 use crate::sources::locks::lock;
 use crate::symbol_file::export::to_breakpad;
 use crate::symbol_file::{SymbolInfo, convert_with, inspect};
-use crate::{Reports, dating, Analyzer, Error, Finder, Found, Wanted};
+use crate::{Analyzer, Error, Finder, Found, Reports, Wanted, dating};
 
 /// An upload's error names this many of a bundle's unreadable members.
 const MOST_PROBLEMS: usize = 20;
