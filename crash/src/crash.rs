@@ -55,7 +55,7 @@ pub struct Crash {
     /// What this answer lacks and why, such as a truncated input, in sentences.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub notes: Vec<String>,
-    /// Every account of the crash, with the one that is shown first.
+    /// Every account of the crash, the best first.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub reports: Vec<Report>,
     /// What came from the other reports.

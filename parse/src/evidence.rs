@@ -1,6 +1,8 @@
 //! Gathers what tells a logged crash from others, from its own lines and those before it.
 
-use crash::identity::{Circumstances, Clock, Evidence, LEAD_UP_LINES, Marker, Position};
+use crash::identity::{
+    COMMON_IDS, Circumstances, Clock, Evidence, LEAD_UP_LINES, Marker, Position,
+};
 
 use crate::format::{self, Found};
 use crate::line::Line;
@@ -36,14 +38,16 @@ pub fn of(
     let own = found.known.dump.as_ref().map(ToString::to_string).or(own_time);
     let first = whole(first);
     let texts: Vec<&str> = lead_up.iter().map(|line| line.text.as_str()).collect();
+    let peer = crash.threads.first().and_then(|thread| thread.id);
+    let has_rare_peer = peer.is_some_and(|id| id >= COMMON_IDS);
     let position = match (&own, &record) {
         (Some(own), _) => Position::Own(own),
         // The oldest extracts of two crashes differ only by the ids of their other threads.
-        _ if crash.format == "extract" && crash.threads.is_empty() => Position::Named(file),
+        _ if crash.format == "extract" && !has_rare_peer => Position::Named(file),
         _ if crash.format == "extract" => Position::Own(""),
         (None, Some(record)) => {
             let (wrapper, record) = part_at_stamp(record);
-            Position::Stamped { record, wrapper }
+            Position::Stamped { record, wrapper, lead_up: &texts }
         }
         (None, None) => Position::After { first: &first, lead_up: &texts },
     };

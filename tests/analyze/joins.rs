@@ -64,7 +64,7 @@ fn check(files: &[File], expected: &[&str]) -> Vec<Value> {
 #[track_caller]
 fn one(files: &[File], formats: &str) -> Value {
     let (joined, alone) = (check(files, &[formats]).remove(0), analyze(&files[0]).remove(0));
-    assert_eq!((&joined["id"], &joined["bucket"]), (&alone["id"], &alone["bucket"]));
+    assert_eq!((&joined["frames"], &joined["bucket"]), (&alone["frames"], &alone["bucket"]));
     joined
 }
 
@@ -168,6 +168,13 @@ fn a_log_and_its_copy_count_once() {
     let (_, log) = crash("java-nightly.log");
     let files = [("app.log".to_owned(), log.clone()), ("app (1).log".to_owned(), log)];
     check(&files, &["java java"; 3]);
+}
+
+#[test]
+fn hosts_that_fail_in_one_second_are_told_by_their_other_lines() {
+    let trace = String::from_utf8(crash("java-inventory.log").1).unwrap();
+    let log = |folder, lane| text(&format!("{folder}/app.log"), format!("lane {lane}\n{trace}"));
+    check(&[log("a", 1), log("b", 2), log("old/a", 1)], &["java", "java java"]);
 }
 
 #[test]

@@ -1,6 +1,7 @@
 //! A report together with who sent it.
 
 use super::death::{self, Clue};
+use super::mark::Mark;
 use super::{Evidence, Hasher, agree, differ};
 use crate::CrashId;
 
@@ -61,8 +62,10 @@ impl Account<'_> {
     /// The same logged text, or the same dump, as opposed to another account of the same death.
     pub fn is_same_text(&self, other: &Account) -> bool {
         let (a, b) = (self.evidence, other.evidence);
-        self.reading == other.reading
-            || a.mark.as_ref().zip(b.mark.as_ref()).is_some_and(|(a, b)| a.fits(b))
+        // A bundle may have a folder for each host, and one outage hits them all in one second.
+        let are_neighbours = self.upload == other.upload && differ(a.folder, b.folder);
+        let fits = |(a, b): (&Mark, _)| a.fits(b) && !(are_neighbours && a.has_other_lead_up(b));
+        self.reading == other.reading || a.mark.as_ref().zip(b.mark.as_ref()).is_some_and(fits)
     }
 
     /// Whether their senders allow them to be one crash.

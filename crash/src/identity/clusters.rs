@@ -95,8 +95,9 @@ impl<'a> Content<'a> {
                     && is_in_piece(known) == is_in_piece(account)
             })
         };
-        if alike().count() < WITNESSES_PER_KIND && alike().all(|it| it.evidence != account.evidence)
-        {
+        let is_other =
+            |it: &&Account| it.upload != account.upload || it.evidence != account.evidence;
+        if alike().count() < WITNESSES_PER_KIND && alike().all(is_other) {
             self.witnesses.push(account);
         }
     }

@@ -13,7 +13,7 @@ const FURTHEST_ZONE: u64 = 14 * 3600;
 /// Times are looked up by spans of this many seconds.
 const SPAN_SECONDS: i64 = 120;
 /// Every start of a container hands out the ids below this again.
-const COMMON_IDS: u64 = 300;
+pub const COMMON_IDS: u64 = 300;
 /// Every null pointer faults below this.
 const NULL_PAGES: u64 = 0x1_0000;
 
@@ -91,7 +91,9 @@ pub(super) fn convinces(clue: Clue, a: &Evidence, b: &Evidence, is_one_upload: b
                 || is_one_upload && is_alike
         }
         _ if !a.kind.is_image() => false,
-        Clue::Peer(_) => is_old_extract && agree(a.place, b.place),
+        Clue::Peer(id) => {
+            is_old_extract && agree(a.place, b.place) && (id >= COMMON_IDS || is_one_upload)
+        }
         _ if b.kind.is_image() && !is_old_extract => false,
         Clue::Region(_) => shared_addresses(a, b) >= b.addresses.len().clamp(1, 2),
         Clue::Span(_) => {
@@ -141,9 +143,10 @@ pub(super) fn contradicts(a: &Evidence, b: &Evidence) -> bool {
         || are_at_other_times(a, b)
 }
 
-/// The system's reports can be exported in several ways, and a dump can be debugged twice.
+/// The system's reports can be exported in several ways, and a dump can be read twice.
 fn is_told_again(a: &Evidence, b: &Evidence) -> bool {
     let is_again = match a.kind {
+        Kind::Extract => agree(a.dump, b.dump),
         Kind::Debugger => is_one_process(a, b),
         Kind::Journal | Kind::Notice | Kind::Kernel | Kind::Event => {
             let times = a.own_time().zip(b.own_time());

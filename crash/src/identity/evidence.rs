@@ -167,11 +167,9 @@ impl Evidence {
     /// nothing came after the report.
     pub fn set_file(&mut self, member: &str, written_at: Option<Timestamp>) {
         self.member = (!member.is_empty()).then(|| digest(member));
-        if self.kind != Kind::Logged {
-            self.folder = member.rsplit_once('/').map(|(folder, _)| digest(folder));
-            let is_useful = self.kind.is_dump() || self.manner.is_some();
-            self.filed = written_at.filter(|_| is_useful).map(Timestamp::as_second);
-        }
+        self.folder = member.rsplit_once('/').map(|(folder, _)| digest(folder));
+        let is_useful = self.kind.is_dump() || self.manner.is_some();
+        self.filed = written_at.filter(|_| is_useful).map(Timestamp::as_second);
     }
 
     /// Forgets a time that cannot be right, so that it speaks neither for a join nor against one.

@@ -63,7 +63,7 @@ fn join_copies(entries: &[Entry], clusters: &mut Clusters) {
             for circle in &circles {
                 let places = sorted(circle, |entry| {
                     let mark = entry.mark().filter(|mark| !mark.is_in_piece)?;
-                    Some((mark.number, is_exact.then_some(&mark.setting)))
+                    Some((mark.number, is_exact.then_some((&mark.setting, &mark.before))))
                 });
                 places.into_iter().for_each(|place| gather(place, clusters, fits));
             }

@@ -24,6 +24,9 @@ pub(super) struct Mark {
     /// What a copy may lack, as a run of hashes: what stands before the stamp, or the earlier lines.
     #[serde(skip_serializing_if = "is_default")]
     pub setting: String,
+    /// The lines just before a stamped record, as a run of hashes.
+    #[serde(skip_serializing_if = "is_default")]
+    pub before: String,
     /// Tells apart the traces of one log that are equal in all else.
     #[serde(skip_serializing_if = "is_default")]
     pub number: u32,
@@ -43,11 +46,16 @@ impl Mark {
             (false, false) => self.number == other.number,
             _ => true,
         };
-        self.text == other.text
-            && is_in_place
-            && (self.setting.starts_with(&other.setting)
-                || other.setting.starts_with(&self.setting))
+        self.text == other.text && is_in_place && runs_agree(&self.setting, &other.setting)
     }
+
+    pub fn has_other_lead_up(&self, other: &Self) -> bool {
+        !runs_agree(&self.before, &other.before)
+    }
+}
+
+fn runs_agree(a: &str, b: &str) -> bool {
+    a.starts_with(b) || b.starts_with(a)
 }
 
 /// What tells a trace from an equal one.
@@ -55,7 +63,7 @@ pub enum Position<'a> {
     /// The report says itself, by its time or the id of its dump.
     Own(&'a str),
     /// The record's line from its time stamp on, and what a wrapper has put before that.
-    Stamped { record: &'a str, wrapper: &'a str },
+    Stamped { record: &'a str, wrapper: &'a str, lead_up: &'a [&'a str] },
     /// The trace's first line, and those between it and the trace before, the nearest first.
     After { first: &'a str, lead_up: &'a [&'a str] },
     /// Only the file's name.
@@ -99,12 +107,13 @@ impl Marker {
     pub fn mark(&mut self, crash: &Crash, position: Position, evidence: &mut Evidence) {
         let trace = evidence.ids.iter().fold(trace(crash), |hasher, id| hasher.number(*id));
         let mut history = trace.hex(LINK_DIGITS);
-        let mut setting = String::new();
+        let (mut setting, mut before) = (String::new(), String::new());
         let mut is_bare = false;
         let text = match position {
             Position::Own(text) => trace.text("own").text(text),
             Position::Named(name) => trace.text("named").text(name),
-            Position::Stamped { record, wrapper } => {
+            Position::Stamped { record, wrapper, lead_up } => {
+                before = lead_up.iter().take(NEAR_LINES + 1).map(|line| link(line)).collect();
                 if !wrapper.is_empty() {
                     setting = Hasher::default().text(&squeezed(wrapper)).hex(2 * LINK_DIGITS);
                 }
@@ -138,7 +147,8 @@ impl Marker {
         (self.history, self.is_history_telling, self.is_at_start) = (history, !is_bare, false);
         let text = text.hex(24);
         let number = self.number(&text, &setting);
-        evidence.mark = Some(Mark { text, setting, number, is_bare, is_in_piece: self.is_piece });
+        evidence.mark =
+            Some(Mark { text, setting, before, number, is_bare, is_in_piece: self.is_piece });
     }
 
     /// One more than that of any earlier trace that this could be taken for.

@@ -16,6 +16,7 @@ mod tests;
 use jiff::{SignedDuration, Timestamp};
 
 pub use account::Account;
+pub use death::COMMON_IDS;
 pub use evidence::{Circumstances, Clock, Evidence};
 pub use group::group;
 pub use kind::LastWords;

@@ -55,7 +55,11 @@ fn core(pid: u32, second: Option<i64>) -> Sent {
 
 fn marked(name: &str, crash: &Crash, known: &Circumstances, stamp: &str) -> Sent {
     let mut evidence = Evidence::new(crash, known);
-    Marker::new(name).mark(crash, Position::Stamped { record: stamp, wrapper: "" }, &mut evidence);
+    Marker::new(name).mark(
+        crash,
+        Position::Stamped { record: stamp, wrapper: "", lead_up: &[] },
+        &mut evidence,
+    );
     Sent::new(name, evidence)
 }
 
