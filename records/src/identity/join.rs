@@ -67,18 +67,17 @@ impl Members {
             let first = &members[0];
             (!counted.contains(*id), self.origins[&first.upload_id].received_at, first.position)
         });
-        let accounts = |members| self.accounts(members);
         let (parted, mut rest): (Vec<_>, Vec<_>) = all
             .into_iter()
             .partition(|(_, members)| members.iter().any(|it| it.report.details.is_parted));
         let mut sets = Vec::new();
         // What a person has parted takes in only its own text, when that comes again.
         for (id, members) in parted {
-            let ours = accounts(members);
+            let ours = self.accounts(members);
             let repeats =
                 |new: &Account| ours.iter().any(|it| it.is_same_text(new) && it.may_be_with(new));
-            let is_repeat = |(id, members): &mut (&CrashId, _)| {
-                !counted.contains(*id) && accounts(*members).iter().any(repeats)
+            let is_repeat = |(id, members): &mut (&CrashId, &Vec<Member>)| {
+                !counted.contains(*id) && self.accounts(members).iter().any(repeats)
             };
             let set = Vec::from_iter(
                 [id].into_iter().chain(rest.extract_if(.., is_repeat).map(|it| it.0)),
@@ -86,12 +85,12 @@ impl Members {
             sets.extend((set.len() > 1).then_some(set));
         }
         let groups =
-            identity::group(&Vec::from_iter(rest.iter().map(|(_, members)| accounts(members))));
+            identity::group(&Vec::from_iter(rest.iter().map(|(_, members)| self.accounts(members))));
         sets.extend(groups.into_iter().map(|set| set.into_iter().map(|at| rest[at].0).collect()));
         sets
     }
 
-    fn accounts<'a>(&'a self, members: &'a Vec<Member>) -> Vec<Account<'a>> {
+    fn accounts<'a>(&'a self, members: &'a [Member]) -> Vec<Account<'a>> {
         members.iter().map(|member| self.account(member)).collect()
     }
 

@@ -85,8 +85,9 @@ impl Records {
         let ids = Vec::from_iter((0..sides.len()).map(id_of).cloned());
         let moves =
             sides.iter().zip(&ids).flat_map(|(side, id)| side.iter().map(move |it| (*it, id)));
+        let moves = Vec::from_iter(moves);
         forget_keys(tx, row![id]).await?;
-        let uploads = members.move_to(tx, &Vec::from_iter(moves)).await?;
+        let uploads = members.move_to(tx, &moves).await?;
 
         // A side that has the report which the crash showed stays in its bucket. The others must
         // not, or they would take its triage with them.
@@ -96,9 +97,10 @@ impl Records {
         let has_best =
             |side: &Vec<&Member>| side.iter().any(|it| Some(it.report.details.rank()) == best);
         let (mut unread, mut facts) = (BTreeSet::new(), Vec::new());
-        for (side, new) in
-            sides.iter().zip(&ids).filter(|(_, new)| *new != id).chain([(&sides[keeper], id)])
-        {
+        // The keeper comes last, since the others copy its document.
+        let mut in_turn = Vec::from_iter(sides.iter().zip(&ids));
+        in_turn.sort_by_key(|(_, new)| *new == id);
+        for (side, new) in in_turn {
             match (has_best(side) && row.is_some(), new == id) {
                 (true, true) => {}
                 (true, false) => {
@@ -114,8 +116,8 @@ impl Records {
                 }
             }
         }
-        let mut update =
-            Update::begin(&mut *tx, &Vec::from_iter(facts.iter().map(|it| it.id.clone()))).await?;
+        let copies = Vec::from_iter(facts.iter().map(|it| it.id.clone()));
+        let mut update = Update::begin(&mut *tx, &copies).await?;
         facts.into_iter().for_each(|facts| _ = update.place(facts));
         update.finish(tx).await?;
         self.update_crashes(tx, &ids).await?;
