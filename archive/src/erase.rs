@@ -43,6 +43,7 @@ pub async fn run(erase: Erase, records: &Records, transfers: Transfers) -> Resul
     run.set_remaining(uploads, bytes).await?;
     remove_uploads(records, run, &customer, &mut erased).await?;
     erased.crashes += records.forget_traces(&customer).await?;
+    let had_deleted = records::deletions::forget_customer(run.db(), &erase.customer).await?;
     records.delete_unreferenced().await?;
     records.scrub().await?;
 
@@ -57,6 +58,7 @@ pub async fn run(erase: Erase, records: &Records, transfers: Transfers) -> Resul
     let earlier = erasure::remembered(run.db()).await?;
     if uploads + crashes == 0
         && !was_archived
+        && !had_deleted
         && !earlier.iter().any(|it| it.is(Some(&erase.customer)))
     {
         let name = erase.customer.trim();

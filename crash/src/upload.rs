@@ -8,7 +8,7 @@ use strum::{EnumString, IntoStaticStr};
 
 use crate::{BlobHash, Crash, ModuleBase, UploadId};
 
-/// The record of an accepted file. It never changes, so the file can always be worked again.
+/// The record of an accepted file. Only its labels can change, so it can always be worked again.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Upload {
     pub id: UploadId,
@@ -72,6 +72,9 @@ pub struct Fields {
     pub version: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub customer: Option<String>,
+    /// The customer that it was sent with, empty for none, if that has been corrected since.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub first_customer: Option<String>,
     /// The support case.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub case: Option<String>,
@@ -99,9 +102,11 @@ impl Fields {
         Self { name: name.into(), ..Self::default() }
     }
 
-    /// Who sent the file. The same log from two origins is two crashes.
+    /// Who sent the file. The same log from two origins is two crashes. A correction does not
+    /// change it, so that crashes keep their ids.
     pub fn origin(&self) -> String {
-        let customer = self.customer.as_deref().unwrap_or_default();
+        let customer = self.first_customer.as_deref().or(self.customer.as_deref());
+        let customer = customer.unwrap_or_default();
         let install_id = self.install_id.as_deref().unwrap_or_default();
         [&self.name, customer, install_id].join("\0")
     }

@@ -275,11 +275,15 @@ pub struct Placed {
     pub component: String,
     /// The bucket of its signature, which may be merged into the other.
     pub home: BucketId,
+    /// Whether the upload that it is shown with has been corrected.
+    pub is_corrected: bool,
     pub row: CrashRow,
 }
 
 selected!(Placed, "buckets":
-    signature, component, home = "COALESCE(signatures.bucket_id, crashes.bucket_id)"; row: CrashRow
+    signature, component, home = "COALESCE(signatures.bucket_id, crashes.bucket_id)",
+    is_corrected = "EXISTS (SELECT 1 FROM uploads WHERE id = crashes.upload_id AND history IS NOT NULL)";
+    row: CrashRow
 );
 
 impl Placed {

@@ -1,5 +1,6 @@
 //! What a sender says about a crash, and what a crash shows when several have sent it.
 
+use crash::Fields;
 use serde::{Deserialize, Serialize};
 use store::selected;
 use unicode_normalization::UnicodeNormalization;
@@ -25,6 +26,17 @@ selected!(Labels, "uploads":
 );
 
 impl Labels {
+    pub fn of(fields: &Fields) -> Self {
+        let Fields { product, version, customer, case, .. } = fields;
+        let [product, version, customer, case] =
+            [product, version, customer, case].map(Clone::clone);
+        Self { product, version, customer, case }
+    }
+
+    pub(crate) fn slots(&mut self) -> [&mut Option<String>; 4] {
+        [&mut self.product, &mut self.version, &mut self.customer, &mut self.case]
+    }
+
     /// Takes what these lack from a later sender. A version comes only with its product, and a
     /// case only with its customer.
     pub(crate) fn fill_from(&mut self, later: &Self) {

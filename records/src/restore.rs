@@ -12,7 +12,7 @@ use crate::crashes::{self, Facts, Update};
 use crate::reports::{self, Report};
 use crate::symbols::gaps::{Gap, GapCounts};
 use crate::uploads::{self, UploadRecord};
-use crate::{Records, document, labels};
+use crate::{Records, corrections, document, labels};
 
 /// A crash as it was analysed and placed.
 pub struct ArchivedCrash {
@@ -53,6 +53,7 @@ impl Records {
     pub async fn restore_uploads(&self, uploads: Vec<(UploadRecord, Vec<Report>)>) -> Result<()> {
         let mut new: BTreeMap<_, _> =
             uploads.into_iter().map(|it| (it.0.upload.id.clone(), it)).collect();
+        let histories = new.iter().map(|(id, (it, _))| (id.clone(), it.history.clone())).collect();
         let mut tx = self.db().begin().await?;
         crashes::lock_for_removal(&mut tx).await?;
         for known in uploads::load(&mut tx, new.keys()).await? {
@@ -74,13 +75,15 @@ impl Records {
         let rows = new.iter().flat_map(|(id, (_, reports))| reports::rows(id, reports));
         reports::insert(&mut tx, rows.collect()).await?;
         touched.extend(new.values().flat_map(|it| &it.1).map(|report| report.crash_id.clone()));
+        let (corrected, relabelled) = corrections::restore(&mut tx, histories).await?;
+        touched.extend(relabelled);
         uploads::count(&mut tx, added as i64).await?;
         self.update_crashes(&mut tx, &touched).await?;
 
         let (queued, finished): (Vec<_>, Vec<_>) =
             new.into_values().map(|it| it.0).partition(|it| it.state == UploadState::Queued);
         self.queue(&mut tx, queued.iter().map(|it| (Lane::Bulk, it.event())).collect()).await?;
-        let finished = finished.into_iter().map(|it| it.upload.id).collect();
+        let finished = finished.into_iter().map(|it| it.upload.id).chain(corrected).collect();
         self.announce(&mut tx, finished, BTreeSet::new()).await?;
         tx.commit().await
     }
@@ -98,7 +101,9 @@ impl Records {
             update.senders(id).iter().any(|sender| sender.upload_id == it.head.upload_id)
                 && update.before(id).is_none_or(|row| row.revision <= it.facts.revision)
         });
-        if adopt_labels(&mut tx, &update, &crashes).await? {
+        // Their lines may be older than the correction.
+        let corrected = corrections::among(&mut tx, &ids).await?;
+        if adopt_labels(&mut tx, &update, &crashes, &corrected).await? {
             update = Update::begin(&mut tx, &ids).await?;
         }
         let frames = crashes.values().map(|it| (it.facts.signature_key.clone(), it.frames.clone()));
@@ -112,6 +117,7 @@ impl Records {
             update.place(facts);
         }
         save_documents(&mut tx, crashes).await?;
+        analyses::relabel(&mut tx, &corrected).await?;
         let changes = update.finish(&mut tx).await?;
         self.announce(&mut tx, changes.uploads(), BTreeSet::new()).await?;
         tx.commit().await
@@ -124,11 +130,12 @@ async fn adopt_labels(
     tx: &mut Tx,
     update: &Update,
     crashes: &BTreeMap<CrashId, ArchivedCrash>,
+    corrected: &[CrashId],
 ) -> Result<bool> {
     let mut has_any = false;
     for (index, column) in ["product", "version"].into_iter().enumerate() {
         let mut rows = Vec::new();
-        for (id, crash) in crashes {
+        for (id, crash) in crashes.iter().filter(|(id, _)| !corrected.contains(id)) {
             let senders = update.senders(id).iter();
             let labels = senders.map(|it| (it, [&it.labels.product, &it.labels.version][index]));
             if let Some(label) = &crash.labels[index]

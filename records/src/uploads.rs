@@ -7,6 +7,7 @@ use crash::{BlobHash, Channel, Fields, Lane, Upload, UploadEvent, UploadId, Uplo
 use jiff::Timestamp;
 use store::{Blob, Db, FromRow, Row, Selected, Target, Tx, Value, row, select, selected, sql};
 
+use crate::corrections::Correction;
 use crate::{Records, counters, label_key};
 
 /// An upload, and how far the pipeline has got with it.
@@ -18,6 +19,8 @@ pub struct UploadRecord {
     pub analyzed: i64,
     pub state: UploadState,
     pub error: Option<String>,
+    /// The changes of its labels, oldest first.
+    pub history: Vec<Correction>,
 }
 
 struct Columns {
@@ -31,10 +34,12 @@ struct Columns {
     analyzed: i64,
     state: UploadState,
     error: Option<String>,
+    history: Vec<Correction>,
 }
 
 selected!(Columns, "uploads":
     id, blob, size, received_at, channel, fields: Json, revision, analyzed, state, error,
+    history: Json = "COALESCE(uploads.history, '[]')",
 );
 
 impl Selected for UploadRecord {
@@ -54,9 +59,10 @@ impl Selected for UploadRecord {
             analyzed,
             state,
             error,
+            history,
         } = Columns::take(row)?;
         let upload = Upload { id, blob, size, received_at, channel, fields };
-        Ok(Self { upload, revision, analyzed, state, error })
+        Ok(Self { upload, revision, analyzed, state, error, history })
     }
 }
 
@@ -237,7 +243,7 @@ pub(crate) async fn count(tx: &mut Tx, change: i64) -> Result<()> {
 }
 
 /// Queues those that meet the condition at their next revision. The caller publishes the events.
-async fn advance(
+pub(crate) async fn advance(
     tx: &mut Tx,
     condition: &str,
     ids: impl IntoIterator<Item = &UploadId>,

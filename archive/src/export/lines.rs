@@ -33,16 +33,17 @@ pub async fn upload_lines(db: &Db, ids: &[UploadId]) -> Result<Vec<UploadLine>> 
     // First, so that an upload that finishes meanwhile is not shown as done without its crashes.
     let records = uploads::load(db, ids).await?;
     let mut all = reports::of_uploads(db, ids).await?;
-    let lines =
-        records.into_iter().map(|UploadRecord { upload, revision, state, error, .. }| {
+    let lines = records.into_iter().map(
+        |UploadRecord { upload, revision, state, error, history, .. }| {
             let own = all.remove(&upload.id).into_iter().flatten();
             let (crashes, mut reports): (_, Vec<_>) =
                 own.map(|it| (it.crash_id, it.details)).unzip();
             if reports.iter().all(|details| *details == Details::default()) {
                 reports.clear();
             }
-            UploadLine { upload, revision, state, error, crashes, reports }
-        });
+            UploadLine { upload, revision, state, error, crashes, reports, history }
+        },
+    );
     Ok(lines.collect())
 }
 

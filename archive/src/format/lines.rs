@@ -7,6 +7,7 @@ use crash::{
 use jiff::Timestamp;
 use records::archives::Placed;
 use records::buckets::history;
+use records::corrections::Correction;
 use records::reports::{Details, Report};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
@@ -54,8 +55,9 @@ impl CrashLine {
     pub fn digest_of(placed: &Placed) -> Result<String> {
         let row = &placed.row;
         let state = (row.revision, &row.upload_id, &row.signature_key, BucketLabel::of(placed));
-        // The labels of a single upload change only with a revision.
-        if row.sent_as.0.is_empty() { digest(&state) } else { digest(&(state, row.labels())) }
+        // Archives of earlier releases have the shorter digest, which must not look like a change.
+        let is_as_sent = row.sent_as.0.is_empty() && !placed.is_corrected;
+        if is_as_sent { digest(&state) } else { digest(&(state, row.labels())) }
     }
 }
 
@@ -108,6 +110,9 @@ pub struct UploadLine {
     /// One for each of `crashes`, or none if there is nothing to say of any.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub reports: Vec<Details>,
+    /// The changes of its labels, oldest first.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub history: Vec<Correction>,
 }
 
 impl UploadLine {

@@ -80,20 +80,31 @@ pub async fn purge(archive: &Archive, customer: Option<&Customer>) -> Result<boo
 impl Removal {
     /// Their uploads, and the nameless ones that have their crashes.
     async fn add_customer(&mut self, files: &mut Files<'_>, customer: &Customer) -> Result<()> {
+        // The older lines of a corrected upload do not say whose it is.
+        let mut corrected = HashMap::new();
+        let note_corrected = |UploadLine { upload, history, .. }| {
+            if !history.is_empty() {
+                corrected.entry(upload.id).or_insert(upload.fields.customer);
+            }
+        };
+        files.read(Table::Uploads, note_corrected).await?;
+        let owner = |it: &Upload| corrected.get(&it.id).unwrap_or(&it.fields.customer).clone();
         let mut theirs = HashSet::new();
         let note_crash = |crash: CrashOwner| {
-            theirs.extend(customer.is(crash.customer.as_deref()).then_some(crash.id));
+            if customer.is(crash.customer.as_deref()) && !corrected.contains_key(&crash.upload.id) {
+                theirs.insert(crash.id);
+            }
         };
         files.read(Table::Crashes, note_crash).await?;
         let note_upload = |UploadLine { upload, crashes, .. }| {
-            if customer.is(upload.fields.customer.as_deref()) {
+            if customer.is(owner(&upload).as_deref()) {
                 self.uploads.insert(upload.id, None);
                 theirs.extend(crashes);
             }
         };
         files.read(Table::Uploads, note_upload).await?;
         let note_nameless = |UploadLine { upload, crashes, .. }| {
-            if upload.fields.customer.is_none() && crashes.iter().any(|id| theirs.contains(id)) {
+            if owner(&upload).is_none() && crashes.iter().any(|id| theirs.contains(id)) {
                 self.uploads.insert(upload.id, None);
             }
         };

@@ -21,11 +21,11 @@ pub async fn restore(records: &Records, archive: &Archive, lines: Vec<UploadLine
     let mut uploads = Vec::new();
     for line in lines.into_iter().filter(|line| !deleted.contains(&line.upload.id)) {
         let reports = line.reports();
-        let UploadLine { upload, revision, state, error, .. } = line;
+        let UploadLine { upload, revision, state, error, history, .. } = line;
         let sound = revision > 0 && files_of(&upload).iter().all(|blob| blob.hash.is_well_formed());
         ensure!(sound, Permanent(format!("the upload {} is damaged", upload.id)));
         let analyzed = revision - i64::from(state == UploadState::Queued);
-        uploads.push((UploadRecord { upload, revision, analyzed, state, error }, reports));
+        uploads.push((UploadRecord { upload, revision, analyzed, state, error, history }, reports));
     }
     records.restore_uploads(uploads).await
 }

@@ -4,6 +4,7 @@
 //! holds nothing that another of them said. A cold crash has none.
 
 mod hand_over;
+mod relabel;
 mod save;
 
 use std::collections::{BTreeSet, HashMap};
@@ -11,6 +12,7 @@ use std::collections::{BTreeSet, HashMap};
 use anyhow::{Result, ensure};
 use crash::{Crash, CrashId, UploadId};
 use hand_over::change_hands;
+pub(crate) use relabel::relabel;
 pub use save::{Outcome, Reading};
 use store::{Db, Row, Selected, Stored, Target, Tx, Value, select, selected, sql, stored};
 

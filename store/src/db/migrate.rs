@@ -13,6 +13,7 @@ const MIGRATIONS: &[(i64, &str, &str)] = &[
     (6, "web", include_str!("../../migrations/0006_web.sql")),
     (7, "upload parts", include_str!("../../migrations/0007_upload_parts.sql")),
     (8, "records", include_str!("../../migrations/0008_records.sql")),
+    (9, "corrections", include_str!("../../migrations/0009_corrections.sql")),
 ];
 
 pub fn migrator() -> Migrator {
