@@ -4,6 +4,7 @@ use anyhow::{Context, Result, bail};
 use bytesize::ByteSize;
 use crash::BucketStatus as Status;
 use globset::{GlobBuilder, GlobMatcher};
+use records::label_key;
 use serde::Deserialize;
 
 /// How much stays on the server, from most to least.
@@ -46,8 +47,8 @@ struct Rule {
     older_than: Option<Age>,
     larger_than: Option<ByteSize>,
     product: Option<AnyOf<Glob>>,
-    customer: Option<AnyOf<Glob>>,
-    case: Option<AnyOf<Glob>>,
+    customer: Option<AnyOf<NameGlob>>,
+    case: Option<AnyOf<NameGlob>>,
     status: Option<AnyOf<Status>>,
     newest: Option<std::num::NonZeroU64>,
     failed: Option<bool>,
@@ -60,6 +61,15 @@ struct AnyOf<T>(Vec<T>);
 #[derive(Debug, Deserialize)]
 #[serde(try_from = "String")]
 struct Glob(GlobMatcher);
+
+/// For customers and cases: it also matches any spelling that has the same key.
+#[derive(Debug, Deserialize)]
+#[serde(try_from = "String")]
+struct NameGlob {
+    as_written: Glob,
+    /// `None` where folding leaves no valid glob, as for `[Z-a]`.
+    of_keys: Option<Glob>,
+}
 
 /// In milliseconds.
 #[derive(Debug, Deserialize)]
@@ -90,11 +100,15 @@ impl Rule {
             let fits = |glob: &Glob| text.is_some_and(|text| glob.0.is_match(text));
             globs.as_ref().is_none_or(|globs| globs.0.iter().any(fits))
         };
+        let named = |globs: &Option<AnyOf<NameGlob>>, name: Option<&str>| {
+            let fits = |glob: &NameGlob| name.is_some_and(|name| glob.matches(name));
+            globs.as_ref().is_none_or(|globs| globs.0.iter().any(fits))
+        };
         self.older_than.as_ref().is_none_or(|age| facts.age_millis >= age.0)
             && self.larger_than.is_none_or(|size| facts.size > size.as_u64())
             && like(&self.product, facts.product)
-            && like(&self.customer, facts.customer)
-            && like(&self.case, facts.case)
+            && named(&self.customer, facts.customer)
+            && named(&self.case, facts.case)
             && self
                 .status
                 .as_ref()
@@ -120,6 +134,21 @@ impl TryFrom<String> for Glob {
 
     fn try_from(glob: String) -> Result<Self, Self::Error> {
         Ok(Self(GlobBuilder::new(&glob).case_insensitive(true).build()?.compile_matcher()))
+    }
+}
+
+impl NameGlob {
+    fn matches(&self, name: &str) -> bool {
+        self.as_written.0.is_match(name)
+            || self.of_keys.as_ref().is_some_and(|glob| glob.0.is_match(label_key(name)))
+    }
+}
+
+impl TryFrom<String> for NameGlob {
+    type Error = globset::Error;
+
+    fn try_from(glob: String) -> Result<Self, Self::Error> {
+        Ok(Self { of_keys: label_key(&glob).try_into().ok(), as_written: glob.try_into()? })
     }
 }
 
@@ -168,6 +197,7 @@ mod tests {
             (Facts { among_newest: Some(10), ..old }, Tier::Cold),
             (Facts { age_millis: 364 * DAY, ..old }, Tier::Warm),
             (Facts { customer: Some("Trial-7"), product: Some("till"), ..open }, Tier::Cold),
+            (Facts { customer: Some("ＤＥＭＯ\u{a0}"), product: Some("till"), ..open }, Tier::Cold),
             (Facts { customer: Some("demo"), ..open }, Tier::Hot),
             (Facts { age_millis: 8 * DAY, ..open }, Tier::Hot),
             (Facts { age_millis: 8 * DAY, ..Facts::default() }, Tier::Warm),
