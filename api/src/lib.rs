@@ -10,6 +10,7 @@
 
 pub mod buckets;
 mod client;
+pub mod corrections;
 pub mod counts;
 pub mod crashes;
 mod error;

@@ -1,7 +1,10 @@
 //! `/api/v1/uploads` and `partial-uploads`: sending a file, and asking what became of it.
 
 use crash::{BadModuleBase, Channel, CrashId, Fields, UploadId, UploadState};
+use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
+
+use crate::corrections::{CorrectionView, UploadLabels};
 
 /// The query in which a sender describes a file.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -54,6 +57,19 @@ impl UploadParams {
 pub struct Accepted {
     #[cfg_attr(feature = "openapi", schema(value_type = String))]
     pub id: UploadId,
+    /// The labels that it has now, if it was sent before and has been corrected since.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub corrected: Option<UploadLabels>,
+}
+
+/// The query that narrows a list of uploads, beside the [`Filter`](crate::Filter).
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+#[cfg_attr(feature = "openapi", derive(utoipa::IntoParams))]
+#[cfg_attr(feature = "openapi", into_params(parameter_in = Query))]
+pub struct UploadChoice {
+    /// `queued`, `done` or `failed`.
+    #[cfg_attr(feature = "openapi", param(value_type = Option<String>))]
+    pub state: Option<UploadState>,
 }
 
 // What became of an upload.
@@ -70,6 +86,26 @@ pub struct UploadView {
     pub error: Option<String>,
     #[cfg_attr(feature = "openapi", schema(value_type = Vec<String>))]
     pub crashes: Vec<CrashId>,
+    // An older server sends none of what follows.
+    pub customer: Option<String>,
+    pub case: Option<String>,
+    pub product: Option<String>,
+    pub version: Option<String>,
+    #[serde(default)]
+    pub size: u64,
+    #[cfg_attr(feature = "openapi", schema(value_type = Option<String>, format = DateTime))]
+    pub received_at: Option<Timestamp>,
+    /// Who changed its labels, oldest first.
+    #[serde(default)]
+    pub history: Vec<CorrectionView>,
+}
+
+impl UploadView {
+    pub fn labels(&self) -> UploadLabels {
+        let [customer, case, product, version] =
+            [&self.customer, &self.case, &self.product, &self.version].map(Clone::clone);
+        UploadLabels { customer, case, product, version }
+    }
 }
 
 /// The query that asks about a file that is sent in parts.

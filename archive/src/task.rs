@@ -7,6 +7,7 @@ use bucket::service::Buckets;
 use futures_util::FutureExt;
 use ingest::{Intake, import};
 use records::Records;
+use records::uploads::UploadRecord;
 use store::jobs::{self, Permanent, Run, Transfers};
 use store::{S3, S3Url};
 use symbolicate::service::Symbols;
@@ -56,6 +57,16 @@ fn task_of(run: &Run) -> Result<Task> {
     })
 }
 
+fn fill_labels(buckets: Buckets) -> import::FillLabels {
+    Box::new(move |offers| {
+        let buckets = buckets.clone();
+        Box::pin(async move {
+            let filled = |it: &UploadRecord| it.labels_filled_from(&offers[&it.upload.id]);
+            buckets.correct(offers.keys().cloned().collect(), "import", filled).await
+        })
+    })
+}
+
 impl Jobs {
     /// Gives the job's id. A mistake is a [`Permanent`] error; an outage is left to the job.
     pub async fn start(&self, task: &Task) -> Result<String> {
@@ -81,7 +92,9 @@ impl Jobs {
         let transfers = self.transfers(&run);
         let Self { records, intake, symbols, buckets, .. } = self;
         match task_of(&run)? {
-            Task::Import(it) => import::run(it, transfers, intake, symbols).boxed().await,
+            Task::Import(it) => {
+                import::run(it, transfers, intake, symbols, fill_labels(buckets)).boxed().await
+            }
             Task::Export(it) => export::run(it, records, transfers).boxed().await,
             Task::Restore(it) => {
                 restore::run(it, records, symbols, buckets, transfers).boxed().await

@@ -21,6 +21,7 @@ mod server_settings;
 mod symbols;
 mod terminal;
 mod upload;
+mod uploads;
 
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -76,6 +77,10 @@ enum Command {
     Token(server::token::TokenArgs),
     /// Send dumps, logs and bundles to a server, and print whether each crash is known
     Upload(upload::UploadArgs),
+    /// List a server's uploads, correct their labels, and delete them
+    Uploads(uploads::UploadsArgs),
+    /// Rename a customer, or merge one into another
+    Customers(uploads::CustomersArgs),
     #[cfg(feature = "server")]
     #[command(flatten)]
     Upkeep(server::upkeep::Upkeep),
@@ -119,6 +124,8 @@ fn run(cli: Cli, config: Config) -> Result<ExitCode> {
         Command::Extract(args) => extract::run(args, &config),
         Command::Agent(args) => agent::run(args, &config),
         Command::Upload(args) => upload::run(args, &config),
+        Command::Uploads(args) => uploads::run(args, &config),
+        Command::Customers(args) => uploads::run_customers(args, &config),
         #[cfg(feature = "server")]
         Command::Symbols(args) => symbols::run(args, &config),
         #[cfg(feature = "server")]

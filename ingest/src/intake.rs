@@ -157,7 +157,8 @@ impl Intake {
     }
 }
 
-fn check_lengths(fields: &Fields) -> Result<(), TooLarge> {
+/// The limits on what a sender, or a correction, may say.
+pub fn check_lengths(fields: &Fields) -> Result<(), TooLarge> {
     let limits = [
         ("name", Some(&fields.name), NAME_BYTES),
         ("product", fields.product.as_ref(), FIELD_BYTES),

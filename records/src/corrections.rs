@@ -37,16 +37,13 @@ impl UploadRecord {
 
     /// Its labels, with `offered` in place of those that it has never had.
     pub fn labels_filled_from(&self, offered: &Labels) -> Labels {
-        let (mut labels, mut offered) = (self.labels(), offered.clone());
+        let mut offered = offered.clone();
         for mut earlier in self.history.iter().map(|it| it.before.clone()) {
             for (offered, had) in offered.slots().into_iter().zip(earlier.slots()) {
                 offered.take_if(|_| had.is_some());
             }
         }
-        for (label, offered) in labels.slots().into_iter().zip(offered.slots()) {
-            *label = label.take().or(offered.take());
-        }
-        labels
+        self.labels().or(offered)
     }
 
     /// Gives the upload the labels that its history ends with.

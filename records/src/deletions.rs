@@ -3,7 +3,7 @@
 use anyhow::Result;
 use crash::UploadId;
 use jiff::Timestamp;
-use store::{Db, Tx, row, select, selected, sql};
+use store::{Db, Tx, Value, row, select, selected, sql};
 
 use crate::label_key;
 use crate::uploads::UploadRecord;
@@ -28,6 +28,11 @@ pub async fn add(tx: &mut Tx, uploads: &[UploadRecord], actor: &str) -> Result<(
         row![&upload.id, store::now(), actor, upload.fields.customer.as_deref().map(label_key)]
     });
     tx.execute_rows(insert, rows.collect()).await
+}
+
+/// When each of those uploads that have ever been deleted last was.
+pub(crate) async fn times(tx: &mut Tx, ids: Vec<Value>) -> Result<Vec<(UploadId, Timestamp)>> {
+    sql("SELECT id, at FROM deleted_uploads WHERE id IN {keys}").all_in(ids, tx).await
 }
 
 /// So that an erasure finds them under the new name.

@@ -79,12 +79,7 @@ impl Customer {
     }
 
     fn is_named_in(&self, text: &str) -> bool {
-        let text = label_key_of_any_length(text);
-        let is_edge = |beside: Option<char>| !beside.is_some_and(char::is_alphanumeric);
-        text.match_indices(&self.key).any(|(at, name)| {
-            is_edge(text[..at].chars().next_back())
-                && is_edge(text[at + name.len()..].chars().next())
-        })
+        crate::labels::has_as_a_whole(&label_key_of_any_length(text), &self.key)
     }
 }
 

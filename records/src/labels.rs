@@ -33,6 +33,22 @@ impl Labels {
         Self { product, version, customer, case }
     }
 
+    /// With `other`'s in place of those that these lack.
+    pub fn or(mut self, mut other: Self) -> Self {
+        for (ours, theirs) in self.slots().into_iter().zip(other.slots()) {
+            *ours = ours.take().or(theirs.take());
+        }
+        self
+    }
+
+    /// Without spaces at their ends, and without the empty ones.
+    pub fn tidied(mut self) -> Self {
+        for label in self.slots() {
+            *label = label.as_deref().map(str::trim).filter(|it| !it.is_empty()).map(Into::into);
+        }
+        self
+    }
+
     pub(crate) fn slots(&mut self) -> [&mut Option<String>; 4] {
         [&mut self.product, &mut self.version, &mut self.customer, &mut self.case]
     }
@@ -69,6 +85,14 @@ pub fn label_key(label: &str) -> String {
     let text: String = letters.map(|c| if c == '\0' { '\u{fffd}' } else { c }).nfkc().collect();
     // Unfolding ligatures can make a label too long for an index.
     text.split_whitespace().collect::<Vec<_>>().join(" ").chars().take(2 * LABEL_CHARS).collect()
+}
+
+/// Whether `name` is in `text`, and not just as a part of a longer word.
+pub(crate) fn has_as_a_whole(text: &str, name: &str) -> bool {
+    let is_edge = |beside: Option<char>| !beside.is_some_and(char::is_alphanumeric);
+    text.match_indices(name).any(|(at, name)| {
+        is_edge(text[..at].chars().next_back()) && is_edge(text[at + name.len()..].chars().next())
+    })
 }
 
 /// As much of a text from a file as a label may have.

@@ -12,7 +12,7 @@ use crate::crashes::{self, Facts, Update};
 use crate::reports::{self, Report};
 use crate::symbols::gaps::{Gap, GapCounts};
 use crate::uploads::{self, UploadRecord};
-use crate::{Records, corrections, document, labels};
+use crate::{Records, corrections, deletions, document, labels};
 
 /// A crash as it was analysed and placed.
 pub struct ArchivedCrash {
@@ -53,9 +53,14 @@ impl Records {
     pub async fn restore_uploads(&self, uploads: Vec<(UploadRecord, Vec<Report>)>) -> Result<()> {
         let mut new: BTreeMap<_, _> =
             uploads.into_iter().map(|it| (it.0.upload.id.clone(), it)).collect();
-        let histories = new.iter().map(|(id, (it, _))| (id.clone(), it.history.clone())).collect();
         let mut tx = self.db().begin().await?;
         crashes::lock_for_removal(&mut tx).await?;
+        for (id, deleted_at) in deletions::times(&mut tx, Value::all(new.keys())).await? {
+            if new.get(&id).is_some_and(|(it, _)| it.upload.received_at <= deleted_at) {
+                new.remove(&id);
+            }
+        }
+        let histories = new.iter().map(|(id, (it, _))| (id.clone(), it.history.clone())).collect();
         for known in uploads::load(&mut tx, new.keys()).await? {
             if new.get(&known.upload.id).is_some_and(|(it, _)| it.revision <= known.revision) {
                 new.remove(&known.upload.id);

@@ -12,4 +12,4 @@ CREATE TABLE deleted_uploads (
 
 -- NULL for symbols, and for objects from before this migration, whose uploads are found by name.
 ALTER TABLE imported_objects ADD COLUMN upload_id TEXT;
-CREATE INDEX uploads_imported ON uploads (size) WHERE channel = 'import';
+CREATE INDEX uploads_imported ON uploads (name) WHERE channel = 'import';

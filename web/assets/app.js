@@ -74,6 +74,7 @@ on("submit", "form[data-api]", HTMLFormElement, async (form) => {
   if (form.dataset.confirm && !confirm(form.dataset.confirm)) return;
   const [method, path] = String(form.dataset.api).split(" ");
   await api(method, path, fieldsOf(form));
+  if ("reload" in form.dataset) return location.reload();
   await refresh(form);
   toast(form.dataset.done ?? "Done");
 });
@@ -86,6 +87,16 @@ on("submit", "#new-token", HTMLFormElement, async (form) => {
   const list = find(document, "#tokens", HTMLElement);
   // The first token closes the server, to this browser too.
   await refresh(list).catch(() => list.remove());
+});
+
+on("submit", "#rename", HTMLFormElement, async (form) => {
+  const fields = fieldsOf(form);
+  if (!confirm(`Give every upload of ${fields.from} to ${fields.to}?`)) return;
+  for (let left = 1; left > 0; ) {
+    left = (await api("POST", "/api/v1/customers/rename", fields)).remaining;
+    toast(`Renaming, ${left} to go`);
+  }
+  location.assign(`/customer?${new URLSearchParams({ customer: String(fields.to) })}`);
 });
 
 on("submit", "#upload", HTMLFormElement, (form) => {

@@ -71,6 +71,8 @@ export function sendCrash(file) {
       document.getElementById(result.id)?.remove();
       card.replaceWith(result);
       if (!result.previousElementSibling) result.scrollIntoView({ block: "start" });
+      const recent = document.getElementById("recent");
+      if (recent) await refresh(recent);
     })
     .catch((error) => {
       status.textContent = "";

@@ -4,6 +4,7 @@ use anyhow::Result;
 use crash::{BucketId, CrashId, UploadId};
 use records::buckets::Bucket;
 use records::crashes::CrashRow;
+use records::deletions::{self, Deletion};
 use records::uploads::{self, UploadRecord};
 
 use crate::App;
@@ -24,9 +25,18 @@ pub async fn crash(app: &App, id: &CrashId) -> ApiResult<CrashRow> {
 }
 
 pub async fn upload(app: &App, id: &UploadId) -> ApiResult<UploadRecord> {
-    uploads::get(app.db(), id)
-        .await?
-        .ok_or_else(|| ApiError::not_found(format!("there is no upload {id}")))
+    if let Some(record) = uploads::get(app.db(), id).await? {
+        return Ok(record);
+    }
+    Err(ApiError::not_found(match deletions::get(app.db(), id).await? {
+        Some(Deletion { at, actor }) => {
+            format!(
+                "upload {id} was deleted by {actor} at {}",
+                at.strftime("%Y-%m-%d %H:%M:%S UTC")
+            )
+        }
+        None => format!("there is no upload {id}"),
+    }))
 }
 
 pub async fn similar(app: &App, bucket: &Bucket) -> Result<Vec<(Bucket, f32)>> {

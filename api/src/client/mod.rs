@@ -58,15 +58,19 @@ impl Client {
     }
 
     fn send<T: DeserializeOwned>(&self, request: RequestBuilder) -> Result<T> {
-        let server = || self.server.clone();
+        let answer = self.succeed(request)?.json();
+        answer.map_err(|source| Error::BadAnswer { server: self.server.clone(), source })
+    }
+
+    fn succeed(&self, request: RequestBuilder) -> Result<Response> {
         let response = request.send().map_err(|cause| Error::Unreachable {
-            server: server(),
+            server: self.server.clone(),
             source: cause.without_url(),
         })?;
         if !response.status().is_success() {
             return Err(rejection(response));
         }
-        response.json().map_err(|source| Error::BadAnswer { server: server(), source })
+        Ok(response)
     }
 }
 

@@ -7,18 +7,44 @@ use reqwest::Method;
 use reqwest::blocking::Body;
 
 use super::Client;
-use crate::Items;
 use crate::buckets::BucketView;
+use crate::corrections::{LabelChange, Rename, Renamed};
 use crate::crashes::CrashOutline;
 use crate::error::Result;
 use crate::jobs::{JobNotes, JobView, NotesQuery, Task};
 use crate::symbols::{AddParams, AddedView, MissingParams, MissingView};
-use crate::uploads::UploadView;
+use crate::uploads::{UploadChoice, UploadView};
+use crate::{Filter, Items, Page, Paging};
 
 impl Client {
     /// An upload's state, and the crashes found in it. [`FileUpload`](super::FileUpload) sends one.
     pub fn upload(&self, id: &UploadId) -> Result<UploadView> {
         self.get(&format!("uploads/{id}"))
+    }
+
+    /// Some of the uploads that pass, the latest first.
+    pub fn uploads(
+        &self,
+        filter: &Filter,
+        choice: UploadChoice,
+        paging: Paging,
+    ) -> Result<Page<UploadView>> {
+        self.send(self.request(Method::GET, "uploads").query(filter).query(&choice).query(&paging))
+    }
+
+    /// Changes an upload's labels.
+    pub fn correct_upload(&self, id: &UploadId, change: &LabelChange) -> Result<UploadView> {
+        self.send(self.request(Method::PATCH, &format!("uploads/{id}")).json(change))
+    }
+
+    /// Deletes an upload, with the crashes that no other has.
+    pub fn delete_upload(&self, id: &UploadId) -> Result<()> {
+        self.succeed(self.request(Method::DELETE, &format!("uploads/{id}"))).map(drop)
+    }
+
+    /// Takes one step in renaming a customer. Repeat it until nothing remains.
+    pub fn rename_customer(&self, rename: &Rename) -> Result<Renamed> {
+        self.send(self.request(Method::POST, "customers/rename").json(rename))
     }
 
     /// A crash and its bucket, without the stacks.

@@ -42,7 +42,7 @@ impl FileUpload {
     pub fn send(&self, client: &Client, mut progress: impl FnMut(u64)) -> Result<UploadId> {
         let Some(hash) = &self.hash else {
             let request = self.described(client, "uploads").body(self.part(0)?);
-            return client.send(request).map(|Accepted { id }| id);
+            return client.send(request).map(|Accepted { id, .. }| id);
         };
         let route = format!("partial-uploads/{hash}");
         // The second round is for parts that the server lost, and the third only asks.

@@ -7,6 +7,7 @@ use std::collections::{BTreeSet, HashMap, HashSet};
 use anyhow::Result;
 use crash::{BlobHash, BucketId, CrashId, Fields, Upload, UploadId};
 use files::{Fate, Files};
+use jiff::Timestamp;
 use records::buckets::signatures::{ERASED, is_stackless};
 use records::erasure::Customer;
 use records::reports::{Details, Report};
@@ -40,6 +41,8 @@ struct Removal {
     /// Those whose lines can hold something of these uploads, each with the uploads that stay.
     crashes: HashMap<CrashId, Vec<(Upload, Details)>>,
     originals: BTreeSet<BlobHash>,
+    /// When those that were removed and sent again came back. Their lines from before that go.
+    resent: HashMap<UploadId, Timestamp>,
 }
 
 /// Takes out the uploads that the server has removed, and all of `customer` that it does not have.
@@ -58,6 +61,9 @@ pub async fn purge(archive: &Archive, customer: Option<&Customer>) -> Result<boo
         uploads::load(archive.db(), &Vec::from_iter(removal.uploads.keys().cloned())).await?
     {
         removal.uploads.remove(&record.upload.id);
+        if removed.contains(&record.upload.id) {
+            removal.resent.insert(record.upload.id, record.upload.received_at);
+        }
     }
 
     files.rewrite(&mut writer, Table::Uploads, |json| removal.judge_upload(json)).await?;
@@ -115,6 +121,10 @@ impl Removal {
 
     fn judge_upload(&mut self, json: &str) -> serde_json::Result<Fate<UploadLine>> {
         let UploadLine { upload, crashes, .. } = serde_json::from_str(json)?;
+        if self.resent.get(&upload.id).is_some_and(|again| upload.received_at < *again) {
+            self.crashes.extend(crashes.into_iter().map(|id| (id, Vec::new())));
+            return Ok(Fate::Dropped);
+        }
         let Some(fields) = self.uploads.get_mut(&upload.id) else { return Ok(Fate::Kept) };
         self.originals.extend(uploads::files_of(&upload).into_iter().map(|blob| blob.hash));
         self.crashes.extend(crashes.into_iter().map(|id| (id, Vec::new())));

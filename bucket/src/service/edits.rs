@@ -6,7 +6,7 @@ use anyhow::{Context, Result};
 use crash::{BucketId, BucketStatus as Status};
 use jiff::Timestamp;
 use records::buckets::history::{self, Action, Entry};
-use records::buckets::{self, Bucket, Lineage, signatures};
+use records::buckets::{self, Bucket, Lineage, regressions, signatures};
 use records::crashes::CrashRow;
 use store::Tx;
 
@@ -101,6 +101,38 @@ impl Edits {
         Ok(())
     }
 
+    /// Resolves the buckets again whose regression rested only on these crashes as they were.
+    pub async fn retract_regressions(
+        &mut self,
+        tx: &mut Tx,
+        withdrawn: &[&CrashRow],
+    ) -> Result<()> {
+        for id in BTreeSet::from_iter(withdrawn.iter().map(|row| &row.bucket_id)) {
+            let bucket = self.get(id)?.clone();
+            if bucket.status != Status::Open || bucket.regressed_at.is_none() {
+                continue;
+            }
+            let since = regressions::resolved_at(tx, &bucket).await?;
+            let resolved = Bucket { status: Status::Resolved, triaged_at: since, ..bucket };
+            if !withdrawn.iter().any(|row| row.bucket_id == *id && is_regression(&resolved, row)) {
+                continue;
+            }
+            let still_holds = match &resolved.fixed_in {
+                Some(fixed) => {
+                    let versions = regressions::versions_since(tx, &resolved, since).await?;
+                    versions.iter().any(|version| should_have_fix(version, fixed))
+                }
+                None => resolved.last_seen > since,
+            };
+            if !still_holds {
+                let bucket = self.edit(id)?;
+                (bucket.status, bucket.regressed_at) = (Status::Resolved, None);
+                self.history.push(Entry::now(id, None, Action::Retracted, None));
+            }
+        }
+        Ok(())
+    }
+
     /// Gives the buckets that changed.
     pub async fn save(self, tx: &mut Tx) -> Result<BTreeSet<BucketId>> {
         for id in &self.changed {
@@ -129,12 +161,14 @@ async fn has_merged_buckets(tx: &mut Tx, id: &BucketId) -> Result<bool> {
 }
 
 /// A crash of unknown version proves nothing against a fix in a known one.
+fn should_have_fix(version: &str, fixed_in: &str) -> bool {
+    !version.is_empty() && compare_versions(version, fixed_in).is_ge()
+}
+
 fn is_regression(bucket: &Bucket, crash: &CrashRow) -> bool {
     bucket.status == Status::Resolved
         && match &bucket.fixed_in {
-            Some(fixed) => {
-                !crash.version.is_empty() && compare_versions(&crash.version, fixed).is_ge()
-            }
+            Some(fixed) => should_have_fix(&crash.version, fixed),
             None => Some(crash.occurred_at) > bucket.triaged_at,
         }
 }

@@ -1,5 +1,6 @@
 //! The server's side of buckets: the stage that fills them, regrouping, and triage.
 
+mod corrections;
 mod edits;
 mod explain;
 mod merge;

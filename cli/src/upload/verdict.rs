@@ -90,6 +90,11 @@ fn wait_for_all<'a>(
     for (path, id) in stored {
         spinner.set_message(format!("stored; waiting for the analysis of {}", printable(path)));
         let upload = wait(client, id)?;
+        if !upload.history.is_empty() {
+            let labels = crate::uploads::describe(&upload.labels());
+            let remark = format!("{path}: was sent before, and corrected to: {labels}");
+            spinner.suspend(|| eprintln!("{}", printable(&remark)));
+        }
         if upload.state == UploadState::Failed {
             spinner.suspend(|| {
                 fail(path, anyhow!(cause(path, &upload.error.unwrap_or_default()).to_owned()))

@@ -3,13 +3,16 @@
 //! A position in the listing would miss keys that are added before it. So each pass lists the
 //! whole prefix, and what is known is skipped.
 
+mod labels;
 mod object;
 mod pattern;
 
 use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
 use std::time::Duration;
 
 use anyhow::{Result, ensure};
+pub use labels::FillLabels;
 use object::Taken;
 use pattern::KeyPattern;
 use records::imports;
@@ -31,6 +34,9 @@ struct Importer {
     transfers: Transfers,
     intake: Intake,
     symbols: Symbols,
+    fill: FillLabels,
+    /// How many uploads of earlier imports have gained labels.
+    filled: AtomicU64,
 }
 
 type Downloads = JoinSet<(Listed, Result<Taken>)>;
@@ -49,9 +55,11 @@ pub async fn run(
     transfers: Transfers,
     intake: Intake,
     symbols: Symbols,
+    fill: FillLabels,
 ) -> Result<()> {
     let (pattern, run) = (key_pattern(&import)?, transfers.run.clone());
-    let importer = Arc::new(Importer { import, pattern, transfers, intake, symbols });
+    let filled = AtomicU64::default();
+    let importer = Arc::new(Importer { import, pattern, transfers, intake, symbols, fill, filled });
     let Some(seconds) = importer.import.every_seconds else {
         let prefix = importer.prefix().await?;
         // In a task of its own, since both write to SQL and one must not wait on the other.
@@ -112,7 +120,7 @@ impl Importer {
         let (mut downloads, mut token) = (Downloads::new(), None);
         loop {
             let (page, next) = self.list(prefix, token).await?;
-            for object in self.skip_known(page).await? {
+            for object in self.skip_known(page, folder).await? {
                 if downloads.len() >= self.import.concurrency.unwrap_or(DEFAULT_CONCURRENCY) {
                     self.record_finished(&mut downloads).await?;
                 }
@@ -134,20 +142,22 @@ impl Importer {
     }
 
     /// What this job took before a restart is counted already.
-    async fn skip_known(&self, page: Vec<Listed>) -> Result<Vec<Listed>> {
+    async fn skip_known(&self, page: Vec<Listed>, folder: &str) -> Result<Vec<Listed>> {
         let run = &self.transfers.run;
         let known = imports::takers(run.db(), page.iter().map(fingerprint).collect()).await?;
-        let (mut new, mut step) = (Vec::new(), Step::default());
+        let (mut new, mut skipped, mut step) = (Vec::new(), Vec::new(), Step::default());
         for object in page {
             match known.get(&fingerprint(&object)) {
                 None => new.push(object),
-                Some(job) if *job == run.job().id => {}
-                Some(_) => {
+                Some((job, _)) if *job == run.job().id => {}
+                Some((_, upload)) => {
                     step.skipped += 1;
                     step.skipped_bytes += object.size;
+                    skipped.push((object, upload.clone()));
                 }
             }
         }
+        self.fill_labels(skipped, folder).await?;
         run.report(step).await.map(|()| new)
     }
 
@@ -159,8 +169,11 @@ impl Importer {
         for finished in first.into_iter().chain(std::iter::from_fn(|| downloads.try_join_next())) {
             let (object, taken) = finished?;
             match taken? {
-                Taken::Upload(upload) => uploads.push(*upload),
-                Taken::Symbols => {}
+                Taken::Upload(stored) => {
+                    imported.push((fingerprint(&object), Some(stored.upload.id.clone())));
+                    uploads.push(*stored);
+                }
+                Taken::Symbols => imported.push((fingerprint(&object), None)),
                 Taken::Failed(cause) => {
                     step.notes.push(Note::failure(&object.url, &cause));
                     continue;
@@ -169,7 +182,6 @@ impl Importer {
             step.objects += 1;
             step.bytes += object.size;
             step.mended.push(object.url.to_string());
-            imported.push(fingerprint(&object));
         }
         let records = self.intake.records();
         let files = Vec::from_iter(uploads.iter().flat_map(|it| &it.files));

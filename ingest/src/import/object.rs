@@ -36,12 +36,7 @@ impl Importer {
             return Err(TooLarge { what: "the object".to_owned(), limit }.into());
         }
         let download = self.transfers.download(&object.url, object.size).await?;
-        let key = &object.url.key;
-        let mut fields = {
-            let super::Import { product, version, customer, case, .. } = self.import.clone();
-            Fields { product, version, customer, case, ..Fields::named(key) }
-        };
-        self.pattern.apply(key.strip_prefix(folder).unwrap_or(key), &mut fields);
+        let mut fields = self.fields_of(object, folder);
         pattern::apply_metadata(&download.metadata, &mut fields);
 
         let (blob, file) = tokio::task::spawn_blocking(|| download.spool.finish()).await??;

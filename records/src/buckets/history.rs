@@ -18,6 +18,8 @@ pub enum Action {
     Regrouped,
     /// It was resolved, and a crash reopened it. The detail is the version that crashed.
     Regressed,
+    /// It is resolved again, since the upload that reopened it was corrected or deleted.
+    Retracted,
     /// It crashed far more than usual. The detail is the count for the last 24 hours.
     Spiked,
     /// The detail of these four is the new value, if there is one.

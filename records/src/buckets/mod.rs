@@ -1,6 +1,7 @@
 //! Buckets: one bug each, with its signatures, its history, and the rules that sort crashes.
 
 pub mod history;
+pub mod regressions;
 pub mod rules;
 pub mod signatures;
 

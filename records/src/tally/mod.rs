@@ -19,6 +19,7 @@ pub use api::Filter;
 pub use api::buckets::{Highlight, Sort};
 pub use api::counts::{Breakdown, Timeline};
 use crash::BucketId;
+pub(crate) use filter::period;
 pub use labels::Dimension;
 use labels::{LabelSet, Values};
 pub use selection::{Component, Counted, Selection};

@@ -8,6 +8,7 @@ use super::labels::LabelSet;
 use super::{Dimension, Entries, Entry, Filter};
 use crate::buckets::Bucket;
 use crate::label_key;
+use crate::listing::containing;
 
 /// A bucket can have any number of signatures, and every message can differ.
 const FRAME_BYTES: usize = 6000;
@@ -87,11 +88,10 @@ impl Words {
 /// The buckets that a thorough search finds by the messages which [`Words`] had no room for.
 pub async fn in_every_message(db: &Db, filter: &Filter) -> Result<Vec<BucketId>> {
     let (Some(text), Some(true)) = (&filter.q, filter.thorough) else { return Ok(Vec::new()) };
-    let text = text.replace('!', "!!").replace('%', "!%").replace('_', "!_");
     // Without DISTINCT, SQLite reads the table in order and not through an index.
     let query = sql("SELECT bucket_id || '' FROM crashes
         WHERE LOWER(message) LIKE LOWER(?) ESCAPE '!' GROUP BY 1");
-    query.bind(format!("%{text}%")).all(db).await
+    query.bind(containing(text)).all(db).await
 }
 
 /// For each bucket, customer and case, whether it matches.

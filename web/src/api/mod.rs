@@ -1,6 +1,7 @@
 //! The JSON API under `/api/v1`.
 
 mod buckets;
+mod corrections;
 mod counts;
 mod crashes;
 mod jobs;
@@ -14,6 +15,7 @@ mod triage;
 mod uploads;
 
 pub use buckets::bucket_view;
+pub use uploads::labels_view;
 use utoipa_axum::routes;
 
 use crate::access::Role::{Admin, Read, Submit, Triage};
@@ -23,7 +25,10 @@ pub fn routes() -> Routes {
     Routes::default()
         .api(Read, routes!(status::get))
         .api(Submit, routes!(uploads::create))
+        .api(Read, routes!(uploads::list))
         .api(Read, routes!(uploads::get))
+        .api(Triage, routes!(corrections::change, corrections::delete))
+        .api(Triage, routes!(corrections::rename))
         .api(Submit, routes!(partial_uploads::finish, partial_uploads::add))
         .merge(crate::submit::routes())
         .api(Triage, routes!(originals::original))

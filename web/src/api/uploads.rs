@@ -1,15 +1,20 @@
 //! Sending a file, and asking what became of it.
 
-use api::uploads::{Accepted, UploadParams, UploadView};
+use api::corrections::{CorrectionView, UploadLabels};
+use api::uploads::{Accepted, UploadChoice, UploadParams, UploadView};
+use api::{Filter, Page, Paging};
 use axum::Json;
 use axum::body::Body;
 use axum::extract::{Path, Query, State};
 use axum::http::StatusCode;
-use crash::UploadId;
-use records::uploads;
+use crash::{Channel, CrashId, Fields, UploadId};
+use records::corrections::Correction;
+use records::listing::Listing;
+use records::uploads::{self, UploadRecord};
+use records::{Labels, reports};
 
-use crate::App;
-use crate::error::{ApiError, ApiResult};
+use crate::error::ApiResult;
+use crate::{App, lookup};
 
 /// Send a dump, a log or a bundle. The answer comes once the file is stored durably.
 #[utoipa::path(
@@ -25,7 +30,13 @@ pub async fn create(
     let (channel, fields) = (params.channel(), params.into_fields()?);
     let spool = app.intake.receive(body.into_data_stream(), app.intake.max_upload()).await?;
     let id = app.intake.accept(spool, fields, channel).await?;
-    Ok((StatusCode::ACCEPTED, Json(Accepted { id })))
+    // Only a person reads the answer. The upload is stored, so this must not fail the request.
+    let known = match channel {
+        Channel::Upload => uploads::get(app.db(), &id).await.unwrap_or_default(),
+        _ => None,
+    };
+    let corrected = known.filter(|it| !it.history.is_empty()).map(|it| labels_view(it.labels()));
+    Ok((StatusCode::ACCEPTED, Json(Accepted { id, corrected })))
 }
 
 /// An upload's state, and the crashes found in it.
@@ -33,16 +44,55 @@ pub async fn create(
     get, path = "/api/v1/uploads/{id}", operation_id = "upload", params(("id" = String, Path)),
     responses((status = OK, body = UploadView)),
 )]
-pub async fn get(State(app): State<App>, Path(id): Path<String>) -> ApiResult<Json<UploadView>> {
-    let id = UploadId::from(id);
-    let record = uploads::get(app.db(), &id).await?;
-    let record = record.ok_or_else(|| ApiError::not_found(format!("there is no upload {id}")))?;
-    let crashes = records::reports::crashes_in(app.db(), &id).await?;
-    Ok(Json(UploadView {
-        id,
-        name: record.upload.fields.name,
-        state: record.state,
-        error: record.error,
+pub async fn get(State(app): State<App>, Path(id): Path<UploadId>) -> ApiResult<Json<UploadView>> {
+    let record = lookup::upload(&app, &id).await?;
+    Ok(Json(view(record, reports::crashes_in(app.db(), &id).await?)))
+}
+
+/// Uploads, the latest first. Days are those of receipt, and `q` is part of a name, customer or case.
+#[utoipa::path(
+    get, path = "/api/v1/uploads", operation_id = "uploads", params(Paging, Filter, UploadChoice),
+    responses((status = OK, body = Page<UploadView>)),
+)]
+pub async fn list(
+    State(app): State<App>,
+    Query(paging): Query<Paging>,
+    Query(filter): Query<Filter>,
+    Query(UploadChoice { state }): Query<UploadChoice>,
+) -> ApiResult<Json<Page<UploadView>>> {
+    let listing = Listing { filter, state, nameless: false };
+    let (records, total) = listing.page(app.db(), paging.range()).await?;
+    let ids = Vec::from_iter(records.iter().map(|record| &record.upload.id));
+    let mut reports = reports::of_uploads(app.db(), ids).await?;
+    let views = records.into_iter().map(|record| {
+        let own = reports.remove(&record.upload.id).into_iter().flatten();
+        view(record, own.map(|report| report.crash_id).collect())
+    });
+    Ok(Json(paging.page(views, total)))
+}
+
+fn view(record: UploadRecord, crashes: Vec<CrashId>) -> UploadView {
+    let UploadRecord { upload, state, error, history, .. } = record;
+    let Fields { name, customer, case, product, version, .. } = upload.fields;
+    let history = history.into_iter().map(|Correction { at, actor, before, after }| {
+        CorrectionView { at, actor, before: labels_view(before), after: labels_view(after) }
+    });
+    UploadView {
+        id: upload.id,
+        name,
+        state,
+        error,
         crashes,
-    }))
+        customer,
+        case,
+        product,
+        version,
+        size: upload.size,
+        received_at: Some(upload.received_at),
+        history: history.collect(),
+    }
+}
+
+pub fn labels_view(Labels { product, version, customer, case }: Labels) -> UploadLabels {
+    UploadLabels { customer, case, product, version }
 }

@@ -24,6 +24,16 @@ impl Address {
         Self { path: path.to_owned(), query: Vec::new() }
     }
 
+    /// Names can hold anything, so they go in the query.
+    pub fn of_customer(name: &str) -> Self {
+        Self::new("/customer").with("customer", name)
+    }
+
+    pub fn of_case(customer: Option<&str>, number: &str) -> Self {
+        let page = Self::new("/case");
+        customer.iter().fold(page, |page, name| page.with("customer", name)).with("case", number)
+    }
+
     pub fn path(&self) -> &str {
         &self.path
     }

@@ -154,6 +154,9 @@ fn phrase(entry: &Entry) -> String {
         (Action::Regrouped, _) => "Made by a change of rules".to_owned(),
         (Action::Regressed, Some(version)) => format!("Reopened by a crash in {version}"),
         (Action::Regressed, None) => "Reopened by a new crash".to_owned(),
+        (Action::Retracted, _) => {
+            "Resolved again: the upload that reopened it was corrected or deleted".to_owned()
+        }
         (Action::Spiked, Some(count)) => format!("Spiked to {count} crashes in 24 hours"),
         (Action::Status, Some(status)) => format!("marked this {status}"),
         (Action::FixedIn, Some(version)) => format!("set the fixed version to {version}"),

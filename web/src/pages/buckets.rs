@@ -5,7 +5,7 @@ use api::buckets::Order;
 use askama::Template;
 use axum::extract::{Query, State};
 
-use super::parts::{Filters, Pager, Sparkline};
+use super::parts::{Filters, Matches, Pager, Sparkline};
 use super::text::{Moment, Quantity, Wording};
 use super::{Page, Visit, render};
 use crate::App;
@@ -19,6 +19,7 @@ struct BucketsPage<'a> {
     visit: &'a Visit,
     filter: &'a Filter,
     filters: Filters,
+    matches: &'a Matches,
     server_is_empty: bool,
     total: usize,
     rows: Vec<(Sparkline, Counted)>,
@@ -39,11 +40,13 @@ pub async fn show(
     Query(order): Query<Order>,
     Query(filter): Query<Filter>,
 ) -> Page {
+    let matches = Matches::load(app.db(), filter.q.as_deref()).await?;
     let page = |selection: &Selection| {
         let (buckets, total) = selection.buckets(order.only, order.sort, paging.range_of(ROWS));
         render(BucketsPage {
             visit: &visit,
             filter: &filter,
+            matches: &matches,
             filters: Filters::new(selection, &visit.here),
             server_is_empty: selection.server_is_empty(),
             total,

@@ -9,7 +9,7 @@ use records::uploads::{self, UploadRecord};
 
 use super::parts::{Stack, Verdict};
 use super::text::{Moment, Quantity, Wording};
-use super::{Page, Visit, render};
+use super::{Address, Page, Visit, render};
 use crate::{App, lookup};
 
 /// Further threads are only in the API.

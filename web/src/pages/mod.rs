@@ -4,7 +4,9 @@ mod address;
 mod assets;
 mod bucket;
 mod buckets;
+mod case;
 mod crash;
+mod customer;
 mod overview;
 mod parts;
 mod pipeline;
@@ -34,6 +36,8 @@ pub fn routes() -> Routes {
         .route(Read, "/buckets", get(buckets::show))
         .route(Read, "/buckets/{id}", get(bucket::show))
         .route(Read, "/crashes/{id}", get(crash::show))
+        .route(Read, "/case", get(case::show))
+        .route(Read, "/customer", get(customer::show))
         .route(Triage, "/upload", get(upload::form))
         .route(Read, "/uploads/{id}", get(upload::result))
         .route(Read, "/symbols", get(symbols::show))

@@ -7,22 +7,29 @@ use askama::Template;
 use axum::extract::{Path, State};
 use crash::{UploadId, UploadState};
 use records::buckets::Bucket;
+use records::corrections::Correction;
 use records::crashes::CrashRow;
+use records::deletions::{self, Deletion};
+use records::listing::Listing;
 use records::uploads::UploadRecord;
 
 use super::crash::Analysis;
-use super::parts::{Verdict, similar};
-use super::text::{Quantity, Wording};
-use super::{Page, Visit, render};
+use super::parts::{Suggestions, UploadList, Verdict, similar};
+use super::text::{Moment, Quantity, Wording};
+use super::{Address, Page, Visit, render};
+use crate::api::labels_view;
 use crate::error::ApiResult;
 use crate::{App, lookup};
 
 const MOST_FINDINGS: usize = 25;
+const RECENT_UPLOADS: usize = 15;
 
 #[derive(Template)]
 #[template(path = "upload.html")]
 struct Form {
     visit: Visit,
+    recent: UploadList,
+    suggestions: Suggestions,
 }
 
 #[derive(Template)]
@@ -33,6 +40,9 @@ struct ResultPage {
     crashes: usize,
     buckets: usize,
     findings: Vec<Finding>,
+    /// Of an earlier sending of the same file.
+    deletion: Option<Deletion>,
+    suggestions: Suggestions,
 }
 
 /// An upload's crashes in one bucket, shown by the first of them.
@@ -44,8 +54,11 @@ struct Finding {
     similar: Vec<(Bucket, String)>,
 }
 
-pub async fn form(visit: Visit) -> Page {
-    render(Form { visit })
+pub async fn form(State(app): State<App>, visit: Visit) -> Page {
+    let recent = Listing::default().latest(app.db(), 0..RECENT_UPLOADS).await?;
+    let recent = UploadList::load(app.db(), recent).await?;
+    let suggestions = Suggestions::load(app.db(), &visit).await?;
+    render(Form { visit, recent, suggestions })
 }
 
 pub async fn result(State(app): State<App>, visit: Visit, Path(id): Path<UploadId>) -> Page {
@@ -62,7 +75,24 @@ pub async fn result(State(app): State<App>, visit: Visit, Path(id): Path<UploadI
     for (row, count, _) in groups.into_iter().take(MOST_FINDINGS) {
         findings.push(Finding::load(&app, row, count).await?);
     }
-    render(ResultPage { visit, record, crashes, buckets, findings })
+    let deletion = deletions::get(app.db(), &id).await?;
+    let suggestions = Suggestions::load(app.db(), &visit).await?;
+    render(ResultPage { visit, record, crashes, buckets, findings, deletion, suggestions })
+}
+
+/// Follows the actor's name.
+fn phrase(correction: &Correction) -> String {
+    let [before, after] = [&correction.before, &correction.after].map(|it| labels_view(it.clone()));
+    let pairs = before.named().into_iter().zip(after.named());
+    let changes = pairs.filter_map(|((name, old), (_, new))| match (old, new) {
+        (Some(old), Some(new)) if old != new => {
+            Some(format!("changed the {name} from “{old}” to “{new}”"))
+        }
+        (Some(old), None) => Some(format!("removed the {name} “{old}”")),
+        (None, Some(new)) => Some(format!("set the {name} to “{new}”")),
+        _ => None,
+    });
+    Vec::from_iter(changes).join(", ")
 }
 
 impl Finding {

@@ -5,6 +5,7 @@ mod columns;
 mod filters;
 mod pager;
 mod stack;
+mod support;
 mod verdict;
 
 pub use bars::Bars;
@@ -12,4 +13,5 @@ pub use columns::{Columns, Sparkline};
 pub use filters::{Chips, Filters};
 pub use pager::Pager;
 pub use stack::Stack;
-pub use verdict::{Verdict, similar};
+pub use support::{CaseList, Matches, Suggestions, UploadList};
+pub use verdict::{Verdict, headline, similar};

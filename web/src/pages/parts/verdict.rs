@@ -46,7 +46,7 @@ pub async fn similar(app: &App, bucket: &Bucket) -> Result<Vec<(Bucket, String)>
     Ok(similar.into_iter().map(|(bucket, score)| (bucket, percent(score.into()))).collect())
 }
 
-fn headline(standing: &Standing) -> String {
+pub fn headline(standing: &Standing) -> String {
     let state = match standing {
         Standing::New => return "New problem".to_owned(),
         Standing::Fixed { fixed_in: Some(version), .. } => &format!("fixed in {version}"),
