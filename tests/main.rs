@@ -3,6 +3,7 @@
 
 mod agent;
 mod analyze;
+mod cases;
 mod cluster;
 mod connections;
 mod deploy;

@@ -95,12 +95,15 @@ impl Comparison<'_> {
                 let (crashes, filter) = (self.records.crashes(passes), labels(customer, case));
                 let list = format!("crashes?{filter}");
                 self.expect(&list, number(&self.get(&list)["total"]), crashes.len());
+                let (list, sent) =
+                    (format!("uploads?{filter}"), self.records.present().filter(passes));
+                self.expect(&list, number(&self.get(&list)["total"]), sent.count());
                 let list = format!("buckets?{filter}");
                 self.expect(&list, self.listed(&list), self.buckets_of(&crashes));
             }
         }
 
-        let is_gone = |name: &&str| uploads.iter().all(|it| it.customer != Some(name));
+        let is_gone = |name: &&str| self.records.present().all(|it| it.customer != Some(name));
         let shown = [self.get("crashes"), self.get("breakdown")].map(|it| it.to_string()).concat();
         let named = CUSTOMERS.into_iter().filter(is_gone).filter(|name| shown.contains(name));
         self.expect("customers that are named and have no upload", named.collect(), Vec::new());

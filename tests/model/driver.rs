@@ -42,7 +42,9 @@ impl Driver {
     }
 
     pub fn run(&self, Step(operations): &Step) {
-        let erases = operations.iter().any(|(it, _)| matches!(it, Operation::Erase(_)));
+        let erases = operations
+            .iter()
+            .any(|(it, _)| matches!(it, Operation::Erase(_) | Operation::Delete(_)));
         std::thread::scope(|scope| {
             for &(operation, expected) in operations {
                 scope.spawn(move || {
@@ -59,8 +61,23 @@ impl Driver {
         match operation {
             Operation::Upload(sending) | Operation::Resend(Stored(sending)) => self.send(sending),
             Operation::Rework(Stored(sending)) => {
-                let path = format!("/api/v1/uploads/{}/retry", self.ids.lock().unwrap()[&sending]);
+                let path = format!("{}/retry", self.path_of(sending));
                 self.ask(|server| server.request(Method::POST, &path));
+            }
+            Operation::Correct(Stored(sending), Customer(customer), case) => {
+                let (path, change) = (
+                    self.path_of(sending),
+                    json!({"customer": customer, "case": case.map(|it| it.0)}),
+                );
+                self.ask(|server| server.request(Method::PATCH, &path).json(&change));
+            }
+            Operation::Delete(Stored(sending)) => {
+                let path = self.path_of(sending);
+                self.with(|server, _| server.send(Method::DELETE, &path, &Value::Null));
+            }
+            Operation::Rename(Customer(from), Customer(to)) => {
+                let names = json!({"from": from, "to": to});
+                self.ask(|it| it.request(Method::POST, "/api/v1/customers/rename").json(&names));
             }
             Operation::Symbols(build) => {
                 for file in build.symbol_files() {
@@ -136,6 +153,10 @@ impl Driver {
         self.ids.lock().unwrap().insert(sending, id);
     }
 
+    fn path_of(&self, sending: Sending) -> String {
+        format!("/api/v1/uploads/{}", self.ids.lock().unwrap()[&sending])
+    }
+
     fn url(&self, Archive(place): Archive) -> String {
         self.s3.url(&self.prefixes.lock().unwrap()[place])
     }
@@ -166,7 +187,7 @@ fn merge(server: &Server, source: Bug, target: Bug) {
     server.send(Method::POST, &format!("/api/v1/buckets/{source}/merge"), &json!({"into": target}));
 }
 
-/// Beside an erasure, another job may miss objects that it had meant to read.
+/// Beside an erasure or a deletion, another job may miss objects that it had meant to read.
 fn outcome_of(job: &Value, is_beside_erasure: bool) -> Outcome {
     let is_erasure = job["kind"] == "erase";
     if is_erasure && job["error"].as_str().is_some_and(|error| error.contains("no customer")) {

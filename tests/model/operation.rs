@@ -34,6 +34,10 @@ operations! {
     2 => Resend(Stored),
     /// Process again.
     4 => Rework(Stored),
+    6 => Correct(Stored, Customer, Option<Case>),
+    4 => Delete(Stored),
+    /// The first customer's uploads go to the second.
+    3 => Rename(Customer, Customer),
     2 => Symbols(Build),
     /// The first bug's bucket goes into the second's.
     6 => Merge(Bug, Bug),
@@ -62,6 +66,9 @@ pub struct Bug(pub &'static str);
 
 #[derive(Clone, Copy, Debug)]
 pub struct Customer(pub &'static str);
+
+#[derive(Clone, Copy, Debug)]
+pub struct Case(pub &'static str);
 
 #[derive(Clone, Copy, Debug)]
 pub struct Archive(pub usize);
@@ -125,6 +132,7 @@ drawn_from! {
     Build: [Self::Old, Self::New];
     Bug: BUGS.map(Self);
     Customer: CUSTOMERS.map(Self);
+    Case: CASES.map(Self);
     Archive: (0..ARCHIVES).map(Self);
     AfterMillis: [0, 2, 5, 10, 20, 50, 100, 200].map(Self);
     Tier: [Self::Warm, Self::Cold];

@@ -32,19 +32,19 @@ fn summary(server: &Server, id: &str) -> String {
 }
 
 #[track_caller]
-fn erase(server: &Server, customer: &str) -> String {
+pub fn erase(server: &Server, customer: &str) -> String {
     summary(server, &start_erasing(server, customer))
 }
 
 /// The command that puts everything in one tier.
-fn retention(install: &Install, tier: &str) -> String {
+pub fn retention(install: &Install, tier: &str) -> String {
     let policy = install.path("policy.toml");
     std::fs::write(&policy, format!("[[rule]]\ntier = '{tier}'")).unwrap();
     format!("retention {}", policy.display())
 }
 
 /// A new server with what an archive holds.
-fn restored(url: &str) -> (Server, Install) {
+pub fn restored(url: &str) -> (Server, Install) {
     let install = Install::new();
     let server = install.start();
     run(&server, &format!("restore {url}"));
@@ -53,7 +53,7 @@ fn restored(url: &str) -> (Server, Install) {
 
 /// The length of a list such as `crashes?customer=Acme`.
 #[track_caller]
-fn total(server: &Server, list: &str) -> u64 {
+pub fn total(server: &Server, list: &str) -> u64 {
     server.get(&format!("/api/v1/{list}"))["total"].as_u64().unwrap()
 }
 
@@ -62,7 +62,7 @@ fn original(server: &Server, upload: &str) -> Result<Vec<u8>, u16> {
 }
 
 /// Calls `send` with each number below `count`, from several threads. Gives the results in order.
-fn together<T: Send>(threads: usize, count: usize, send: impl Fn(usize) -> T + Sync) -> Vec<T> {
+pub fn together<T: Send>(threads: usize, count: usize, send: impl Fn(usize) -> T + Sync) -> Vec<T> {
     let (numbers, send) = (Vec::from_iter(0..count), &send);
     std::thread::scope(|scope| {
         let shares = numbers.chunks(count.div_ceil(threads));
@@ -75,7 +75,7 @@ fn together<T: Send>(threads: usize, count: usize, send: impl Fn(usize) -> T + S
 }
 
 /// Each of the words that is in the raw bytes of a file in the data folder, with that file.
-fn on_disk(install: &Install, words: &[&'static str]) -> Vec<(&'static str, PathBuf)> {
+pub fn on_disk(install: &Install, words: &[&'static str]) -> Vec<(&'static str, PathBuf)> {
     let mut found = Vec::new();
     for file in files_in(&install.data()) {
         let bytes = std::fs::read(&file).unwrap_or_default();
@@ -97,7 +97,7 @@ fn problems(check: &mut Command) -> String {
 }
 
 #[track_caller]
-fn assert_clean(install: &Install) {
+pub fn assert_clean(install: &Install) {
     let report = install.command("check").succeeds();
     assert!(report.contains(": 0 problems"), "{report}");
 }

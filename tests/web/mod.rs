@@ -2,6 +2,7 @@
 
 mod access;
 mod browser;
+mod correcting;
 mod counting;
 mod notifications;
 mod pages;
