@@ -7,6 +7,7 @@ use axum::http::StatusCode;
 use crash::{BlobHash, BucketId, CrashId, UploadId};
 use records::buckets::Bucket;
 use records::crashes::CrashRow;
+use records::deletions::{self, Deletion};
 use records::uploads::{self, UploadRecord};
 use store::BlobMissing;
 
@@ -28,9 +29,18 @@ pub async fn crash(app: &App, id: &CrashId) -> ApiResult<CrashRow> {
 }
 
 pub async fn upload(app: &App, id: &UploadId) -> ApiResult<UploadRecord> {
-    uploads::get(app.db(), id)
-        .await?
-        .ok_or_else(|| ApiError::not_found(format!("there is no upload {id}")))
+    if let Some(record) = uploads::get(app.db(), id).await? {
+        return Ok(record);
+    }
+    Err(ApiError::not_found(match deletions::get(app.db(), id).await? {
+        Some(Deletion { at, actor }) => {
+            format!(
+                "upload {id} was deleted by {actor} at {}",
+                at.strftime("%Y-%m-%d %H:%M:%S UTC")
+            )
+        }
+        None => format!("there is no upload {id}"),
+    }))
 }
 
 /// A file with the blob's bytes. Open it soon.

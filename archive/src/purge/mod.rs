@@ -7,6 +7,7 @@ use std::collections::{BTreeSet, HashMap, HashSet};
 use anyhow::Result;
 use crash::{BlobHash, BucketId, CrashId, Fields, Upload, UploadId};
 use files::{Fate, Files};
+use jiff::Timestamp;
 use records::buckets::signatures::{ERASED, is_stackless};
 use records::erasure::Customer;
 use records::reports::{Details, Report};
@@ -43,6 +44,8 @@ struct Removal {
     /// The formats of the reports that each of those crashes loses.
     lost: HashMap<CrashId, BTreeSet<String>>,
     originals: BTreeSet<BlobHash>,
+    /// When those that were removed and sent again came back. Their lines from before that go.
+    resent: HashMap<UploadId, Timestamp>,
 }
 
 /// Takes out the uploads that the server has removed, and all of `customer` that it does not have.
@@ -61,6 +64,9 @@ pub async fn purge(archive: &Archive, customer: Option<&Customer>) -> Result<boo
         uploads::load(archive.db(), &Vec::from_iter(removal.uploads.keys().cloned())).await?
     {
         removal.uploads.remove(&record.upload.id);
+        if removed.contains(&record.upload.id) {
+            removal.resent.insert(record.upload.id, record.upload.received_at);
+        }
     }
 
     files.rewrite(&mut writer, Table::Uploads, |json| removal.judge_upload(json)).await?;
@@ -83,20 +89,31 @@ pub async fn purge(archive: &Archive, customer: Option<&Customer>) -> Result<boo
 impl Removal {
     /// Their uploads, and the nameless ones that have their crashes.
     async fn add_customer(&mut self, files: &mut Files<'_>, customer: &Customer) -> Result<()> {
+        // The older lines of a corrected upload do not say whose it is.
+        let mut corrected = HashMap::new();
+        let note_corrected = |UploadLine { upload, history, .. }| {
+            if !history.is_empty() {
+                corrected.entry(upload.id).or_insert(upload.fields.customer);
+            }
+        };
+        files.read(Table::Uploads, note_corrected).await?;
+        let owner = |it: &Upload| corrected.get(&it.id).unwrap_or(&it.fields.customer).clone();
         let mut theirs = HashSet::new();
         let note_crash = |crash: CrashOwner| {
-            theirs.extend(customer.is(crash.customer.as_deref()).then_some(crash.id));
+            if customer.is(crash.customer.as_deref()) && !corrected.contains_key(&crash.upload.id) {
+                theirs.insert(crash.id);
+            }
         };
         files.read(Table::Crashes, note_crash).await?;
         let note_upload = |UploadLine { upload, crashes, .. }| {
-            if customer.is(upload.fields.customer.as_deref()) {
+            if customer.is(owner(&upload).as_deref()) {
                 self.uploads.insert(upload.id, None);
                 theirs.extend(crashes);
             }
         };
         files.read(Table::Uploads, note_upload).await?;
         let note_nameless = |UploadLine { upload, crashes, .. }| {
-            if upload.fields.customer.is_none() && crashes.iter().any(|id| theirs.contains(id)) {
+            if owner(&upload).is_none() && crashes.iter().any(|id| theirs.contains(id)) {
                 self.uploads.insert(upload.id, None);
             }
         };
@@ -108,6 +125,10 @@ impl Removal {
     fn judge_upload(&mut self, json: &str) -> serde_json::Result<Fate<UploadLine>> {
         let line: UploadLine = serde_json::from_str(json)?;
         let (reports, UploadLine { upload, crashes, .. }) = (line.reports(), line);
+        if self.resent.get(&upload.id).is_some_and(|again| upload.received_at < *again) {
+            self.crashes.extend(crashes.into_iter().map(|id| (id, Vec::new())));
+            return Ok(Fate::Dropped);
+        }
         let Some(fields) = self.uploads.get_mut(&upload.id) else { return Ok(Fate::Kept) };
         self.originals.extend(uploads::files_of(&upload).into_iter().map(|blob| blob.hash));
         self.crashes.extend(crashes.into_iter().map(|id| (id, Vec::new())));

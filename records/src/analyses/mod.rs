@@ -5,6 +5,7 @@
 
 mod best;
 mod hand_over;
+mod relabel;
 mod save;
 
 use std::collections::{BTreeSet, HashMap};
@@ -13,6 +14,7 @@ use anyhow::{Result, ensure};
 pub(crate) use best::Choice;
 use crash::{Crash, CrashId, UploadId};
 use hand_over::change_hands;
+pub(crate) use relabel::relabel;
 pub use save::{Outcome, Reading};
 use store::{Db, Row, Selected, Stored, Target, Tx, Value, select, selected, sql, stored};
 

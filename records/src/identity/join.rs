@@ -84,8 +84,9 @@ impl Members {
             );
             sets.extend((set.len() > 1).then_some(set));
         }
-        let groups =
-            identity::group(&Vec::from_iter(rest.iter().map(|(_, members)| self.accounts(members))));
+        let groups = identity::group(&Vec::from_iter(
+            rest.iter().map(|(_, members)| self.accounts(members)),
+        ));
         sets.extend(groups.into_iter().map(|set| set.into_iter().map(|at| rest[at].0).collect()));
         sets
     }

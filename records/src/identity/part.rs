@@ -50,6 +50,9 @@ impl Records {
     /// [`crashes::lock_for_removal`] first.
     pub(crate) async fn regroup(&self, tx: &mut Tx, uploads: &[UploadId]) -> Result<()> {
         let reported = reports::of_uploads(&mut *tx, uploads).await?;
+        if reported.is_empty() {
+            return Ok(());
+        }
         let ids = reported.values().flatten().map(|report| report.crash_id.clone()).collect();
         let (members, mut ids) = (Members::load(&mut *tx, &ids).await?, ids);
         for (id, all) in &members.crashes {

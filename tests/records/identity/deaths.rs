@@ -196,3 +196,27 @@ fn an_impossible_date_gives_way_to_the_time_of_receipt() {
         assert_eq!([&listed["id"], &listed["occurred_at"]], [&crash["id"], &listed["received_at"]]);
     }
 }
+
+#[test]
+fn joins_follow_a_corrected_customer_and_a_deleted_upload() {
+    let install = Install::new();
+    let server = start(&install);
+    let path = |upload: String| format!("/api/v1/uploads/{upload}");
+    let core = path(send(&server, "Acme", JVM[0]));
+    let hs_err = path(send(&server, "Acne", JVM[1]));
+    let correct = |customer: &str| {
+        server.send(Method::PATCH, &hs_err, &json!({"customer": customer}));
+        formats(&server, "")
+    };
+    assert_eq!(formats(&server, ""), ["core", "hs_err"]);
+    assert_eq!(correct("ACME"), ["core hs_err"]);
+    assert_eq!(correct("Umbrella"), ["core", "hs_err"]);
+    assert!(!crashes(&server, "customer=Acme")[0].to_string().contains("Scanner.reset"));
+    assert_clean(&install);
+    assert_eq!(correct("Acme"), ["core hs_err"]);
+
+    assert!(server.request(Method::DELETE, &core).send().unwrap().status().is_success());
+    assert_eq!(formats(&server, ""), ["hs_err"]);
+    assert_eq!(crashes(&server, "")[0]["format"], "hs_err");
+    assert_clean(&install);
+}
