@@ -42,14 +42,25 @@ impl Build {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum File {
     Log(usize),
+    /// That log a day later: it has grown, and has another name.
+    Rotated(usize),
     Dump(usize),
     Unreadable(usize),
 }
 
 impl File {
+    /// The log whose traces it has.
+    pub fn log(self) -> Option<usize> {
+        match self {
+            Self::Log(log) | Self::Rotated(log) => Some(log),
+            Self::Dump(_) | Self::Unreadable(_) => None,
+        }
+    }
+
     pub fn name(self) -> String {
         match self {
             Self::Log(log) => format!("app-{log}.log"),
+            Self::Rotated(log) => format!("app-{log}.log.1"),
             Self::Dump(dump) => DUMPS[dump].name.to_owned(),
             Self::Unreadable(number) => format!("photo-{number}.png"),
         }
@@ -59,6 +70,7 @@ impl File {
         let text = |trace: Trace| logged_trace(trace.bug(), trace.0, &trace.message());
         match self {
             Self::Log(log) => Trace::all_in(log).flat_map(text).collect(),
+            Self::Rotated(log) => [&Self::Log(log).bytes()[..], b"INFO idle\n"].concat(),
             Self::Dump(_) => fixture_bytes(&format!("crashes/{}", self.name())),
             Self::Unreadable(number) => unreadable(&number.to_string()),
         }

@@ -97,9 +97,12 @@ impl Draw for Sending {
         };
         let known = Stored::draw(rng, model).filter(|_| rng.u8(..3) == 0);
         let file = known.map_or_else(|| any(rng), |Stored(it)| it.file);
+        let file = file.log().filter(|_| rng.bool()).map_or(file, File::Rotated);
         let is_dump = matches!(file, File::Dump(_));
         // Whose a nameless copy of a customer's dump is, the model cannot tell.
         let customer = rng.choice(CUSTOMERS).filter(|_| is_dump || rng.u8(..6) > 0);
+        let customer =
+            known.filter(|_| !is_dump && rng.bool()).map_or(customer, |it| it.0.customer);
         let case = rng.choice(CASES).filter(|_| rng.u8(..4) > 0);
         let attachment = (is_dump && rng.u8(..3) == 0).then(|| File::Unreadable(rng.usize(..3)));
         Some(Self { file, customer, case, attachment })

@@ -198,9 +198,9 @@ impl Records {
 
     /// The model cannot tell what becomes of two copies of a log whose customers meet or part.
     fn logs_keep_their_company(&self) -> bool {
-        let logs = || self.uploads.iter().filter(|it| matches!(it.file, File::Log(_)));
+        let logs = || self.uploads.iter().filter(|it| it.file.log().is_some());
         logs().all(|a| {
-            let mut copies = logs().filter(|b| b.file == a.file);
+            let mut copies = logs().filter(|b| b.file.log() == a.file.log());
             copies.all(|b| {
                 (a.customer == b.customer) == (self.now(a).customer == self.now(b).customer)
             })
@@ -218,7 +218,7 @@ impl Records {
 
 pub fn crashes_in(sending: &Sending) -> Vec<Crash> {
     match sending.file {
-        File::Log(log) => {
+        File::Log(log) | File::Rotated(log) => {
             Trace::all_in(log).map(|trace| Crash::Logged(trace, sending.customer)).collect()
         }
         File::Dump(dump) => vec![Crash::Dump(dump)],
