@@ -123,6 +123,12 @@ impl Others {
 }
 
 impl CrashRow {
+    /// With what one upload's sender said, and with nobody else's customer or case.
+    pub fn as_sent_with(mut self, labels: Labels) -> Self {
+        self.show_with(labels.or(Labels { customer: None, case: None, ..self.labels() }));
+        self
+    }
+
     /// Each customer and case that has sent it, once.
     pub fn senders(&self) -> Vec<Labels> {
         let mut all =

@@ -31,6 +31,10 @@ fn a_cold_upload_is_corrected_without_its_original() {
     let keys = s3.keys("out");
     run(&server, &export);
     assert_eq!(s3.keys("out"), keys);
+
+    correct(&server, &id, json!({"version": "4.2"}));
+    assert_eq!(server.finished(&id)["state"], "done", "though it could not be read again");
+    assert_eq!(total(&server, "crashes?customer=Acme&version=4.2"), 1);
 }
 
 #[test]

@@ -19,7 +19,7 @@ fn a_dump_that_two_customers_sent_is_in_both_cases() {
     let install = Install::new();
     let server = install.start();
     let crash = server.crash_of("name=a.dmp&customer=Acme&case=1042&version=4.1", dated_dump(0));
-    send(&server, "name=u.dmp&customer=Umbrella&case=4001&version=4.2", dated_dump(0));
+    let second = send(&server, "name=u.dmp&customer=Umbrella&case=4001&version=4.2", dated_dump(0));
     let fix = json!({"status": "resolved", "fixed_in": "4.4", "note": "As at ACME: restart it"});
     server.send(Method::PATCH, &bucket_path(&crash), &fix);
     for (filter, expected) in [
@@ -35,7 +35,9 @@ fn a_dump_that_two_customers_sent_is_in_both_cases() {
     let acme = server.text("/case?customer=Acme&case=1042");
     assert_shows(&acme, &[&link, "a.dmp", "upgrade to 4.4", "restart it"], &["Umbrella", "u.dmp"]);
     let umbrella = server.text("/case?customer=umbrella&case=4001");
-    assert_shows(&umbrella, &[&link, "Product: 4.2"], &["Acme", "ACME", "a.dmp", "case=1042"]);
+    assert_shows(&umbrella, &[&link, "Product: till 4.2"], &["Acme", "ACME", "a.dmp", "case=1042"]);
+    let result = server.text(&format!("/uploads/{second}"));
+    assert_shows(&result, &["Customer: Umbrella", "Case: 4001"], &["Customer: Acme"]);
     let both = ["/customer?customer=Acme", "case=1042", "/customer?customer=Umbrella", "case=4001"];
     assert_shows(&server.text(&link), &both, &[]);
 }

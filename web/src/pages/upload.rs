@@ -73,7 +73,7 @@ pub async fn result(State(app): State<App>, visit: Visit, Path(id): Path<UploadI
     groups.sort_by_key(|(_, count, position)| (Reverse(*count), *position));
     let (buckets, mut findings) = (groups.len(), Vec::new());
     for (row, count, _) in groups.into_iter().take(MOST_FINDINGS) {
-        findings.push(Finding::load(&app, row, count).await?);
+        findings.push(Finding::load(&app, row.as_sent_with(record.labels()), count).await?);
     }
     let deletion = deletions::get(app.db(), &id).await?;
     let suggestions = Suggestions::load(app.db(), &visit).await?;
