@@ -17,10 +17,14 @@ pub struct Install {
 impl Install {
     /// On the back ends that this run of the tests is for.
     pub fn new() -> Self {
-        match std::env::var("TEST_BACKENDS").as_deref() {
-            Ok("engines") => Self::on_defaults().with_postgres().with_s3().with_pravega(),
-            _ => Self::on_defaults(),
+        match Self::is_on_engines() {
+            true => Self::on_defaults().with_postgres().with_s3().with_pravega(),
+            false => Self::on_defaults(),
         }
+    }
+
+    pub fn is_on_engines() -> bool {
+        std::env::var("TEST_BACKENDS").as_deref() == Ok("engines")
     }
 
     pub fn on_defaults() -> Self {

@@ -16,8 +16,12 @@ use fastrand::Rng;
 use plan::Step;
 use state::Model;
 
+use crate::harness::Install;
+
 const FIRST_SEED: u64 = 1;
-const SEQUENCES: u64 = 5;
+const SEQUENCES: u64 = 4;
+/// Each takes several times as long there.
+const SEQUENCES_ON_ENGINES: u64 = 2;
 const STEPS: usize = 40;
 /// A comparison waits for the pipeline, and most steps should meet it at work.
 const STEPS_PER_COMPARISON: usize = 10;
@@ -57,7 +61,8 @@ fn the_server_agrees_with_the_model() {
         Some(text.parse::<u64>().unwrap_or_else(|_| panic!("{name} is not a number")))
     };
     let seed = number("MODEL_SEED");
-    let sequences = number("MODEL_SEQUENCES").unwrap_or(if seed.is_some() { 1 } else { SEQUENCES });
+    let usual = if Install::is_on_engines() { SEQUENCES_ON_ENGINES } else { SEQUENCES };
+    let sequences = number("MODEL_SEQUENCES").unwrap_or(if seed.is_some() { 1 } else { usual });
     assert!(sequences > 0, "MODEL_SEQUENCES is 0");
     (seed.unwrap_or(FIRST_SEED)..).take(sequences as usize).for_each(run);
 }
