@@ -17,6 +17,12 @@ fn nightly(day: u32) -> Vec<u8> {
     log.replace(date, &format!("2025-12-{day:02}")).into_bytes()
 }
 
+/// One with no time stamp before it.
+fn bare_trace() -> Vec<u8> {
+    let log = String::from_utf8(fixture_bytes("crashes/java-billing.log")).unwrap();
+    log.split_once('\n').unwrap().1.into()
+}
+
 fn gzip(bytes: &[u8]) -> Vec<u8> {
     let mut encoder = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
     encoder.write_all(bytes).unwrap();
@@ -27,8 +33,7 @@ fn gzip(bytes: &[u8]) -> Vec<u8> {
 fn tomorrow_s_bundle_adds_only_its_new_crashes() {
     let install = Install::new();
     let server = install.start();
-    let (bare, dump) = ("crashes/java-billing.log", "crashes/linux-4.2.0-null-write.dmp");
-    let [bare, dump] = [bare, dump].map(fixture_bytes);
+    let (bare, dump) = (bare_trace(), fixture_bytes("crashes/linux-4.2.0-null-write.dmp"));
     let today =
         [("app.log", &*nightly(1)), ("jobs.log", &nightly(2)), ("out", &bare), ("a.dmp", &dump)];
     assert_eq!(count_after(&server, "name=1.zip&customer=Acme&case=1", &bundle(&today)), 8);
@@ -58,7 +63,7 @@ fn equal_traces_stay_apart_by_time_sender_and_place() {
     assert_eq!(count("customer=Acme&install_id=lane-2", &nightly(1)), 9);
     assert_eq!(count("customer=Umbrella", &nightly(1)), 12);
 
-    let trace = fixture_bytes("crashes/java-billing.log");
+    let trace = bare_trace();
     assert_eq!(count("customer=Bolt", &trace.repeat(2)), 14);
     assert_eq!(count("customer=Bolt", &trace.repeat(3)), 15);
     let after = |lines: &str| [lines.as_bytes(), &trace].concat();
