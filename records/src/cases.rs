@@ -59,7 +59,7 @@ pub async fn customers(db: &Db, text: &str, most: usize) -> Result<Vec<String>> 
     query.bind(containing(&label_key(text))).at_most(most).all(db).await
 }
 
-/// A version of a product that has crashed.
+/// A version of a product. A crash counts for the one that it was first sent with.
 pub struct Release {
     pub product: Option<String>,
     pub version: Option<String>,
@@ -70,7 +70,11 @@ pub struct Release {
 selected!(Release, "uploads":
     product = "COALESCE(uploads.product, reports.product)",
     version = "COALESCE(uploads.version, reports.version)",
-    crashes = "COUNT(DISTINCT crash_id)",
+    crashes = "COUNT(DISTINCT CASE WHEN NOT EXISTS (
+        SELECT 1 FROM reports AS other JOIN uploads AS earlier ON earlier.id = other.upload_id
+        WHERE other.crash_id = reports.crash_id AND earlier.received_at + 0 < uploads.received_at
+          AND earlier.customer_key || '' = uploads.customer_key
+    ) THEN crash_id END)",
     last_received = "MAX(received_at)",
 );
 
@@ -100,7 +104,7 @@ pub async fn crashes(db: &Db, listing: &Listing, most: usize) -> Result<(Vec<Cra
     sent.retain(|it| seen.insert(it.row.id.clone()));
     sent.sort_by_key(|it| std::cmp::Reverse((it.row.occurred_at, it.position)));
     let rows = sent.into_iter().map(|Sent { labels, mut row, .. }| {
-        row.show_with(labels);
+        row.show_with(row.with_first_version(labels));
         row
     });
     Ok((rows.collect(), is_cut))
@@ -125,8 +129,16 @@ impl Others {
 impl CrashRow {
     /// With what one upload's sender said, and with nobody else's customer or case.
     pub fn as_sent_with(mut self, labels: Labels) -> Self {
+        let labels = self.with_first_version(labels);
         self.show_with(labels.or(Labels { customer: None, case: None, ..self.labels() }));
         self
+    }
+
+    /// An upload's labels, with the version that its customer first gave this crash.
+    fn with_first_version(&self, labels: Labels) -> Labels {
+        let customer = |labels: &Labels| labels.customer.as_deref().map(label_key);
+        let own = self.sent_as.0.iter().find(|it| customer(it) == customer(&labels));
+        Labels { version: own.cloned().unwrap_or_else(|| self.labels()).version, ..labels }
     }
 
     /// Each customer and case that has sent it, once.

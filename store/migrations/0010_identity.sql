@@ -20,9 +20,11 @@ ALTER TABLE analyses ADD COLUMN lenders TEXT;
 -- Two crashes can be one only if they have a key in common.
 CREATE TABLE crash_keys (
     key TEXT NOT NULL,
+    -- 0 unless a dump gave the key. A new dump need not look at those of its own rank.
+    dump_rank BIGINT NOT NULL,
     crash_id TEXT NOT NULL,
     added_at BIGINT NOT NULL,
-    PRIMARY KEY (key, crash_id)
+    PRIMARY KEY (key, dump_rank, crash_id)
 );
 CREATE INDEX crash_keys_by_crash ON crash_keys (crash_id);
 

@@ -57,6 +57,8 @@ const GUARDED: &[(&[&str], &str)] = &[
     (READERS, "GET /api/v1/crashes"),
     (READERS, "GET /api/v1/crashes/{id}"),
     (READERS, "GET /api/v1/crashes/{id}/explanation"),
+    (READERS, "GET /api/v1/crashes/{id}/reports"),
+    (EDITORS, "POST /api/v1/crashes/{id}/reports/{report}/part"),
     (READERS, "GET /api/v1/symbols"),
     (READERS, "GET /api/v1/symbols/missing"),
     (READERS, "GET /api/v1/jobs"),

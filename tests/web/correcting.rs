@@ -1,7 +1,7 @@
 //! A support engineer puts a mistake right, in a real browser.
 
 use super::browser::Browser;
-use crate::harness::{Install, java_log};
+use crate::harness::{Install, fixture_bytes, java_log};
 
 const ENTER: char = '\u{e007}';
 
@@ -36,4 +36,21 @@ fn support_corrects_an_upload_renames_the_customer_and_deletes_it() {
     browser.click("#delete");
     browser.sees("main", "was deleted by ann");
     assert_eq!(server.settled()["crashes"], 0);
+}
+
+#[test]
+fn support_parts_a_wrong_join() {
+    let install = Install::new();
+    let server = install.start();
+    let [_, joined] = ["assert-1.stderr.txt", "assert-1.core.zst"].map(|name| {
+        let query = format!("name={name}&customer=Acme");
+        server.crash_of(&query, fixture_bytes(&format!("reports/{name}")))
+    });
+    let browser = Browser::new(&server);
+    browser.open(&format!("/crashes/{}", joined["id"].as_str().unwrap()));
+    browser.sees("#reports", "2 of this one crash");
+    browser.run("window.confirm = () => true", &[]);
+    browser.click("#reports li:first-child [data-part]");
+    browser.sees("#reports li:only-child", "assert-1.stderr.txt");
+    assert_eq!(server.settled()["crashes"], 2);
 }

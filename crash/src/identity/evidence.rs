@@ -163,6 +163,11 @@ impl Evidence {
         self.kind as u8
     }
 
+    /// The rank of a core or a minidump. No evidence joins two different dumps of one rank.
+    pub fn dump_rank(&self) -> Option<u8> {
+        self.kind.is_dump().then(|| self.rank())
+    }
+
     /// Records the report's file: its path inside an archive, and when it was last written if
     /// nothing came after the report.
     pub fn set_file(&mut self, member: &str, written_at: Option<Timestamp>) {

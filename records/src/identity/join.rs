@@ -32,7 +32,7 @@ impl Records {
         let members = Members::load(&mut *tx, &neighbours).await?;
         let counted = crashes::load(&mut *tx, &neighbours).await?;
         let counted: HashSet<_> = counted.into_iter().map(|row| row.id).collect();
-        let ours: HashSet<_> = keys.0.iter().map(|(_, id)| id).collect();
+        let ours = keys.crashes();
         let mut sets = members.sets(&counted);
         sets.retain(|set| {
             let all = set.iter().flat_map(|id| &members.crashes[*id]);

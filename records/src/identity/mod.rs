@@ -2,6 +2,7 @@
 //! stored, as reports arrive, as their labels are corrected, and as people part them.
 
 mod join;
+mod keys;
 mod old_reports;
 mod part;
 
@@ -11,15 +12,13 @@ use anyhow::Result;
 use crash::identity::{Account, Evidence};
 use crash::{CrashId, Upload, UploadId};
 use jiff::Timestamp;
+pub(crate) use keys::{Keys, forget_keys};
 pub use old_reports::OldUploads;
 pub use part::NotParted;
-use store::{Target, Tx, Value, row, select, selected, sql};
+use store::{Target, Tx, Value, row, select, selected};
 
 use crate::reports::Report;
 use crate::{label_key, uploads};
-
-/// Beyond this many crashes under one key, only those that came last are compared.
-const MOST_UNDER_A_KEY: usize = 200;
 
 /// Who sent an upload, as far as that decides what its reports can join.
 struct Origin {
@@ -52,64 +51,6 @@ impl Origin {
             evidence: report.details.evidence.as_ref().unwrap_or(&NONE),
         }
     }
-}
-
-/// Crashes, each under the keys by which another report of it would find it.
-#[derive(Default)]
-pub(crate) struct Keys(BTreeSet<(String, CrashId)>);
-
-impl Keys {
-    /// For all the reports of an upload.
-    pub fn of(upload: &Upload, reports: &[&Report]) -> Self {
-        let (origin, mut keys) = (Origin::of(upload), Self::default());
-        reports.iter().for_each(|report| keys.add(&origin, report, reports.len() == 1));
-        keys
-    }
-
-    fn add(&mut self, origin: &Origin, report: &Report, is_alone: bool) {
-        let keys = origin.account(report).keys(is_alone).into_iter();
-        self.0.extend(keys.map(|key| (key, report.crash_id.clone())));
-    }
-
-    pub fn is_empty(&self) -> bool {
-        self.0.is_empty()
-    }
-
-    pub async fn save(&self, tx: &mut Tx) -> Result<()> {
-        let insert = "INSERT INTO crash_keys (key, crash_id, added_at) VALUES {rows}
-            ON CONFLICT (key, crash_id) DO NOTHING";
-        let now = store::now();
-        tx.execute_rows(insert, self.0.iter().map(|(key, id)| row![key, id, now]).collect()).await
-    }
-
-    /// The crashes that share a key with another, with those others.
-    async fn neighbours(&self, tx: &mut Tx) -> Result<BTreeSet<CrashId>> {
-        let keys = BTreeSet::from_iter(self.0.iter().map(|(key, _)| key));
-        let query = sql("SELECT key, added_at, crash_id FROM crash_keys WHERE key IN {keys}");
-        let mut under: HashMap<String, Vec<(i64, CrashId)>> = HashMap::new();
-        for (key, added_at, id) in query.all_in(Value::all(keys), tx).await? {
-            under.entry(key).or_default().push((added_at, id));
-        }
-        under.retain(|_, crashes| crashes.len() > 1);
-        let ours = self.0.iter().filter(|(key, _)| under.contains_key(key));
-        let mut found = BTreeSet::from_iter(ours.map(|(_, id)| id.clone()));
-        for mut crashes in under.into_values() {
-            crashes.retain(|(_, id)| !found.contains(id));
-            crashes.sort();
-            found.extend(crashes.into_iter().rev().take(MOST_UNDER_A_KEY).map(|(_, id)| id));
-        }
-        Ok(found)
-    }
-}
-
-impl FromIterator<Self> for Keys {
-    fn from_iter<I: IntoIterator<Item = Self>>(all: I) -> Self {
-        Self(all.into_iter().flat_map(|keys| keys.0).collect())
-    }
-}
-
-pub(crate) async fn forget_keys(tx: &mut Tx, crashes: Vec<Value>) -> Result<()> {
-    sql("DELETE FROM crash_keys WHERE crash_id IN {keys}").execute_in(crashes, tx).await
 }
 
 /// A stored report.

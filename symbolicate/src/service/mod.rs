@@ -109,6 +109,7 @@ impl Symbols {
             return Ok(());
         };
         read.send(()).ok();
+        shutdown.run_until_cancelled(self.read_first_old_reports()).await;
         let chores = async {
             let old_reports = self.read_old_reports();
             tokio::join!(

@@ -11,8 +11,16 @@ use super::Symbols;
 
 /// A restore can bring more of them.
 const POLL_INTERVAL: Duration = Duration::from_secs(2);
+/// How long new uploads wait for them at the start.
+const HEAD_START: Duration = Duration::from_secs(10);
 
 impl Symbols {
+    /// Unless there are many, the first upload after an upgrade then finds them all.
+    pub(super) async fn read_first_old_reports(&self) {
+        let read = async { while let Ok(true) = self.read_some_old_reports().await {} };
+        tokio::time::timeout(HEAD_START, read).await.ok();
+    }
+
     /// Runs for ever.
     pub(super) async fn read_old_reports(&self) {
         let mut backoff = Backoff::new("reading the uploads of an earlier release");

@@ -52,6 +52,7 @@ fn a_bundle_with_four_crashes_gives_four() {
     let bundle = bundle_of(&[&ASSERT[..], &JVM, &others].concat());
     let upload = server.finished(&server.upload("name=b.zip&customer=Acme", bundle));
     assert_eq!(upload["crashes"].as_array().unwrap().len(), 4);
+    assert_eq!(server.get("/api/v1/uploads")["items"][0]["crashes"], upload["crashes"]);
     let expected = ["core", "core abort", "core extract gdb abort", "core hs_err hs_err"];
     assert_eq!(formats(&server, ""), expected);
     assert_eq!(server.buckets().len(), 3);

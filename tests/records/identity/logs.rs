@@ -118,6 +118,16 @@ fn an_old_trace_keeps_its_version_and_reopens_nothing() {
     assert_eq!(total(&server, "crashes?version=4.3.0"), 0);
     assert_eq!(server.get(&bucket)["status"], "resolved");
 
+    let upload = server.upload("name=b.log&customer=Acme&case=2&version=4.3.0", grown.clone());
+    server.settled();
+    for page in [format!("/uploads/{upload}"), "/case?customer=Acme&case=2".to_owned()] {
+        let page = server.text(&page);
+        assert!(page.contains("fixed in 4.3.0") && !page.contains("back after"), "{page}");
+        assert!(page.contains("4.2.0"), "{page}");
+    }
+    let customer = server.text("/customer?customer=Acme");
+    assert!(customer.contains("4.2.0") && customer.contains("4.3.0"), "{customer}");
+
     let again = [grown, nightly(10)].concat();
     assert_eq!(count_after(&server, "name=app.log&customer=Acme&version=4.3.0", &again), 9);
     assert_eq!(server.get(&bucket)["status"], "open");

@@ -1,5 +1,7 @@
 //! Sending a file, and asking what became of it.
 
+use std::collections::HashSet;
+
 use api::corrections::{CorrectionView, UploadLabels};
 use api::uploads::{Accepted, UploadChoice, UploadParams, UploadView};
 use api::{Filter, Page, Paging};
@@ -66,7 +68,8 @@ pub async fn list(
     let mut reports = reports::of_uploads(app.db(), ids).await?;
     let views = records.into_iter().map(|record| {
         let own = reports.remove(&record.upload.id).into_iter().flatten();
-        view(record, own.map(|report| report.crash_id).collect())
+        let mut seen = HashSet::new();
+        view(record, own.map(|it| it.crash_id).filter(|id| seen.insert(id.clone())).collect())
     });
     Ok(Json(paging.page(views, total)))
 }
