@@ -61,12 +61,12 @@ impl Workload {
 
     /// Uploads every dump to the first server, and waits until all are in buckets.
     /// Gives the seconds per dump.
-    fn load(&self, label: &str, servers: &[Server]) -> f64 {
+    fn load(&self, label: &str, query: &str, servers: &[Server]) -> f64 {
         let web = &servers[0];
         sender::send_all(web.address(), &self.warm_up);
         let before = web.settled()["crashes"].as_u64().unwrap();
         let (usage, started) = (Usage::watch(servers), Instant::now());
-        sender::send_all(web.address(), &self.dumps);
+        sender::send_all_to(web.address(), query, &self.dumps);
         let accepted = started.elapsed().as_secs_f64();
         let crashes = web.settled()["crashes"].as_u64().unwrap() - before;
         let seconds = started.elapsed().as_secs_f64();
@@ -87,8 +87,11 @@ impl Workload {
 }
 
 fn load(workload: &Workload) {
-    let install = Install::on_defaults();
-    workload.load("one process", &[workload.start(&install, &[])]);
+    // Only a named sender's dumps are filed for joining.
+    for (label, query) in [("one process", ""), ("from one customer", "customer=Acme")] {
+        let install = Install::on_defaults();
+        workload.load(label, query, &[workload.start(&install, &[])]);
+    }
 }
 
 fn latency(workload: &Workload) {
@@ -159,6 +162,6 @@ fn workers(workload: &Workload) {
         let mut servers = vec![workload.start(&install, &["--roles", "web"])];
         servers
             .extend((0..workers).map(|_| install.start_with(&["--roles", "symbolicate,bucket"])));
-        workload.load(&format!("streams on {stream}, web + {workers} workers"), &servers);
+        workload.load(&format!("streams on {stream}, web + {workers} workers"), "", &servers);
     }
 }

@@ -29,7 +29,7 @@ pub fn compare(workload: &Workload) {
         let started = std::time::Instant::now();
         install.start().get("/readyz");
         println!("start to ready with {stored} stored: {:.0?}", started.elapsed());
-        workload.load(&format!("with {stored} stored"), &[workload.start(&install, &[])])
+        workload.load(&format!("with {stored} stored"), "", &[workload.start(&install, &[])])
     });
     println!("cost per crash with ten times as many stored: {:.2}x", more / fewer);
 }
