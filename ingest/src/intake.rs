@@ -1,5 +1,6 @@
 //! Accepting a file: store the bytes, record them, publish a pointer, and only then answer.
 
+use std::collections::HashSet;
 use std::sync::Arc;
 
 use anyhow::{Context, Result, anyhow};
@@ -57,7 +58,22 @@ pub(crate) struct Stored {
 struct Waiting {
     stored: Stored,
     /// Gets it back if one of its files has been deleted meanwhile.
-    answer: oneshot::Sender<Result<Option<Stored>, SharedError>>,
+    answer: oneshot::Sender<Result<Answer, SharedError>>,
+}
+
+enum Answer {
+    Recorded {
+        is_new: bool,
+    },
+    /// One of its files was being deleted, and has to be stored again.
+    TooLate(Box<Stored>),
+}
+
+/// An upload that is durable.
+pub struct Kept {
+    pub id: UploadId,
+    /// False if the same had been sent before.
+    pub is_new: bool,
 }
 
 /// One failed commit, told to everyone who was in it.
@@ -100,7 +116,7 @@ impl Intake {
 
     /// Returns once the file and its record are durable. Sending the same again is harmless.
     pub async fn accept(&self, spool: Spool, fields: Fields, channel: Channel) -> Result<UploadId> {
-        self.accept_with(spool, Vec::new(), fields, channel).await
+        Ok(self.accept_with(spool, Vec::new(), fields, channel).await?.id)
     }
 
     /// [`Intake::accept`] for a file that comes with named attachments.
@@ -110,7 +126,7 @@ impl Intake {
         attachments: Vec<(String, Spool)>,
         mut fields: Fields,
         channel: Channel,
-    ) -> Result<UploadId> {
+    ) -> Result<Kept> {
         check_lengths(&fields)?;
         let (blobs, mut files) = (self.records.blobs(), Vec::new());
         for (name, spool) in attachments {
@@ -127,13 +143,14 @@ impl Intake {
         let stopping = || anyhow!("the server is stopping");
         let waiting = Waiting { stored: Stored { upload, files }, answer };
         self.waiting.send(waiting).await.map_err(|_| stopping())?;
-        if let Some(Stored { upload, files }) = outcome.await.map_err(|_| stopping())?? {
-            // Alone, so that the group does not wait while its files are stored again.
-            let mut tx = self.records.begin_with(&Vec::from_iter(&files)).await?;
-            record(&self.records, &mut tx, &[&upload]).await?;
-            tx.commit().await?;
-        }
-        Ok(id)
+        let Stored { upload, files } = match outcome.await.map_err(|_| stopping())?? {
+            Answer::Recorded { is_new } => return Ok(Kept { id, is_new }),
+            Answer::TooLate(stored) => *stored,
+        };
+        // Alone, so that the group does not wait while its files are stored again.
+        let mut tx = self.records.begin_with(&Vec::from_iter(&files)).await?;
+        let is_new = record(&self.records, &mut tx, &[&upload]).await?.contains(&id);
+        tx.commit().await.map(|()| Kept { id, is_new })
     }
 
     /// The record that a file with these fields gets.
@@ -187,15 +204,18 @@ async fn commit_in_groups(records: Records, mut queue: mpsc::Receiver<Waiting>) 
             let has_lost =
                 |it: &mut Waiting| it.stored.files.iter().any(|it| lost.contains(&it.blob.hash));
             for Waiting { stored, answer } in group.extract_if(.., has_lost) {
-                answer.send(Ok(Some(stored))).ok();
+                answer.send(Ok(Answer::TooLate(Box::new(stored)))).ok();
             }
             let uploads = Vec::from_iter(group.iter().map(|it| &it.stored.upload));
-            record(&records, &mut tx, &uploads).await?;
-            tx.commit().await
+            let new = record(&records, &mut tx, &uploads).await?;
+            tx.commit().await.map(|()| new)
         };
         let outcome = commit.await.map_err(SharedError::from);
-        for waiting in group.drain(..) {
-            waiting.answer.send(outcome.clone().map(|()| None)).ok();
+        for Waiting { stored, answer } in group.drain(..) {
+            let is_new = outcome.as_ref().map(|new| new.contains(&stored.upload.id));
+            answer
+                .send(is_new.map(|is_new| Answer::Recorded { is_new }).map_err(Clone::clone))
+                .ok();
         }
     }
 }
@@ -210,9 +230,14 @@ impl From<anyhow::Error> for SharedError {
     }
 }
 
-/// `tx` must hold the uploads' files.
-pub(crate) async fn record(records: &Records, tx: &mut Tx, batch: &[&Upload]) -> Result<()> {
+/// `tx` must hold the uploads' files. Gives those that are new.
+pub(crate) async fn record(
+    records: &Records,
+    tx: &mut Tx,
+    batch: &[&Upload],
+) -> Result<HashSet<UploadId>> {
     let new = records.add_uploads(tx, batch).await?;
+    let ids = new.iter().map(|it| it.id.clone()).collect();
     let accepted =
         Vec::from_iter(new.iter().map(|it| (it.id.clone(), it.channel.as_str(), it.size)));
     tx.on_commit(move || {
@@ -223,5 +248,5 @@ pub(crate) async fn record(records: &Records, tx: &mut Tx, batch: &[&Upload]) ->
             upload_span!("ingest", upload).in_scope(|| tracing::debug!(bytes, "accepted"));
         }
     });
-    Ok(())
+    Ok(ids)
 }

@@ -4,5 +4,5 @@ pub mod import;
 mod intake;
 mod parts;
 
-pub use intake::{Intake, IntakeSettings, TooLarge, check_lengths};
+pub use intake::{Intake, IntakeSettings, Kept, TooLarge, check_lengths};
 pub use parts::Parts;

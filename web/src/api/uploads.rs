@@ -9,7 +9,8 @@ use axum::Json;
 use axum::body::Body;
 use axum::extract::{Path, Query, State};
 use axum::http::StatusCode;
-use crash::{Channel, CrashId, Fields, UploadId};
+use crash::{CrashId, Fields, UploadId};
+use ingest::Kept;
 use records::corrections::Correction;
 use records::listing::Listing;
 use records::uploads::{self, UploadRecord};
@@ -31,12 +32,9 @@ pub async fn create(
 ) -> ApiResult<(StatusCode, Json<Accepted>)> {
     let (channel, fields) = (params.channel(), params.into_fields()?);
     let spool = app.intake.receive(body.into_data_stream(), app.intake.max_upload()).await?;
-    let id = app.intake.accept(spool, fields, channel).await?;
-    // Only a person reads the answer. The upload is stored, so this must not fail the request.
-    let known = match channel {
-        Channel::Upload => uploads::get(app.db(), &id).await.unwrap_or_default(),
-        _ => None,
-    };
+    let Kept { id, is_new } = app.intake.accept_with(spool, Vec::new(), fields, channel).await?;
+    // The upload is stored, so this must not fail the request.
+    let known = if is_new { None } else { uploads::get(app.db(), &id).await.unwrap_or_default() };
     let corrected = known.filter(|it| !it.history.is_empty()).map(|it| labels_view(it.labels()));
     Ok((StatusCode::ACCEPTED, Json(Accepted { id, corrected })))
 }

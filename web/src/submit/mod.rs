@@ -79,7 +79,7 @@ async fn accept(app: &App, query: &str, headers: &HeaderMap, body: Body) -> ApiR
     })?;
     let fields = Fields { name, ..report.annotations.into_fields(query) };
     let expects_antenna = fields.annotations.contains_key("ProductName");
-    let id = app.intake.accept_with(dump, report.attachments, fields, Channel::CallHome).await?;
+    let id = app.intake.accept_with(dump, report.attachments, fields, Channel::CallHome).await?.id;
     Ok(if expects_antenna { format!("CrashID=bp-{id}\n") } else { id.to_string() })
 }
 
