@@ -5,7 +5,9 @@ use std::collections::BTreeMap;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use crate::{Address, Borrowed, CrashId, Frame, MissingSymbols, Module, UploadId};
+use crate::{
+    Address, Blocked, Borrowed, CrashId, Diagnosis, Frame, Kind, MissingSymbols, Module, UploadId,
+};
 
 /// One failure of a process.
 ///
@@ -22,9 +24,18 @@ pub struct Crash {
     /// Such as `x86`, `x86_64`, `arm` or `arm64`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub cpu: Option<String>,
+    /// Absent where the report cannot tell.
+    pub kind: Option<Kind>,
     /// The signal, exception code or exception class. For a chain, that of the root cause.
     pub reason: Option<String>,
+    /// The type of the exception that was thrown.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub exception: Option<String>,
     pub message: Option<String>,
+    pub diagnosis: Option<Diagnosis>,
+    /// The instruction that faulted, in assembly.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub instruction: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub fault_address: Option<Address>,
     /// When the program crashed, if the input says. Never the time of receipt.
@@ -34,6 +45,28 @@ pub struct Crash {
     pub customer: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub pid: Option<u32>,
+    /// The program and its arguments.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub command: Option<String>,
+    /// The crashing thread's at the fault, by their names in lower case.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub registers: BTreeMap<String, Address>,
+    /// The line of its log at which the report starts, counted from 1.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub log_line: Option<u64>,
+    /// The lines before that, oldest first.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub log_before: Vec<String>,
+    /// What the report says besides its stacks, such as a JVM's heap or a device's model.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub details: BTreeMap<String, String>,
+    /// The threads that take part in a hang.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub blocked: Vec<Blocked>,
+    /// It shows a live process with no sign of trouble, and so is no crash unless its sender
+    /// declares it a hang. Its main thread stands in the place of the crashing one.
+    #[serde(skip_serializing_if = "crate::is_false")]
+    pub is_snapshot: bool,
     /// The system's id for the crashing thread.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub thread_id: Option<u64>,
@@ -86,6 +119,18 @@ impl Crash {
         std::iter::once(&self.frames)
             .chain(self.threads.iter().map(|thread| &thread.frames))
             .chain(self.causes.iter().map(|cause| &cause.frames))
+    }
+
+    /// Takes out what only those may see who may download the original.
+    pub fn withhold_memory(&mut self) {
+        self.command = None;
+        self.registers.clear();
+        self.log_before.clear();
+        self.details.clear();
+        for frame in self.stacks_mut().flatten() {
+            frame.arguments.clear();
+            frame.locals.clear();
+        }
     }
 
     /// In the order of [`Crash::stacks`].

@@ -38,6 +38,33 @@ pub struct Frame {
     /// The symbols were picked by the module's name, since the input gave no id.
     #[serde(skip_serializing_if = "is_false")]
     pub matched_by_name: bool,
+    /// A call inside an interpreter, read from its memory and put among the native ones.
+    #[serde(skip_serializing_if = "is_false")]
+    pub interpreted: bool,
+    /// Those whose values could be recovered, like `locals`.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub arguments: Vec<Variable>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub locals: Vec<Variable>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub source: Option<Box<SourceLines>>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Variable {
+    pub name: String,
+    /// An integer is in decimal, and a pointer in hex.
+    pub value: String,
+}
+
+/// The text around a frame's line.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(default)]
+pub struct SourceLines {
+    /// The number of the first.
+    pub start: u32,
+    pub lines: Vec<String>,
 }
 
 impl Frame {

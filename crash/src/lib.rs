@@ -2,6 +2,7 @@
 
 mod borrow;
 mod crash;
+mod diagnosis;
 mod error;
 mod event;
 mod frame;
@@ -15,9 +16,10 @@ mod wording;
 
 pub use borrow::Borrowed;
 pub use crash::{Cause, Crash, Os, Report, Thread};
+pub use diagnosis::{Blocked, Diagnosis, Failure, Kind, ThreadLabel};
 pub use error::{ReadError, contain_panic};
 pub use event::{Lane, PROCESSED, Processed, UploadEvent};
-pub use frame::{Address, Frame, Trust};
+pub use frame::{Address, Frame, SourceLines, Trust, Variable};
 pub use id::{BlobHash, BucketId, CrashId, UploadId};
 pub use module::{BadModuleBase, MissingSymbols, Module, ModuleBase, SymbolStatus, base_name};
 pub use role::Role;

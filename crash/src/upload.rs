@@ -81,6 +81,9 @@ pub struct Fields {
     /// Identifies the installation that crashed.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub install_id: Option<String>,
+    /// The process hung, so a dump of its threads counts even if it shows no cause.
+    #[serde(skip_serializing_if = "crate::is_false")]
+    pub hang: bool,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub modules: Vec<ModuleBase>,
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
