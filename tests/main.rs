@@ -21,6 +21,7 @@ mod pipeline;
 mod poison;
 mod probes;
 mod records;
+mod releases;
 mod submit;
 mod symbols;
 mod triage;

@@ -14,7 +14,10 @@ fn the_verdict_is_new_at_first_and_known_after_triage() {
     let server = install.start();
     let upload = |serial| {
         fs::write(install.path("app.log"), java_log("stock", serial)).unwrap();
-        server.command("upload --customer Acme").arg(install.path("app.log")).succeeds()
+        server
+            .command("upload --customer Acme --version 4.2")
+            .arg(install.path("app.log"))
+            .succeeds()
     };
     let first = upload(1);
     let bucket = format!("/buckets/{}", server.buckets()[0]["id"].as_str().unwrap());
@@ -24,7 +27,7 @@ fn the_verdict_is_new_at_first_and_known_after_triage() {
     let triage = json!({"status": "resolved", "fixed_in": "4.3.0", "note": "Restock\u{1b}[2J"});
     server.send(Method::PATCH, &format!("/api/v1{bucket}"), &triage);
     let second = upload(2);
-    assert!(second.contains("known problem, resolved in 4.3.0, 2 crashes\n"), "{second}");
+    assert!(second.contains("known problem, fixed in 4.3.0\n"), "{second}");
     assert!(second.contains("workaround       Restock") && !second.contains('\u{1b}'), "{second}");
 }
 

@@ -1,6 +1,6 @@
 //! `/api/v1/buckets`: the bugs, and what people decide about them.
 
-use crash::{BucketId, BucketStatus};
+use crash::{BucketId, BucketStatus, Fix};
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
@@ -31,6 +31,38 @@ pub struct BucketView {
     /// When a crash reopened it, unless its status has been set since.
     #[cfg_attr(feature = "openapi", schema(value_type = Option<String>, format = DateTime))]
     pub regressed_at: Option<Timestamp>,
+    // An older server sends none of what follows.
+    #[serde(default)]
+    pub fixes: Vec<Fix>,
+    /// How many customers it has hit.
+    #[serde(default)]
+    pub customers: u32,
+    /// For each product, the earliest and the latest version that has it.
+    #[serde(default)]
+    pub versions: Vec<VersionRange>,
+    /// The buckets that are merged into it. Lists leave these out.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub merged: Vec<MergedView>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "openapi", derive(utoipa::ToSchema))]
+pub struct VersionRange {
+    pub product: Option<String>,
+    pub first: String,
+    pub last: String,
+}
+
+// What people had decided about a bucket before it was merged.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[cfg_attr(feature = "openapi", derive(utoipa::ToSchema))]
+pub struct MergedView {
+    #[cfg_attr(feature = "openapi", schema(value_type = String))]
+    pub id: BucketId,
+    pub signature: String,
+    pub fixes: Vec<Fix>,
+    pub note: Option<String>,
+    pub ticket: Option<String>,
 }
 
 /// The query that sorts and narrows a list of buckets.
@@ -58,6 +90,7 @@ pub enum Sort {
     FirstSeen,
     Signature,
     Component,
+    Customers,
 }
 
 /// A reason to look at a bucket.
@@ -110,6 +143,8 @@ pub struct Change {
     pub status: Option<BucketStatus>,
     /// A crash from this version or a later one reopens a resolved bucket.
     pub fixed_in: Option<String>,
+    /// Takes the place of all fixes. `fixed_in` stands for one in each product that the bucket has.
+    pub fixes: Option<Vec<Fix>>,
     /// A note or workaround.
     pub note: Option<String>,
     pub ticket: Option<String>,

@@ -8,6 +8,8 @@ use serde::{Deserialize, Serialize};
 pub struct Component {
     pub name: String,
     pub count: i64,
+    #[serde(default)]
+    pub customers: usize,
 }
 
 // Crashes in equal steps of time.
@@ -51,6 +53,7 @@ pub struct Share {
     /// Of the selected crashes, from 0 to 1.
     pub share: f64,
     /// Of all crashes.
+    // That is, of the same products in the same period.
     pub overall_share: f64,
     pub over_represented: bool,
 }

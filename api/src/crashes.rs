@@ -1,6 +1,6 @@
 //! `/api/v1/crashes`: single crashes, and why each is in its bucket.
 
-use crash::{BucketId, Crash, CrashId, MissingSymbols, UploadId};
+use crash::{BucketId, Crash, CrashId, MissingSymbols, UploadId, Verdict};
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
@@ -12,6 +12,19 @@ pub struct CrashView {
     #[cfg_attr(feature = "openapi", schema(value_type = Object))]
     pub crash: Crash,
     pub bucket: BucketLabel,
+    /// Only a server has one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub verdict: Option<Verdict>,
+}
+
+/// The query that says who a crash's verdict is for.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[cfg_attr(feature = "openapi", derive(utoipa::IntoParams))]
+#[cfg_attr(feature = "openapi", into_params(parameter_in = Query))]
+pub struct Sender {
+    /// The verdict is for the sender of this upload, where several have sent the crash.
+    #[cfg_attr(feature = "openapi", param(value_type = Option<String>))]
+    pub upload: Option<UploadId>,
 }
 
 /// The part of a [`CrashView`] that a verdict needs. It leaves out the stacks and modules, in which
@@ -23,6 +36,8 @@ pub struct CrashOutline {
     #[serde(default)]
     pub missing_symbols: Vec<MissingSymbols>,
     pub bucket: BucketLabel,
+    /// An older server sends none.
+    pub verdict: Option<Verdict>,
 }
 
 // The bucket that a crash is in.

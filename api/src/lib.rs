@@ -18,6 +18,7 @@ mod filter;
 pub mod jobs;
 mod lists;
 pub mod pipeline;
+pub mod releases;
 pub mod retry;
 pub mod symbols;
 pub mod tokens;

@@ -44,6 +44,7 @@ pub async fn fill(data: PathBuf, crashes: usize, buckets: usize) -> Result<()> {
                 details.push(row![&crash.id, &upload, document::encode(crash.clone())?]);
             }
             rows.push(CrashRow {
+                built_as: Default::default(),
                 signature_key: ids[bug].clone(),
                 bucket_id: ids[bug].clone(),
                 case_id: (serial % 50 == 0).then(|| format!("CASE-{serial}")),

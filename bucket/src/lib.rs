@@ -1,7 +1,7 @@
 //! Which bug a crash is: its signature, its likeness to others, and its component.
 //!
-//! [`fingerprint`] takes a crash and [`Rules`], and an [`Index`] finds the fingerprint's bucket. All
-//! of that is pure. With the `server` feature, `service` runs it as a stage and does triage.
+//! [`fingerprint`] takes a crash and [`Rules`], and an [`Index`] finds the fingerprint's bucket. A
+//! [`verdict`] says what to tell its sender. All of that is pure. With the `server` feature, `service` runs it as a stage and does triage.
 
 mod call;
 mod component;
@@ -9,6 +9,7 @@ mod condition;
 mod explain;
 mod features;
 mod fingerprint;
+pub mod fixes;
 mod index;
 mod name;
 mod rules;
@@ -17,11 +18,13 @@ mod runtime;
 pub mod service;
 mod signature;
 mod stack;
-mod version;
+pub mod trend;
+mod verdict;
 
+pub use crash::compare_versions;
 pub use explain::{Explanation, FrameUse, explain};
 pub use features::Features;
 pub use fingerprint::{Fingerprint, SIGNATURE_VERSION, fingerprint};
 pub use index::{Index, Link, Placement};
 pub use rules::{Rules, RulesError};
-pub use version::compare_versions;
+pub use verdict::{Footing, Situation, verdict};

@@ -197,7 +197,7 @@ fn judge<'a>(call: &Call, rules: &'a Rules) -> (Role, Standing<'a>) {
 }
 
 /// Whether the first frame was found by scanning, and unwind tables did not lead on from it.
-fn is_guess(calls: &[Call]) -> bool {
+pub(crate) fn is_guess(calls: &[Call]) -> bool {
     let mut real = calls.iter().filter(|call| !call.frame.inline);
     calls.first().is_some_and(|call| call.frame.trust == Some(Trust::Scan))
         && real.nth(1).is_none_or(|caller| caller.frame.trust != Some(Trust::Cfi))

@@ -42,6 +42,9 @@ pub struct Crash {
     pub crashed_at: Option<Timestamp>,
     pub product: Option<String>,
     pub version: Option<String>,
+    /// What the symbols of its build were sent as. That counts for more than any label.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub built_as: Option<crate::Release>,
     pub customer: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub pid: Option<u32>,

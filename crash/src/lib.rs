@@ -5,13 +5,17 @@ mod crash;
 mod diagnosis;
 mod error;
 mod event;
+mod fix;
 mod frame;
 mod id;
 pub mod identity;
 mod module;
+mod program;
+mod release;
 mod role;
 mod status;
 mod upload;
+mod version;
 mod wording;
 
 pub use borrow::Borrowed;
@@ -19,12 +23,15 @@ pub use crash::{Cause, Crash, Os, Report, Thread};
 pub use diagnosis::{Blocked, Diagnosis, Failure, Kind, ThreadLabel};
 pub use error::{ReadError, contain_panic};
 pub use event::{Lane, PROCESSED, Processed, UploadEvent};
+pub use fix::{Answer, Fix, FixState, Verdict};
 pub use frame::{Address, Frame, SourceLines, Trust, Variable};
 pub use id::{BlobHash, BucketId, CrashId, UploadId};
 pub use module::{BadModuleBase, MissingSymbols, Module, ModuleBase, SymbolStatus, base_name};
+pub use release::{Release, is_same_product};
 pub use role::Role;
 pub use status::{BucketStatus, JobState};
 pub use upload::{Attachment, Channel, Fields, Upload, UploadState};
+pub use version::{NotAVersion, Version, compare_versions};
 pub use wording::{counted, plural};
 
 /// A string that is cheap to copy: a name resolved once is shared by every frame that has it.

@@ -34,6 +34,9 @@ pub struct Module {
     /// Absent when no frame needed the module's symbols.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub symbols: Option<SymbolStatus>,
+    /// The version that its symbols were sent as, if they were picked by name.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub symbols_version: Option<Text>,
 }
 
 /// What the search for a module's symbols found.

@@ -105,6 +105,10 @@ impl Fields {
         Self { name: name.into(), ..Self::default() }
     }
 
+    pub fn release(&self) -> crate::Release {
+        crate::Release::new(self.product.as_deref(), self.version.as_deref())
+    }
+
     /// Who sent the file. The same log from two origins is two crashes. A correction does not
     /// change it, so that crashes keep their ids.
     pub fn origin(&self) -> String {
@@ -114,7 +118,7 @@ impl Fields {
         [&self.name, customer, install_id].join("\0")
     }
 
-    /// Puts what the sender said over what the file says.
+    /// Puts what the sender said over what the file says, but not over what its build does.
     pub fn apply_to(&self, crash: &mut Crash) {
         for (said, read) in [
             (&self.product, &mut crash.product),
@@ -124,6 +128,9 @@ impl Fields {
             if said.is_some() {
                 read.clone_from(said);
             }
+        }
+        if let Some(built) = &crash.built_as {
+            built.overrule(&mut crash.product, &mut crash.version);
         }
         crash.borrowed.retain(|part| match part {
             Borrowed::Product => self.product.is_none(),

@@ -59,31 +59,6 @@ pub async fn customers(db: &Db, text: &str, most: usize) -> Result<Vec<String>> 
     query.bind(containing(&label_key(text))).at_most(most).all(db).await
 }
 
-/// A version of a product. A crash counts for the one that it was first sent with.
-pub struct Release {
-    pub product: Option<String>,
-    pub version: Option<String>,
-    pub crashes: u64,
-    pub last_received: Timestamp,
-}
-
-selected!(Release, "uploads":
-    product = "COALESCE(uploads.product, reports.product)",
-    version = "COALESCE(uploads.version, reports.version)",
-    crashes = "COUNT(DISTINCT CASE WHEN NOT EXISTS (
-        SELECT 1 FROM reports AS other JOIN uploads AS earlier ON earlier.id = other.upload_id
-        WHERE other.crash_id = reports.crash_id AND earlier.received_at + 0 < uploads.received_at
-          AND earlier.customer_key || '' = uploads.customer_key
-    ) THEN crash_id END)",
-    last_received = "MAX(received_at)",
-);
-
-/// Those in the listed uploads, the latest first.
-pub async fn releases(db: &Db, listing: &Listing, most: usize) -> Result<Vec<Release>> {
-    let query = listing.narrow(select::<Release>("uploads JOIN reports ON upload_id = uploads.id"));
-    query.push(" GROUP BY 1, 2 ORDER BY 4 DESC").at_most(most).all(db).await
-}
-
 struct Sent {
     position: u64,
     labels: Labels,
@@ -104,26 +79,11 @@ pub async fn crashes(db: &Db, listing: &Listing, most: usize) -> Result<(Vec<Cra
     sent.retain(|it| seen.insert(it.row.id.clone()));
     sent.sort_by_key(|it| std::cmp::Reverse((it.row.occurred_at, it.position)));
     let rows = sent.into_iter().map(|Sent { labels, mut row, .. }| {
-        row.show_with(row.with_first_version(labels));
+        let labels = row.with_first_version(labels);
+        row.show_with(Labels { product: labels.product.or(row.labels().product), ..labels });
         row
     });
     Ok((rows.collect(), is_cut))
-}
-
-/// Every customer but one, to keep their names out of what goes to that one.
-pub struct Others(Vec<String>);
-
-impl Others {
-    pub async fn than(db: &Db, customer: Option<&str>) -> Result<Self> {
-        let own = customer.map(label_key);
-        let keys = customers(db, "", usize::MAX).await?.into_iter().map(|name| label_key(&name));
-        Ok(Self(keys.filter(|key| !key.is_empty() && Some(key) != own.as_ref()).collect()))
-    }
-
-    pub fn are_named_in(&self, text: &str) -> bool {
-        let text = Vec::from_iter(text.split_whitespace().map(label_key)).join(" ");
-        self.0.iter().any(|key| crate::labels::has_as_a_whole(&text, key))
-    }
 }
 
 impl CrashRow {
@@ -138,7 +98,8 @@ impl CrashRow {
     fn with_first_version(&self, labels: Labels) -> Labels {
         let customer = |labels: &Labels| labels.customer.as_deref().map(label_key);
         let own = self.sent_as.0.iter().find(|it| customer(it) == customer(&labels));
-        Labels { version: own.cloned().unwrap_or_else(|| self.labels()).version, ..labels }
+        let version = own.cloned().unwrap_or_else(|| self.labels()).version;
+        Labels { version, ..labels.overruled_by(self.built_as.0.as_ref()) }
     }
 
     /// Each customer and case that has sent it, once.

@@ -1,6 +1,6 @@
 //! What a sender says about a crash, and what a crash shows when several have sent it.
 
-use crash::Fields;
+use crash::{Fields, Release};
 use serde::{Deserialize, Serialize};
 use store::selected;
 use unicode_normalization::UnicodeNormalization;
@@ -38,6 +38,11 @@ impl Labels {
         for (ours, theirs) in self.slots().into_iter().zip(other.slots()) {
             *ours = ours.take().or(theirs.take());
         }
+        self
+    }
+
+    pub(crate) fn overruled_by(mut self, built: Option<&Release>) -> Self {
+        built.inspect(|built| built.overrule(&mut self.product, &mut self.version));
         self
     }
 

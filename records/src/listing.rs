@@ -57,9 +57,12 @@ impl Listing {
             let Some(wanted) = wanted else { continue };
             let said_or_read = format!(
                 " AND (uploads.{label} = ? OR uploads.{label} IS NULL AND EXISTS (
-                     SELECT 1 FROM reports WHERE upload_id = uploads.id AND reports.{label} = ?))"
+                     SELECT 1 FROM reports WHERE upload_id = uploads.id AND reports.{label} = ?)
+                  OR EXISTS (SELECT 1 FROM reports JOIN crashes ON crashes.id = crash_id
+                     WHERE reports.upload_id = uploads.id AND built_as IS NOT NULL
+                       AND crashes.{label} = ?))"
             );
-            query = query.push(&said_or_read).bind(wanted).bind(wanted);
+            query = query.push(&said_or_read).bind(wanted).bind(wanted).bind(wanted);
         }
         let of_crash = [
             ("os", os.clone()),

@@ -8,6 +8,7 @@ mod dating;
 mod input;
 mod installed;
 mod joining;
+mod release;
 mod resolve;
 #[cfg(feature = "server")]
 pub mod service;

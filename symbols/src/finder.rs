@@ -3,13 +3,18 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use crash::{Crash, Module, Os, Text};
+use crash::{Crash, Module, Os, Release, Text};
 use native::ids;
 use serde::{Deserialize, Serialize};
 
 /// A place that holds symbol files. It may block, and is called from many threads at once.
 pub trait Finder: Send + Sync {
     fn find(&self, wanted: &Wanted) -> Found;
+
+    /// What the files of the module's build were sent as.
+    fn releases(&self, _: &Wanted) -> Vec<Release> {
+        Vec::new()
+    }
 }
 
 /// A module, by whatever the crash says about it.
@@ -87,5 +92,9 @@ impl Finder for Chain {
             }
         }
         all
+    }
+
+    fn releases(&self, wanted: &Wanted) -> Vec<Release> {
+        self.0.iter().flat_map(|finder| finder.releases(wanted)).collect()
     }
 }

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use std::time::{Duration, Instant};
 
-use crash::SymbolStatus;
+use crash::{Release, SymbolStatus};
 
 use crate::build::Build;
 use crate::{Finder, Wanted};
@@ -18,6 +18,7 @@ const RETRY_UNAVAILABLE: Duration = Duration::from_secs(5);
 pub struct Library {
     pub finder: Arc<dyn Finder>,
     answers: Mutex<HashMap<Wanted, Arc<OnceLock<Answer>>>>,
+    releases: Mutex<HashMap<Wanted, Arc<[Release]>>>,
 }
 
 struct Answer {
@@ -27,12 +28,25 @@ struct Answer {
 
 impl Library {
     pub fn new(finder: Arc<dyn Finder>) -> Self {
-        Self { finder, answers: Mutex::default() }
+        Self { finder, answers: Mutex::default(), releases: Mutex::default() }
     }
 
     /// Drops every answer.
     pub fn forget(&self) {
         self.answers.lock().unwrap_or_else(PoisonError::into_inner).clear();
+        self.releases.lock().unwrap_or_else(PoisonError::into_inner).clear();
+    }
+
+    /// What the files of the module's build were sent as.
+    pub fn releases(&self, wanted: &Wanted) -> Arc<[Release]> {
+        let mut known = self.releases.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(releases) = known.get(wanted) {
+            return releases.clone();
+        }
+        if known.len() >= MAX_BUILDS {
+            known.clear();
+        }
+        known.entry(wanted.clone()).or_insert(self.finder.releases(wanted).into()).clone()
     }
 
     /// Blocks while the finder does. A build that was not found has no caches.

@@ -67,7 +67,7 @@ fn charts_and_lists_add_up() {
     let server = install.start();
     let buckets = fill(&server);
     let components = server.get("/api/v1/components?customer=Acme")["items"].take();
-    assert_eq!(components[1], json!({"name": "com.example.billing", "count": 1}));
+    assert_eq!(components[1], json!({"name": "com.example.billing", "count": 1, "customers": 1}));
     for (query, step, crashes) in [("", 86_400, 10), ("days=1", 3600, 6), ("days=365", 604_800, 10)]
     {
         let timeline = server.get(&format!("/api/v1/timeline?{query}"));
@@ -76,7 +76,7 @@ fn charts_and_lists_add_up() {
     }
     let breakdown = server.get(&format!("/api/v1/breakdown?bucket={}", id(&buckets[1])));
     assert_eq!(breakdown["customer"]["distinct"], 2);
-    assert_eq!(breakdown["version"]["values"][0]["overall_share"], 0.3);
+    assert_eq!(breakdown["version"]["values"][0]["overall_share"], 3.0 / 9.0);
 
     let first = server.get("/api/v1/crashes?limit=7");
     assert_eq!((&first["total"], &first["items"][6]["product"]), (&json!(10), &json!("office")));

@@ -7,6 +7,7 @@ mod counting;
 mod notifications;
 mod pages;
 mod people;
+mod releases;
 
 use jiff::{SignedDuration, Timestamp};
 use reqwest::Method;

@@ -55,7 +55,7 @@ fn customers_text_stays_text() {
     let upload = server.upload(&fields.join("&"), log.clone().into_bytes());
     let crash = server.crash_of(&fields.join("&"), log.clone().into_bytes());
     server.finished(&server.upload(&fields.join("&"), vec![0, 1, 2]));
-    let change = json!({"status": "resolved", "fixed_in": MARKUP, "note": format!("=1+1 {MARKUP}"), "ticket": "javascript:go()"});
+    let change = json!({"status": "resolved", "fixes": [{"product": MARKUP, "version": "2"}], "note": format!("=1+1 {MARKUP}"), "ticket": "javascript:go()"});
     triage(&server, &crash["bucket"], change);
     for page in [
         "/".to_owned(),
@@ -65,6 +65,8 @@ fn customers_text_stays_text() {
         format!("/uploads/{upload}"),
         format!("/symbols?q={MARKUP}"),
         "/pipeline".to_owned(),
+        "/releases".to_owned(),
+        format!("/releases/compare?product={MARKUP}&version={MARKUP}"),
     ] {
         let html = server.text(&page);
         assert!(html.contains("&#60;img src=x"), "{page} does not show the text");

@@ -26,7 +26,7 @@ fn support_gets_from_a_file_to_the_fix_without_leaving_the_page() {
         browser.fill(&format!("[name={field}]"), text);
     }
     browser.choose_files("#files", &["crashes/windows-4.2.0-null-write.dmp"]);
-    browser.sees(".result .verdict", "New problem");
+    browser.sees(".result .verdict", "Send the symbols of till.exe");
     browser.sees(".result .missing", "till.exe");
 
     let symbols = ["symbols/windows-4.2.0/till.exe", "symbols/windows-4.2.0/till.pdb"];
@@ -46,7 +46,7 @@ fn support_gets_from_a_file_to_the_fix_without_leaving_the_page() {
         "fixed in 4.4.0",
         "Customer: Acme",
         "Case: 1042",
-        &frame,
+        known["frames"][0]["function"].as_str().unwrap(),
         &format!("{}/crashes/", server.url),
     ] {
         assert!(summary.as_str().unwrap().contains(part), "{summary}");
@@ -64,7 +64,7 @@ fn support_gets_from_a_file_to_the_fix_without_leaving_the_page() {
 
     browser.open("/");
     browser.choose_files("#files", &["crashes/linux-4.3.0-null-write.core.zst"]);
-    browser.sees(".result .verdict", "Known problem, fixed in 4.4.0");
+    browser.sees(".result .verdict", "Known problem, with a fix in 4.4.0");
 }
 
 #[test]
@@ -94,10 +94,10 @@ fn a_developer_finds_the_worst_bucket_resolves_it_and_sees_it_return() {
         "?version=2.0&component=com.example.stock"
     );
     browser.click("#chart .name");
-    browser.sees("#shares", "Version 2.0 has 100% of these crashes, against 44% of all.");
+    browser.sees("#shares", "Version 2.0 has 100% of these crashes, against 44% as a rule.");
 
     browser.click("[name=status][value=resolved]");
-    browser.fill("[name=fixed_in]", &format!("2.1{ENTER}"));
+    browser.fill(".fixed-in", &format!("2.1{ENTER}"));
     browser.sees("#history", "stock team marked this resolved");
     browser.sees(".heading", "Resolved in 2.1");
     server.crash_of("version=2.1", java_log("stock", 100));

@@ -44,6 +44,24 @@ function fieldsOf(form) {
 }
 
 /**
+ * The `fixes` of a form that has fields for them, if any of those has been changed.
+ * @param {HTMLFormElement} form
+ * @returns {{fixes?: {product: string, version: string}[]}}
+ */
+function fixesOf(form) {
+  const inputs = [...form.querySelectorAll(".fixes input")].filter((it) => it instanceof HTMLInputElement);
+  const isChanged = (/** @type {HTMLInputElement} */ it) =>
+    it.type === "checkbox" ? it.checked !== it.defaultChecked : it.value !== it.defaultValue;
+  if (!inputs.some(isChanged)) return {};
+  const fixes = inputs.flatMap((input) => {
+    const product = input.closest("[data-product]")?.getAttribute("data-product") ?? "";
+    const versions = input.type === "checkbox" ? [input.checked ? "next" : ""] : input.value.split(",");
+    return versions.filter((version) => version.trim()).map((version) => ({ product, version }));
+  });
+  return { fixes };
+}
+
+/**
  * @param {HTMLInputElement} input
  * @param {FileList | null | undefined} list
  * @returns {Promise<void>}
@@ -73,7 +91,7 @@ async function copy(text) {
 on("submit", "form[data-api]", HTMLFormElement, async (form) => {
   if (form.dataset.confirm && !confirm(form.dataset.confirm)) return;
   const [method, path] = String(form.dataset.api).split(" ");
-  await api(method, path, fieldsOf(form));
+  await api(method, path, { ...fieldsOf(form), ...fixesOf(form) });
   if ("reload" in form.dataset) return location.reload();
   await refresh(form);
   toast(form.dataset.done ?? "Done");

@@ -39,7 +39,9 @@ impl From<anyhow::Error> for ApiError {
     fn from(error: anyhow::Error) -> Self {
         if let Some(refused) = error.downcast_ref::<Refused>() {
             return match refused {
-                Refused::NoSuchBucket(_) => Self::not_found(refused.to_string()),
+                Refused::NoSuchBucket(_) | Refused::NoSuchRelease(_) => {
+                    Self::not_found(refused.to_string())
+                }
                 Refused::Invalid(_) => Self::bad_request(refused.to_string()),
             };
         }

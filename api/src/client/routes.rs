@@ -47,9 +47,9 @@ impl Client {
         self.send(self.request(Method::POST, "customers/rename").json(rename))
     }
 
-    /// A crash and its bucket, without the stacks.
-    pub fn crash_outline(&self, id: &CrashId) -> Result<CrashOutline> {
-        self.get(&format!("crashes/{id}"))
+    /// A crash, its bucket and the verdict for an upload's sender, without the stacks.
+    pub fn crash_outline(&self, id: &CrashId, upload: &UploadId) -> Result<CrashOutline> {
+        self.get(&format!("crashes/{id}?upload={upload}"))
     }
 
     /// One bucket.

@@ -83,6 +83,7 @@ fn bucket_line(bucket: Bucket) -> BucketLine {
         created_at: bucket.created_at,
         status: bucket.status,
         fixed_in: bucket.fixed_in,
+        fixes: bucket.fixes.0,
         note: bucket.note,
         ticket: bucket.ticket,
         merged_into: bucket.merged_into,

@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 use crash::{
-    BlobHash, BucketId, BucketStatus, Channel, Crash, CrashId, Upload, UploadId, UploadState,
+    BlobHash, BucketId, BucketStatus, Channel, Crash, CrashId, Fix, Upload, UploadId, UploadState,
 };
 use jiff::Timestamp;
 use records::archives::Placed;
@@ -133,6 +133,8 @@ pub struct BucketLine {
     pub created_at: Timestamp,
     pub status: BucketStatus,
     pub fixed_in: Option<String>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub fixes: Vec<Fix>,
     pub note: Option<String>,
     pub ticket: Option<String>,
     pub merged_into: Option<BucketId>,

@@ -5,11 +5,11 @@ use std::collections::{BTreeSet, HashMap, HashSet};
 use anyhow::Result;
 use bucket::service::{Buckets, Refused};
 use crash::BucketId;
-use records::Records;
 use records::buckets::history::{self, Action, Entry};
 use records::buckets::rules::{self, RulesVersion};
 use records::buckets::signatures::{self, Signature};
 use records::buckets::{self, Bucket, Lineage};
+use records::{Records, Sparse};
 use store::Target;
 use store::jobs::Permanent;
 
@@ -83,10 +83,12 @@ pub async fn restore_triage(
         let Some(bucket) = buckets::get(&mut tx, &line.label.id).await? else { continue };
         let counted = has_crashes((&mut tx).into(), &bucket).await?;
         let merged_into = if counted { &bucket.merged_into } else { &line.merged_into }.clone();
-        let BucketLine { status, fixed_in, note, ticket, triaged_at, regressed_at, .. } = line;
+        let BucketLine { status, fixed_in, fixes, note, ticket, triaged_at, regressed_at, .. } =
+            line;
         let triaged = Bucket {
             status,
             fixed_in,
+            fixes: Sparse(fixes),
             note,
             ticket,
             merged_into,

@@ -84,6 +84,7 @@ pub async fn run(
         // Such as those whose crashes' lines are damaged.
         restorer.records.rework_unplaced().await?;
         restorer.records.look_for_old_reports().await?;
+        restorer.buckets.adopt_old_fixes().await?;
         let totals = totals::get(restorer.records.db()).await?;
         let (crashes, buckets) = (totals.crashes as u64, totals.buckets as u64);
         format!("the server has {} in {}", counted(crashes, "crash"), counted(buckets, "bucket"))

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::time::Instant;
 
 use anyhow::{Result, ensure};
-use crash::{BucketId, UploadId};
+use crash::UploadId;
 use records::buckets::Lineage;
 use records::corrections::{self, Renaming};
 use records::crashes::Changes;
@@ -82,16 +82,11 @@ impl Buckets {
 
     /// The buckets' lock must be held.
     async fn review_regressions(&self, tx: &mut Tx, changes: &Changes) -> Result<()> {
-        let moved = changes.replaced.iter().filter(|(old, new)| old.version != new.version);
-        let withdrawn = Vec::from_iter(moved.clone().map(|(old, _)| old).chain(&changes.removed));
-        let involved = withdrawn.iter().copied().chain(moved.clone().map(|(_, new)| new));
-        let involved: Vec<BucketId> = involved.map(|row| row.bucket_id.clone()).collect();
-        let moved = Vec::from_iter(moved);
+        let pairs = changes.replaced.iter().flat_map(|(old, new)| [old, new]);
+        let involved = pairs.chain(&changes.removed).chain(&changes.added);
+        let involved = involved.map(|row| row.bucket_id.clone()).collect();
         let mut edits = Edits::new(Lineage::load(&mut *tx, involved).await?, BTreeSet::new());
-        edits.retract_regressions(tx, &withdrawn).await?;
-        for (old, new) in moved {
-            edits.reopen_if_regressed(Some(old), new)?;
-        }
+        edits.follow(tx, changes).await?;
         let changed = edits.save(tx).await?;
         self.records.announce(tx, BTreeSet::new(), changed).await
     }

@@ -3,14 +3,12 @@
 use std::collections::BTreeSet;
 
 use anyhow::{Context, Result};
-use crash::{BucketId, BucketStatus as Status};
-use jiff::Timestamp;
+use crash::BucketId;
 use records::buckets::history::{self, Action, Entry};
-use records::buckets::{self, Bucket, Lineage, regressions, signatures};
-use records::crashes::CrashRow;
+use records::buckets::{self, Bucket, Lineage, signatures};
 use store::Tx;
 
-use crate::{Fingerprint, compare_versions};
+use crate::Fingerprint;
 
 /// Changes made in memory while a batch is placed, and saved together.
 pub struct Edits {
@@ -18,7 +16,7 @@ pub struct Edits {
     /// Buckets made by this batch that have no crash yet.
     fresh: BTreeSet<BucketId>,
     changed: BTreeSet<BucketId>,
-    history: Vec<Entry>,
+    pub(super) history: Vec<Entry>,
 }
 
 impl Edits {
@@ -60,7 +58,7 @@ impl Edits {
     }
 
     /// When symbols or rules move a crash, what people decided about its bucket goes with it:
-    /// a merge holds, and a bucket that nobody has triaged inherits status, note and ticket.
+    /// a merge holds, and a bucket that nobody has triaged inherits status, fixes, note and ticket.
     pub async fn carry_over(
         &mut self,
         tx: &mut Tx,
@@ -76,59 +74,11 @@ impl Edits {
             self.history.push(Entry::now(home, None, Action::Merged, Some(from.id.as_str())));
         } else if from.triaged_at.is_some() && to.triaged_at.is_none() {
             self.history.push(Entry::now(&to.id, None, Action::Inherited, Some(from.id.as_str())));
-            let Bucket { status, fixed_in, note, ticket, triaged_at, regressed_at, .. } = from;
+            let Bucket { status, fixes, fixed_in, note, ticket, triaged_at, regressed_at, .. } =
+                from;
             let bucket = self.edit(&to.id)?;
-            *bucket = Bucket { status, fixed_in, note, ticket, triaged_at, regressed_at, ..to };
-        }
-        Ok(())
-    }
-
-    pub fn reopen_if_regressed(&mut self, old: Option<&CrashRow>, new: &CrashRow) -> Result<()> {
-        // Whoever resolved the old bucket had seen this crash.
-        if let Some(old) = old
-            && old.version == new.version
-            && self.get(&old.bucket_id)?.status == Status::Resolved
-        {
-            return Ok(());
-        }
-        if is_regression(self.get(&new.bucket_id)?, new) {
-            let bucket = self.edit(&new.bucket_id)?;
-            bucket.status = Status::Open;
-            bucket.regressed_at = Some(Timestamp::now());
-            let version = Some(new.version.as_str()).filter(|version| !version.is_empty());
-            self.history.push(Entry::now(&new.bucket_id, None, Action::Regressed, version));
-        }
-        Ok(())
-    }
-
-    /// Resolves the buckets again whose regression rested only on these crashes as they were.
-    pub async fn retract_regressions(
-        &mut self,
-        tx: &mut Tx,
-        withdrawn: &[&CrashRow],
-    ) -> Result<()> {
-        for id in BTreeSet::from_iter(withdrawn.iter().map(|row| &row.bucket_id)) {
-            let bucket = self.get(id)?.clone();
-            if bucket.status != Status::Open || bucket.regressed_at.is_none() {
-                continue;
-            }
-            let since = regressions::resolved_at(tx, &bucket).await?;
-            let resolved = Bucket { status: Status::Resolved, triaged_at: since, ..bucket };
-            if !withdrawn.iter().any(|row| row.bucket_id == *id && is_regression(&resolved, row)) {
-                continue;
-            }
-            let still_holds = match &resolved.fixed_in {
-                Some(fixed) => {
-                    let versions = regressions::versions_since(tx, &resolved, since).await?;
-                    versions.iter().any(|version| should_have_fix(version, fixed))
-                }
-                None => resolved.last_seen > since,
-            };
-            if !still_holds {
-                let bucket = self.edit(id)?;
-                (bucket.status, bucket.regressed_at) = (Status::Resolved, None);
-                self.history.push(Entry::now(id, None, Action::Retracted, None));
-            }
+            *bucket =
+                Bucket { status, fixes, fixed_in, note, ticket, triaged_at, regressed_at, ..to };
         }
         Ok(())
     }
@@ -142,7 +92,7 @@ impl Edits {
         Ok(self.changed)
     }
 
-    fn get(&self, id: &BucketId) -> Result<&Bucket> {
+    pub(super) fn get(&self, id: &BucketId) -> Result<&Bucket> {
         self.lineage.0.get(id).with_context(|| format!("bucket {id} is missing"))
     }
 
@@ -150,25 +100,12 @@ impl Edits {
         self.lineage.root(id).with_context(|| format!("bucket {id} is missing"))
     }
 
-    fn edit(&mut self, id: &BucketId) -> Result<&mut Bucket> {
+    pub(super) fn edit(&mut self, id: &BucketId) -> Result<&mut Bucket> {
         self.changed.insert(id.clone());
         self.lineage.0.get_mut(id).with_context(|| format!("bucket {id} is missing"))
     }
 }
 
-async fn has_merged_buckets(tx: &mut Tx, id: &BucketId) -> Result<bool> {
+pub(super) async fn has_merged_buckets(tx: &mut Tx, id: &BucketId) -> Result<bool> {
     Ok(!buckets::merged_into(tx, std::slice::from_ref(id)).await?.is_empty())
-}
-
-/// A crash of unknown version proves nothing against a fix in a known one.
-fn should_have_fix(version: &str, fixed_in: &str) -> bool {
-    !version.is_empty() && compare_versions(version, fixed_in).is_ge()
-}
-
-fn is_regression(bucket: &Bucket, crash: &CrashRow) -> bool {
-    bucket.status == Status::Resolved
-        && match &bucket.fixed_in {
-            Some(fixed) => should_have_fix(&crash.version, fixed),
-            None => Some(crash.occurred_at) > bucket.triaged_at,
-        }
 }

@@ -4,13 +4,16 @@ mod corrections;
 mod edits;
 mod explain;
 mod merge;
+mod old_fixes;
 mod place;
 mod rebucket;
+mod regressions;
+mod releases;
 mod rule_versions;
 mod signatures;
 mod stage;
-mod standing;
 mod triage;
+mod verdicts;
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -20,10 +23,10 @@ use crash::BucketId;
 pub use rebucket::{Move, RebucketPage};
 use records::{Records, buckets};
 use signatures::Signatures;
-pub use standing::Standing;
 use store::{Db, Tx};
 use tokio::sync::Mutex;
 pub use triage::Triage;
+pub use verdicts::Audience;
 
 use crate::Rules;
 
@@ -40,6 +43,8 @@ pub struct Buckets {
 pub enum Refused {
     #[error("there is no bucket {0}")]
     NoSuchBucket(BucketId),
+    #[error("no crash or symbol file is from {0}")]
+    NoSuchRelease(crash::Release),
     #[error("{0}")]
     Invalid(String),
 }

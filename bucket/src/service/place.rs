@@ -72,8 +72,8 @@ impl Buckets {
         candidates.retain(|it| seen.insert(it.facts.id.clone()));
         let ids = Vec::from_iter(seen);
         let mut update = Update::begin(&mut *tx, &ids).await?;
-        let (mut due, rest): (Vec<_>, Vec<_>) =
-            candidates.into_iter().partition(|it| it.is_due(&update, occasion));
+        let mut due = candidates;
+        due.retain(|it| it.is_due(&update, occasion));
 
         let created = self.find_homes(tx, &mut due, occasion).await?;
         let homes = due.iter().map(|it| &it.facts.bucket_id);
@@ -90,20 +90,13 @@ impl Buckets {
                 edits.carry_over(tx, &old.bucket_id, &home).await?;
             }
             facts.bucket_id = edits.receive(&home)?;
-            if let Some(new) = update.place(facts).filter(|_| occasion == Occasion::Analysis) {
-                edits.reopen_if_regressed(old.as_ref(), new)?;
-            }
+            update.place(facts);
         }
-        // Another upload of a known crash can be the first to tell its version.
-        for Candidate { facts, .. } in rest {
-            if let Some(old) = update.before(&facts.id).cloned()
-                && let Some(new) =
-                    update.place(old.facts()).filter(|new| new.version != old.version)
-            {
-                edits.reopen_if_regressed(Some(&old), new)?;
-            }
+        let crashes = update.finish(tx).await?;
+        if occasion == Occasion::Analysis {
+            edits.follow(tx, &crashes).await?;
         }
-        Ok(Placed { crashes: update.finish(tx).await?, buckets: edits.save(tx).await? })
+        Ok(Placed { crashes, buckets: edits.save(tx).await? })
     }
 
     /// Sets each one's bucket to that of its signature, and gives the buckets that had to be made.

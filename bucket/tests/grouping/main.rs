@@ -5,6 +5,7 @@ mod links;
 mod properties;
 mod rules;
 mod signatures;
+mod verdicts;
 
 use bucket::{Fingerprint, Index, Link, Rules};
 use crash::{BucketId, Crash, Frame, Trust};

@@ -103,10 +103,11 @@ async fn resolve(app: &App, dump: &[u8], workaround: &str) -> Result<()> {
         }
     };
     let fix = Triage {
+        fixes: None,
         status: Some(BucketStatus::Resolved),
         fixed_in: Some("4.3.0".to_owned()),
         note: Some(workaround.to_owned()),
         ticket: None,
     };
-    app.buckets.triage(&crash.bucket_id, fix, "demo").await.map(drop)
+    app.buckets.triage(&crash.bucket_id, fix, &app.tally, "demo").await.map(drop)
 }

@@ -114,6 +114,7 @@ async fn run(config: Config, prepare: impl AsyncFnOnce(&App) -> Result<()>) -> R
         s3,
     };
     adopt_rules(&config, &app).await?;
+    app.buckets.adopt_old_fixes().await?;
     if app.serves_web && !listener.local_addr()?.ip().is_loopback() {
         token::create_first(app.db()).await?;
     }

@@ -9,7 +9,7 @@ use api::buckets::BucketView;
 use api::crashes::CrashOutline;
 use api::uploads::UploadView;
 use api::{Client, ErrorKind, retry};
-use crash::{BucketStatus, UploadId, UploadState};
+use crash::{Answer, UploadId, UploadState};
 use indicatif::{ProgressBar, ProgressFinish};
 
 use crate::terminal::printable;
@@ -52,25 +52,29 @@ pub fn print_all(
         }
         return Ok(());
     }
-    // Whether a bucket is new depends on all the files, so nothing is printed until the last.
-    let files = wait_for_all(client, stored, fail)?;
-    let mut ours: HashMap<_, HashSet<_>> = HashMap::new();
-    for crash in files.iter().flat_map(|file| &file.crashes) {
-        ours.entry(&crash.bucket.id).or_default().insert(&crash.id);
-    }
+    // One file can make another's crash known, so no verdict is asked for until the last is done.
     let mut buckets = HashMap::new();
-    for (id, crashes) in ours {
-        let bucket = retry::during_outage(OUTAGE_LIMIT, || client.bucket(id))?;
-        buckets.insert(id, (headline(&bucket, crashes.len()), bucket));
-    }
-    for file in &files {
+    for file in &wait_for_all(client, stored, fail)? {
+        let key = |it: &CrashOutline| {
+            (
+                it.bucket.id.clone(),
+                it.verdict.as_ref().map(|it| (it.headline.clone(), it.advice.clone())),
+            )
+        };
         let mut printed = HashSet::new();
-        for crash in file.crashes.iter().filter(|crash| printed.insert(&crash.bucket.id)) {
-            let (headline, bucket) = &buckets[&crash.bucket.id];
-            let alike = file.crashes.iter().filter(|it| it.bucket.id == crash.bucket.id).count();
+        for crash in file.crashes.iter().filter(|crash| printed.insert(key(crash))) {
+            let id = &crash.bucket.id;
+            if !buckets.contains_key(id) {
+                buckets
+                    .insert(id.clone(), retry::during_outage(OUTAGE_LIMIT, || client.bucket(id))?);
+            }
+            let alike = file.crashes.iter().filter(|it| key(it) == key(crash)).count();
             let times = if alike > 1 { format!(" ({alike} times)") } else { String::new() };
-            writeln!(out, "{}: {}{times}", printable(file.path), printable(headline))?;
-            for (label, text) in details(client, crash, bucket) {
+            let headline = crash.verdict.as_ref().map_or("Analysed", |it| &it.headline);
+            let (first, rest) = headline.split_at_checked(1).unwrap_or_default();
+            let headline = printable(&(first.to_lowercase() + rest));
+            writeln!(out, "{}: {headline}{times}", printable(file.path))?;
+            for (label, text) in details(client, crash, &buckets[id]) {
                 writeln!(out, "  {label:<16} {}", printable(&text))?;
             }
         }
@@ -101,15 +105,16 @@ fn wait_for_all<'a>(
             });
             continue;
         }
-        let mut crashes = Vec::new();
-        for id in upload.crashes.iter().take(MOST_CRASHES) {
-            match retry::during_outage(OUTAGE_LIMIT, || client.crash_outline(id)) {
+        files.push(AnalysedFile { path, id, upload, crashes: Vec::new() });
+    }
+    for AnalysedFile { id, upload, crashes, .. } in &mut files {
+        for crash in upload.crashes.iter().take(MOST_CRASHES) {
+            match retry::during_outage(OUTAGE_LIMIT, || client.crash_outline(crash, id)) {
                 // Such as an old crash, sent again, whose details are only in the archive.
                 Err(error) if error.kind() == ErrorKind::Permanent => {}
                 crash => crashes.push(crash?),
             }
         }
-        files.push(AnalysedFile { path, id, upload, crashes });
     }
     Ok(files)
 }
@@ -126,21 +131,6 @@ fn wait(client: &Client, id: &UploadId) -> Result<UploadView> {
     }
 }
 
-/// `ours` is how many of the bucket's crashes came in this run.
-fn headline(bucket: &BucketView, ours: usize) -> String {
-    let is_open = bucket.status == BucketStatus::Open;
-    let is_triaged = !is_open || bucket.note.is_some() || bucket.ticket.is_some();
-    if bucket.count <= ours as i64 && !is_triaged {
-        return "new problem".to_owned();
-    }
-    let status = match (bucket.status, &bucket.fixed_in) {
-        (BucketStatus::Resolved, Some(version)) => format!("resolved in {version}"),
-        _ if is_open && bucket.regressed_at.is_some() => "open again after a fix".to_owned(),
-        (status, _) => status.as_str().to_owned(),
-    };
-    format!("known problem, {status}, {}", crash::counted(bucket.count as u64, "crash"))
-}
-
 fn details(
     client: &Client,
     crash: &CrashOutline,
@@ -148,17 +138,24 @@ fn details(
 ) -> Vec<(&'static str, String)> {
     let missing = crash.missing_symbols.iter().filter(|it| it.crashing_thread);
     let missing: BTreeSet<_> = missing.map(|it| &*it.module).collect();
+    let verdict = crash.verdict.iter();
+    let advice = verdict.clone().flat_map(|it| &it.advice).map(|it| ("advice", it.clone()));
+    let doubts = verdict.clone().flat_map(|it| &it.doubts).map(|it| ("doubt", it.clone()));
+    let workarounds = verdict.clone().flat_map(|it| &it.workarounds);
+    let workarounds = workarounds.map(|it| ("workaround", it.clone()));
+    let is_known = !verdict.clone().any(|it| matches!(it.answer, Answer::New | Answer::Unsure));
+    let tickets = bucket.ticket.iter().chain(bucket.merged.iter().flat_map(|it| &it.ticket));
+    let tickets = tickets.filter(|_| is_known).map(|it| ("ticket", it.clone()));
     let details = [
         ("reason", crash.reason.clone().unwrap_or_default()),
         ("signature", bucket.signature.clone()),
         ("component", bucket.component.clone()),
-        ("workaround", bucket.note.clone().unwrap_or_default()),
-        ("ticket", bucket.ticket.clone().unwrap_or_default()),
         ("missing symbols", Vec::from_iter(missing).join(", ")),
         ("bucket", client.url(&format!("/buckets/{}", crash.bucket.id))),
         ("crash", client.url(&format!("/crashes/{}", crash.id))),
     ];
-    details.into_iter().filter(|(_, text)| !text.is_empty()).collect()
+    let all = advice.chain(doubts).chain(workarounds).chain(tickets).chain(details);
+    all.filter(|(_, text)| !text.is_empty()).collect()
 }
 
 /// The server's error without the file's name, which the caller prints as the user gave it.

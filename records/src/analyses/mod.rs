@@ -20,7 +20,7 @@ use store::{Db, Row, Selected, Stored, Target, Tx, Value, select, selected, sql,
 
 use crate::crashes::{self, CrashRow};
 use crate::document;
-use crate::reports::{self, Sender};
+use crate::reports::{self, Listed, Sender};
 use crate::symbols::gaps::GapCounts;
 
 /// A row without its document.
@@ -107,8 +107,12 @@ pub async fn load(
 pub async fn whole(db: &Db, row: &CrashRow) -> Result<Option<Crash>> {
     let Some(analysis) = load(db, [&row.id]).await?.pop() else { return Ok(None) };
     let crash = document::decode(&analysis.document)?;
-    let crash = as_shown(db, row, crash, &analysis.upload_id).await?;
-    let reports = reports::of_crash(db, &row.id).await?.into_iter().map(|it| crash::Report {
+    let mut crash = as_shown(db, row, crash, &analysis.upload_id).await?;
+    let reports = reports::of_crash(db, &row.id).await?;
+    let warning = |it: &Listed| crash.built_as.as_ref()?.warning_about(&it.upload.fields.release());
+    let warnings = BTreeSet::from_iter(reports.iter().filter_map(warning));
+    crash.notes.extend(warnings);
+    let reports = reports.into_iter().map(|it| crash::Report {
         source: it.source(),
         format: if it.details.format.is_empty() { crash.format.clone() } else { it.details.format },
         upload: Some(it.upload.id),

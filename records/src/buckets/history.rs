@@ -18,8 +18,10 @@ pub enum Action {
     Regrouped,
     /// It was resolved, and a crash reopened it. The detail is the version that crashed.
     Regressed,
-    /// It is resolved again, since the upload that reopened it was corrected or deleted.
+    /// It is resolved again, since the crash that reopened it was corrected, deleted or unmerged.
     Retracted,
+    /// A person has seen its regression.
+    Acknowledged,
     /// It crashed far more than usual. The detail is the count for the last 24 hours.
     Spiked,
     /// The detail of these four is the new value, if there is one.

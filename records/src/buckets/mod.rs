@@ -1,18 +1,18 @@
 //! Buckets: one bug each, with its signatures, its history, and the rules that sort crashes.
 
+pub mod evidence;
 pub mod history;
-pub mod regressions;
 pub mod rules;
 pub mod signatures;
 
 use std::collections::HashMap;
 
 use anyhow::Result;
-use crash::{BucketId, BucketStatus};
+use crash::{BucketId, BucketStatus, Fix};
 use jiff::Timestamp;
 use store::{Db, Target, Tx, Value, select, sql, stored};
 
-use crate::{counters, locks};
+use crate::{Sparse, counters, locks};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Bucket {
@@ -27,8 +27,10 @@ pub struct Bucket {
     pub first_seen: Option<Timestamp>,
     pub last_seen: Option<Timestamp>,
     pub status: BucketStatus,
+    pub fixes: Sparse<Vec<Fix>>,
+    /// The one version that sums up `fixes`, if there is one.
     pub fixed_in: Option<String>,
-    /// A note or workaround.
+    /// The workaround, which customers are told.
     pub note: Option<String>,
     pub ticket: Option<String>,
     pub merged_into: Option<BucketId>,
@@ -38,7 +40,7 @@ pub struct Bucket {
 
 stored!(Bucket, "buckets":
     id, signature, component, owner, provisional, created_at, count, first_seen, last_seen, status,
-    fixed_in, note, ticket, merged_into, triaged_at, regressed_at,
+    fixes, fixed_in, note, ticket, merged_into, triaged_at, regressed_at,
 );
 
 impl Bucket {
@@ -55,6 +57,7 @@ impl Bucket {
             first_seen: None,
             last_seen: None,
             status: BucketStatus::Open,
+            fixes: Sparse::default(),
             fixed_in: None,
             note: None,
             ticket: None,
@@ -68,8 +71,8 @@ impl Bucket {
     pub async fn save(&self, tx: &mut Tx) -> Result<()> {
         let now = counters::add(tx, counters::CLOCK, 1).await?;
         sql("UPDATE buckets SET signature = ?, component = ?, owner = ?, status = ?, fixed_in = ?,
-             note = ?, ticket = ?, merged_into = ?, triaged_at = ?, regressed_at = ?, changed = ?
-             WHERE id = ?")
+             note = ?, ticket = ?, merged_into = ?, triaged_at = ?, regressed_at = ?, fixes = ?,
+             changed = ? WHERE id = ?")
         .bind(&self.signature)
         .bind(&self.component)
         .bind(self.owner.as_ref())
@@ -80,6 +83,7 @@ impl Bucket {
         .bind(self.merged_into.as_ref())
         .bind(self.triaged_at)
         .bind(self.regressed_at)
+        .bind(self.fixes.clone())
         .bind(now)
         .bind(&self.id)
         .execute(tx)
@@ -115,6 +119,23 @@ pub async fn load(
 pub async fn merged_into(target: impl Into<Target<'_>>, ids: &[BucketId]) -> Result<Vec<Bucket>> {
     let query = select::<Bucket>("buckets WHERE merged_into IN {keys} ORDER BY signature");
     query.all_in(Value::all(ids), target).await
+}
+
+/// All that is merged into the bucket, directly or through others.
+pub async fn absorbed_by(target: impl Into<Target<'_>>, id: &BucketId) -> Result<Vec<Bucket>> {
+    let (mut target, mut all, mut ids) = (target.into(), Vec::<Bucket>::new(), vec![id.clone()]);
+    while !ids.is_empty() {
+        let mut found = merged_into(target.reborrow(), &ids).await?;
+        found.retain(|bucket| bucket.id != *id);
+        ids = found.iter().map(|bucket| bucket.id.clone()).collect();
+        all.extend(found);
+    }
+    Ok(all)
+}
+
+/// The buckets whose `fixed_in` an earlier release set.
+pub async fn with_old_fix(db: &Db) -> Result<Vec<BucketId>> {
+    sql("SELECT id FROM buckets WHERE fixed_in IS NOT NULL AND fixes IS NULL").all(db).await
 }
 
 /// Some ids in their order, starting after `after`.

@@ -5,13 +5,13 @@ mod update;
 use std::collections::{BTreeMap, HashMap, HashSet};
 
 use anyhow::Result;
-use crash::{BucketId, Crash, CrashId, UploadId};
+use crash::{BucketId, Crash, CrashId, Release, UploadId};
 use jiff::Timestamp;
-use store::{Db, FromValue, Json, Stored, Target, Tx, Value, row, select, selected, sql, stored};
+use store::{Db, Stored, Target, Tx, Value, row, select, selected, sql, stored};
 pub(crate) use update::lock_for_removal;
 pub use update::{Changes, Update};
 
-use crate::{Labels, counters, labels, reports};
+use crate::{Labels, Sparse, counters, labels, reports};
 
 const MESSAGE_CHARS: usize = 1000;
 
@@ -27,6 +27,7 @@ pub struct Facts {
     pub os: String,
     pub reason: Option<String>,
     pub message: Option<String>,
+    pub built_as: Option<Release>,
 }
 
 impl Facts {
@@ -41,6 +42,11 @@ impl Facts {
             os: crash.os.map(|os| os.as_str().to_owned()).unwrap_or_default(),
             reason: crash.reason.as_deref().map(labels::cut),
             message: None,
+            built_as: crash.built_as.as_ref().map(|built| {
+                let [product, version] =
+                    [&built.product, &built.version].map(|it| it.as_deref().map(labels::cut));
+                Release { product, version }
+            }),
         }
         .with_words_of(crash)
     }
@@ -74,28 +80,17 @@ pub struct CrashRow {
     pub reason: Option<String>,
     pub message: Option<String>,
     pub sent_as: SentAs,
+    /// What its build says. The labels above follow it.
+    pub built_as: Sparse<Option<Release>>,
 }
 
 stored!(CrashRow, "crashes":
     id, upload_id, revision, signature_key, bucket_id, occurred_at, received_at, product, version,
-    os, customer, case_id, reason, message, sent_as,
+    os, customer, case_id, reason, message, sent_as, built_as,
 );
 
 /// The labels of each of a crash's uploads, if they are not all the same.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct SentAs(pub Vec<Labels>);
-
-impl From<SentAs> for Value {
-    fn from(SentAs(all): SentAs) -> Self {
-        (!all.is_empty()).then(|| serde_json::json!(all).to_string()).into()
-    }
-}
-
-impl FromValue for SentAs {
-    fn from_value(value: Value) -> Result<Self> {
-        Ok(Self(Option::<Json<_>>::from_value(value)?.map(|json| json.0).unwrap_or_default()))
-    }
-}
+pub type SentAs = Sparse<Vec<Labels>>;
 
 impl CrashRow {
     /// Those that it is shown with.
@@ -121,7 +116,12 @@ impl CrashRow {
     pub fn facts(&self) -> Facts {
         let Self { id, revision, signature_key, bucket_id, os, reason, message, .. } = self.clone();
         let crashed_at = Some(self.occurred_at).filter(|at| *at != self.received_at);
-        Facts { id, revision, signature_key, bucket_id, crashed_at, os, reason, message }
+        let built_as = self.built_as.0.clone();
+        Facts { id, revision, signature_key, bucket_id, crashed_at, os, reason, message, built_as }
+    }
+
+    pub fn release(&self) -> Release {
+        Release::new(Some(&self.product), Some(&self.version))
     }
 }
 

@@ -8,9 +8,9 @@ use crash::{CrashId, UploadId};
 use jiff::Timestamp;
 use store::{Target, Tx};
 
-use super::{CrashRow, Facts, SentAs};
+use super::{CrashRow, Facts};
 use crate::reports::{self, Sender};
-use crate::{Labels, Records, label_key, locks};
+use crate::{Labels, Records, Sparse, label_key, locks};
 
 /// Brings some crashes up to date. When it is finished, each has the labels of the uploads that
 /// have it now, and one that no upload has is gone. On the way, some may be given new facts.
@@ -129,7 +129,9 @@ pub(crate) async fn lock_for_removal(tx: &mut Tx) -> Result<()> {
 fn derive(facts: Facts, senders: &[Sender]) -> Option<CrashRow> {
     let first = senders.first()?;
     let best = senders.iter().map(|it| it.rank).max();
-    let all = Vec::from_iter(senders.iter().zip(labels_as_first_sent(senders)));
+    let labels = labels_as_first_sent(senders).into_iter();
+    let labels = labels.map(|labels| labels.overruled_by(facts.built_as.as_ref()));
+    let all = Vec::from_iter(senders.iter().zip(labels));
     let with = |has: fn(&Labels) -> bool| {
         let is_best = |sender: &Sender| Some(sender.rank) == best || sender.format.is_empty();
         all.iter().find(|(sender, labels)| is_best(sender) && has(labels))
@@ -142,7 +144,8 @@ fn derive(facts: Facts, senders: &[Sender]) -> Option<CrashRow> {
         sent_as.extend(all.iter().map(|(_, it)| it).filter(|it| seen.insert(*it)).cloned());
         sent_as.iter().for_each(|other| labels.fill_from(other));
     }
-    let Facts { id, revision, signature_key, bucket_id, crashed_at, os, reason, message } = facts;
+    let Facts { id, revision, signature_key, bucket_id, crashed_at, os, reason, message, built_as } =
+        facts;
     let crashed_at = crashed_at.filter(|at| is_possible_time(*at, first.received_at));
     let crashed_at =
         crashed_at.and_then(|at| Timestamp::from_millisecond(at.as_millisecond()).ok());
@@ -161,7 +164,8 @@ fn derive(facts: Facts, senders: &[Sender]) -> Option<CrashRow> {
         case_id: None,
         reason,
         message,
-        sent_as: SentAs(sent_as),
+        sent_as: Sparse(sent_as),
+        built_as: Sparse(built_as),
     };
     row.show_with(labels);
     Some(row)

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use anyhow::Result;
-use crash::BlobHash;
+use crash::{BlobHash, Release};
 use jiff::Timestamp;
 use serde::Deserialize;
 use store::{Db, Query, Target, Tx, Value, row, select, selected, sql};
@@ -17,12 +17,18 @@ use super::{indexable, short_hash};
 #[serde(default)]
 pub struct Label {
     pub name: String,
-    /// With `version`, tells apart the builds that share a name, for logs that give no id.
+    /// With `version`, the release that the build belongs to.
     pub product: Option<String>,
     pub version: Option<String>,
 }
 
 selected!(Label, "symbol_files": name, product, version);
+
+impl Label {
+    pub fn release(&self) -> Release {
+        Release::new(self.product.as_deref(), self.version.as_deref())
+    }
+}
 
 /// One object in a symbol file or binary.
 #[derive(Clone, Debug)]
@@ -167,4 +173,11 @@ pub async fn set_aside(db: &Db, files: &[&SymbolFile], cause: &str) -> Result<()
 pub async fn set_date(db: &Db, id: &str, added_at: Timestamp) -> Result<()> {
     let update = sql("UPDATE symbol_files SET added_at = ? WHERE id = ?");
     update.bind(added_at).bind(id).execute(db).await.map(drop)
+}
+
+/// Every release that symbols were sent for.
+pub async fn releases(target: impl Into<Target<'_>>) -> Result<Vec<Release>> {
+    let query = sql("SELECT DISTINCT product, version FROM symbol_files WHERE version IS NOT NULL");
+    let found: Vec<(Option<String>, Option<String>)> = query.all(target).await?;
+    Ok(found.into_iter().map(|(product, version)| Release { product, version }).collect())
 }

@@ -10,7 +10,7 @@ use store::{Db, Selected, Tx, Value, row, select, selected, sql};
 use symbols::matching::name_key;
 use symbols::{Wanted, real_id};
 
-use super::{indexable, keys_of, short_hash};
+use super::{indexable, keys_of, release_key, short_hash};
 use crate::{analyses, document, locks};
 
 /// The modules that one crash lacks symbols for.
@@ -27,6 +27,9 @@ struct Member {
     crashing_thread: bool,
     /// False for a module that was matched by name, which only a better file would change.
     missing: bool,
+    /// It is the program, of which only a new label would change anything.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    for_release: bool,
 }
 
 impl Gap {
@@ -41,7 +44,12 @@ impl Gap {
                 os: crash.os,
                 ..Wanted::default()
             };
-            Member { module, crashing_thread: missing.crashing_thread, missing: true }
+            Member {
+                module,
+                crashing_thread: missing.crashing_thread,
+                missing: true,
+                for_release: false,
+            }
         });
         let guessed = crash.modules.iter().filter(|module| match module.symbols {
             Some(SymbolStatus::MatchedByName) => true,
@@ -57,8 +65,16 @@ impl Gap {
             },
             crashing_thread: false,
             missing: false,
+            for_release: false,
         });
-        let mut members: Vec<_> = missing.chain(guessed).collect();
+        let program = crash.program().map(|it| Wanted::of(it, crash)).filter(Wanted::has_id);
+        let program = program.map(|module| Member {
+            module,
+            crashing_thread: false,
+            missing: false,
+            for_release: true,
+        });
+        let mut members: Vec<_> = missing.chain(guessed).chain(program).collect();
         members.sort_by(|a, b| a.module.name.cmp(&b.module.name));
         let members = serde_json::to_string(&members).ok().filter(|_| !members.is_empty())?;
         Some(Self { id: short_hash(&members), members })
@@ -71,7 +87,13 @@ impl Gap {
 }
 
 fn keys(members: &[Member]) -> BTreeSet<String> {
-    members.iter().flat_map(|member| keys_of(&member.module)).collect()
+    let of_member = |Member { module, for_release, .. }: &Member| {
+        let for_release = *for_release;
+        keys_of(module)
+            .into_iter()
+            .map(move |key| if for_release { release_key(&key) } else { key })
+    };
+    members.iter().flat_map(of_member).collect()
 }
 
 struct Counted {

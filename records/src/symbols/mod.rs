@@ -22,3 +22,8 @@ fn indexable(mut key: String) -> String {
 pub fn keys_of(module: &symbols::Wanted) -> Vec<String> {
     symbols::matching::wanted_keys(module).into_iter().map(indexable).collect()
 }
+
+/// The key under which it is announced that the build with `key` belongs to another release.
+pub fn release_key(key: &str) -> String {
+    format!("release:{}", key.trim_start_matches("release:"))
+}

@@ -19,6 +19,8 @@ pub struct Test {
     /// `None` for a value that no crash has.
     labels: Vec<(Dimension, Option<u32>)>,
     hits: Option<Hits>,
+    /// Whether it asks for some buckets, and not only for labels.
+    pub(super) picks_buckets: bool,
 }
 
 impl Test {
@@ -30,13 +32,25 @@ impl Test {
                 .filter_map(|it| Some((it, entries.values(it).find(label(filter, it)?))))
                 .collect(),
             hits: filter.q.as_ref().map(|text| Hits::new(entries, text, by_message)),
+            picks_buckets: filter.status.is_some()
+                || [&filter.bucket, &filter.component, &filter.q].iter().any(|it| it.is_some()),
         }
+    }
+
+    /// The number of the value that it asks for.
+    pub(super) fn wanted(&self, dimension: Dimension) -> Option<u32> {
+        self.labels.iter().find(|it| it.0 == dimension)?.1
+    }
+
+    /// Whether the crash passes by its labels alone.
+    pub(super) fn has_labels(&self, labels: &LabelSet) -> bool {
+        self.labels.iter().all(|&(it, wanted)| Some(labels[it as usize]) == wanted)
     }
 
     /// Whether the crash passes as one of its uploads has labelled it. Two are never mixed.
     pub(super) fn passes(&self, crash: &Entry, labels: &LabelSet) -> bool {
         self.buckets[crash.bucket as usize]
-            && self.labels.iter().all(|&(it, wanted)| Some(labels[it as usize]) == wanted)
+            && self.has_labels(labels)
             && self.hits.as_ref().is_none_or(|hits| hits.include(crash, labels))
     }
 }

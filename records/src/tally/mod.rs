@@ -5,7 +5,9 @@
 mod breakdown;
 mod filter;
 mod follow;
+mod history;
 mod labels;
+mod releases;
 mod search;
 mod selection;
 mod timeline;
@@ -22,6 +24,7 @@ use crash::BucketId;
 pub(crate) use filter::period;
 pub use labels::Dimension;
 use labels::{LabelSet, Values};
+pub use releases::{InRelease, ReleaseTotals};
 pub use selection::{Component, Counted, Selection};
 use store::{Db, Value, select, selected};
 use tokio::sync::{RwLock, RwLockReadGuard};

@@ -15,6 +15,7 @@ const MIGRATIONS: &[(i64, &str, &str)] = &[
     (8, "records", include_str!("../../migrations/0008_records.sql")),
     (9, "corrections", include_str!("../../migrations/0009_corrections.sql")),
     (10, "identity", include_str!("../../migrations/0010_identity.sql")),
+    (11, "releases", include_str!("../../migrations/0011_releases.sql")),
 ];
 
 pub fn migrator() -> Migrator {

@@ -51,7 +51,10 @@ impl Analyzer {
                 )));
             }
         };
-        reports.iter_mut().for_each(|(crash, _)| crash.source.clone_from(&source));
+        for (crash, _) in &mut reports {
+            crash.source.clone_from(&source);
+            crate::release::find(part.library, crash);
+        }
         Ok(reports)
     }
 

@@ -4,9 +4,9 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
 use crash::{Lane, UploadEvent};
+use futures_util::StreamExt;
 use futures_util::future::join_all;
 use futures_util::stream::FuturesUnordered;
-use futures_util::{FutureExt, StreamExt};
 use metrics::histogram;
 use records::analyses::Outcome;
 use records::upload_span;
@@ -15,7 +15,7 @@ use store::BlobMissing;
 use tracing::Instrument;
 
 use super::Symbols;
-use super::worker::{Analysed, Fault, Task};
+use super::worker::{Analysed, Answer, Fault, Task};
 use crate::Found;
 
 /// A worker is given several small uploads at once, so that it does not wait between them.
@@ -93,8 +93,8 @@ impl Symbols {
                 Err(error) => return Err(error.context(format!("upload {}", record.upload.id))),
             }
         }
-        let (answer, mut outcomes) = (|wanted| self.find(wanted).boxed(), Vec::new());
-        let run = self.0.analysts.run(&tasks, &answer, &mut outcomes);
+        let mut outcomes = Vec::new();
+        let run = self.0.analysts.run(&tasks, Answer::From(self), &mut outcomes);
         tokio::time::timeout(patience, run).await.unwrap_or(Ok(()))?;
         let mut unfinished = present[outcomes.len()..].iter().copied().map(UploadRecord::event);
         worked.slow.extend(unfinished.next());
@@ -127,7 +127,7 @@ impl Symbols {
         }
         let unavailable = Some(format!("all were left out, because with them {cause}"));
         let withheld = Found { unavailable, ..Found::default() };
-        self.0.analysts.run_one(task, &|_| std::future::ready(Ok(withheld.clone())).boxed()).await
+        self.0.analysts.run_one(task, Answer::Fixed(&withheld)).await
     }
 
     fn disk_is_full(&self) -> Result<bool> {

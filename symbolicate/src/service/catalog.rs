@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use anyhow::{Context, Result};
+use crash::Release;
 use records::symbols::files::{self, Label, SymbolFile, filed_under};
 
 use super::Symbols;
@@ -30,6 +31,15 @@ impl Symbols {
     /// The files of the one build that fits, newest first.
     pub async fn build(&self, wanted: &Wanted) -> Result<Vec<SymbolFile>> {
         Ok(self.choose(wanted).await?.1)
+    }
+
+    /// What the files of the module's build were sent as, oldest first.
+    pub(super) async fn releases(&self, wanted: &Wanted) -> Result<Vec<Release>> {
+        let (choice, files) = self.choose(wanted).await?;
+        // An id that led nowhere says that the build is another.
+        let is_guess = wanted.has_id() && matches!(choice, Choice::Build { by_name: true, .. });
+        let releases = files.iter().rev().map(|file| file.label.release());
+        Ok(releases.filter(|it| !it.is_unknown() && !is_guess).collect())
     }
 
     /// Where a file's bytes are on this machine. Open it soon.

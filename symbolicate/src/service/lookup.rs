@@ -4,9 +4,8 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use crash::Frame;
-use futures_util::FutureExt;
 
-use super::worker::{Fault, Task};
+use super::worker::{Answer, Fault, Task};
 use super::{SymbolFile, Symbols};
 use crate::Wanted;
 
@@ -20,7 +19,7 @@ impl Symbols {
     ) -> Result<Option<Vec<Vec<Frame>>>> {
         let _turn = self.0.requests.acquire().await?;
         let task = Task::LookUp { module, offsets, generation: self.generation().await? };
-        let frames = self.0.analysts.run_one(task, &|wanted| self.find(wanted).boxed()).await?;
+        let frames = self.0.analysts.run_one(task, Answer::From(self)).await?;
         Ok(unless_unreadable(frames)?.flatten())
     }
 

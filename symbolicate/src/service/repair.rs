@@ -6,6 +6,7 @@ use std::time::Duration;
 use anyhow::Result;
 use records::symbols::arrivals::{self, Narrowed};
 use records::symbols::files::{SymbolFile, filed_under};
+use records::symbols::release_key;
 use store::{Backoff, Tx};
 
 use super::Symbols;
@@ -38,15 +39,28 @@ impl Arrival {
 }
 
 /// A PDB repairs the crashes that know only the code id of its PE, so a file arrives under the
-/// keys of its whole build. A supplement arrives under those of the builds that lack it.
+/// keys of its whole build. A supplement arrives under those of the builds that lack it. A
+/// build that gains a release changes the crashes of that program, even if they lack nothing.
 pub(super) async fn announce_files(tx: &mut Tx, files: Vec<&SymbolFile>) -> Result<Arrival> {
     let mut builds: HashMap<String, BTreeSet<String>> = HashMap::new();
-    for file in filed_under(&mut *tx, files.iter().copied().map(build_key).collect()).await? {
-        if file.info.supplies.is_empty() {
-            builds.entry(build_key(&file)).or_default().extend(file.keys());
+    let mut all = filed_under(&mut *tx, files.iter().copied().map(build_key).collect()).await?;
+    all.retain(|file| file.info.supplies.is_empty());
+    let arrived = HashSet::<&String>::from_iter(files.iter().map(|file| &file.id));
+    let mut labelled = HashSet::new();
+    for file in &all {
+        builds.entry(build_key(file)).or_default().extend(file.keys());
+        if !arrived.contains(&file.id) {
+            labelled.insert((build_key(file), file.label.release()));
         }
     }
     for file in files {
+        let label = (build_key(file), file.label.release());
+        if let Some(keys) = builds.get_mut(&label.0)
+            && !label.1.is_unknown()
+            && labelled.insert(label)
+        {
+            keys.extend(Vec::from_iter(keys.iter().map(|key| release_key(key))));
+        }
         for user in users_of(tx, file).await? {
             builds.entry(build_key(file)).or_default().extend(user.keys());
         }

@@ -1,16 +1,18 @@
 //! Buckets, listed and one at a time.
 
-use api::buckets::{BucketView, Event, Order, Similar};
+use anyhow::Result;
+use api::buckets::{BucketView, Event, MergedView, Order, Similar, Sort};
 use api::{Filter, Items, Page, Paging};
 use axum::Json;
 use axum::extract::{Path, Query, State};
 use crash::BucketId;
-use records::buckets::{Bucket, history};
+use records::buckets::{Bucket, absorbed_by, history};
+use records::tally::Counted;
 
 use crate::error::ApiResult;
 use crate::{App, lookup};
 
-pub fn bucket_view(bucket: Bucket) -> BucketView {
+fn counted_view(Counted { bucket, customers, versions, .. }: Counted) -> BucketView {
     BucketView {
         id: bucket.id,
         signature: bucket.signature,
@@ -26,7 +28,29 @@ pub fn bucket_view(bucket: Bucket) -> BucketView {
         first_seen: bucket.first_seen,
         last_seen: bucket.last_seen,
         regressed_at: bucket.regressed_at,
+        fixes: bucket.fixes.0,
+        customers,
+        versions,
+        merged: Vec::new(),
     }
+}
+
+/// With all of its crashes, and what is merged into it.
+pub async fn bucket_view(app: &App, bucket: Bucket) -> Result<BucketView> {
+    let filter = Filter { bucket: Some(bucket.id.to_string()), ..Filter::default() };
+    let counted =
+        app.tally.select(&filter, |it| it.buckets(None, Sort::Count, 0..1).0.pop()).await?;
+    let (customers, versions) = counted.map(|it| (it.customers, it.versions)).unwrap_or_default();
+    let merged = absorbed_by(app.db(), &bucket.id).await?.into_iter().map(|it| MergedView {
+        id: it.id,
+        signature: it.signature,
+        fixes: it.fixes.0,
+        note: it.note,
+        ticket: it.ticket,
+    });
+    let (highlights, recent) = Default::default();
+    let view = counted_view(Counted { bucket, customers, versions, highlights, recent });
+    Ok(BucketView { merged: merged.collect(), ..view })
 }
 
 /// Buckets that have crashes, largest first. Counts and dates are those within the filter.
@@ -42,7 +66,7 @@ pub async fn list(
 ) -> ApiResult<Json<Page<BucketView>>> {
     let (buckets, total) =
         app.tally.select(&filter, |it| it.buckets(only, sort, paging.range())).await?;
-    Ok(Json(paging.page(buckets.into_iter().map(|it| bucket_view(it.bucket)), total)))
+    Ok(Json(paging.page(buckets.into_iter().map(counted_view), total)))
 }
 
 /// One bucket.
@@ -51,7 +75,7 @@ pub async fn list(
     responses((status = OK, body = BucketView)),
 )]
 pub async fn get(State(app): State<App>, Path(id): Path<BucketId>) -> ApiResult<Json<BucketView>> {
-    Ok(Json(bucket_view(lookup::bucket(&app, &id).await?)))
+    Ok(Json(bucket_view(&app, lookup::bucket(&app, &id).await?).await?))
 }
 
 /// Buckets that may be the same bug, the likeliest first.
@@ -64,9 +88,11 @@ pub async fn similar(
     Path(id): Path<BucketId>,
 ) -> ApiResult<Json<Items<Similar>>> {
     let similar = lookup::similar(&app, &lookup::bucket(&app, &id).await?).await?;
-    let items =
-        similar.into_iter().map(|(bucket, score)| Similar { bucket: bucket_view(bucket), score });
-    Ok(Json(Items { items: items.collect() }))
+    let mut items = Vec::new();
+    for (bucket, score) in similar {
+        items.push(Similar { bucket: bucket_view(&app, bucket).await?, score });
+    }
+    Ok(Json(Items { items }))
 }
 
 /// Who did what to a bucket, newest first.

@@ -1,5 +1,6 @@
 //! What the charts show.
 
+use api::buckets::Order;
 use api::counts::{Breakdowns, Component, Timeline};
 use api::{Filter, Items};
 use axum::Json;
@@ -13,15 +14,22 @@ const MOST_VALUES: usize = 100;
 
 /// Crashes by component, largest first.
 #[utoipa::path(
-    get, path = "/api/v1/components", params(Filter),
+    get, path = "/api/v1/components",
+    params(Filter, ("sort" = Option<String>, Query, description = "`count` or `customers`")),
     responses((status = OK, body = Items<Component>)),
 )]
 pub async fn components(
     State(app): State<App>,
+    Query(Order { sort, .. }): Query<Order>,
     Query(filter): Query<Filter>,
 ) -> ApiResult<Json<Items<Component>>> {
-    let (components, _) = app.tally.select(&filter, |it| it.components(usize::MAX, 0)).await?;
-    let items = components.into_iter().map(|it| Component { name: it.name, count: it.count });
+    let (components, _) =
+        app.tally.select(&filter, |it| it.components(sort, usize::MAX, 0)).await?;
+    let items = components.into_iter().map(|it| Component {
+        name: it.name,
+        count: it.count,
+        customers: it.customers,
+    });
     Ok(Json(Items { items: items.collect() }))
 }
 

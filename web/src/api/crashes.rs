@@ -1,10 +1,13 @@
 //! Crashes, listed and one at a time.
 
-use api::crashes::{BucketLabel, CrashSummary, CrashView, Explanation, ExplanationView, FrameUse};
+use api::crashes::{
+    BucketLabel, CrashSummary, CrashView, Explanation, ExplanationView, FrameUse, Sender,
+};
 use api::{Filter, Page, Paging};
 use axum::Json;
 use axum::extract::{Path, Query, State};
 use axum::http::StatusCode;
+use bucket::service::Audience;
 use crash::{Crash, CrashId};
 use records::buckets::Bucket;
 use records::crashes::CrashRow;
@@ -48,13 +51,29 @@ pub async fn list(
 
 /// A crash with all its threads, and its bucket.
 #[utoipa::path(
-    get, path = "/api/v1/crashes/{id}", operation_id = "crash", params(("id" = String, Path)),
+    get, path = "/api/v1/crashes/{id}", operation_id = "crash",
+    params(("id" = String, Path), Sender),
     responses((status = OK, body = CrashView), (status = GONE, description = "Only in the archive")),
 )]
-pub async fn get(State(app): State<App>, Path(id): Path<CrashId>) -> ApiResult<Json<CrashView>> {
-    let (row, crash) = whole(&app, &id).await?;
-    let Bucket { id, signature, component, .. } = lookup::bucket(&app, &row.bucket_id).await?;
-    Ok(Json(CrashView { crash, bucket: BucketLabel { id, signature, component } }))
+pub async fn get(
+    State(app): State<App>,
+    Path(id): Path<CrashId>,
+    Query(Sender { upload }): Query<Sender>,
+) -> ApiResult<Json<CrashView>> {
+    let (mut row, crash) = whole(&app, &id).await?;
+    let audience = match upload {
+        Some(upload) => {
+            let labels = lookup::upload(&app, &upload).await?.labels();
+            row = row.as_sent_with(labels.clone());
+            Audience::of_sender(app.db(), labels).await?
+        }
+        None => Audience::of_crash(app.db(), &row).await?,
+    };
+    let bucket = lookup::bucket(&app, &row.bucket_id).await?;
+    let verdict = app.buckets.verdict((&row, Some(&crash)), &bucket, &audience, &app.tally).await?;
+    let Bucket { id, signature, component, .. } = bucket;
+    let bucket = BucketLabel { id, signature, component };
+    Ok(Json(CrashView { crash, bucket, verdict: Some(verdict) }))
 }
 
 /// Which frames counted, which were skipped by which rule, and why the crash is in its bucket.

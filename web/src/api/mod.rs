@@ -8,6 +8,7 @@ mod jobs;
 mod originals;
 mod partial_uploads;
 mod pipeline;
+mod releases;
 mod reports;
 mod spreadsheet;
 mod status;
@@ -41,6 +42,8 @@ pub fn routes() -> Routes {
         .api(Read, routes!(counts::components))
         .api(Read, routes!(counts::timeline))
         .api(Read, routes!(counts::breakdown))
+        .api(Read, routes!(releases::list))
+        .api(Read, routes!(releases::compare))
         .api(Read, routes!(spreadsheet::buckets))
         .api(Read, routes!(buckets::list))
         .api(Read, routes!(buckets::get))

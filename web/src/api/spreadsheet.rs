@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 use api::Filter;
-use api::buckets::Order;
+use api::buckets::{Order, VersionRange};
 use axum::extract::{Query, State};
 use axum::http::header;
 use axum::response::IntoResponse;
@@ -14,8 +14,8 @@ use records::tally::Counted;
 
 /// Excel reads UTF-8 only after this.
 const BYTE_ORDER_MARK: &str = "\u{feff}";
-const COLUMNS: &str =
-    "id,signature,component,owner,count,status,fixed_in,ticket,note,first_seen,last_seen";
+const COLUMNS: &str = "id,signature,component,owner,count,status,fixed_in,ticket,note,first_seen,last_seen,\
+     customers,first_version,last_version,fixes";
 
 /// Every bucket within the filter. A cell that a spreadsheet would run starts with an apostrophe.
 #[utoipa::path(
@@ -41,7 +41,16 @@ fn write(buckets: Vec<Counted>) -> Result<Vec<u8>> {
         .quote_style(csv::QuoteStyle::NonNumeric)
         .from_writer(format!("{BYTE_ORDER_MARK}{COLUMNS}\n").into_bytes());
     let time = |time: Option<Timestamp>| time.map(|it| it.to_string()).unwrap_or_default();
-    for Counted { bucket, .. } in buckets {
+    for Counted { bucket, customers, versions, .. } in buckets {
+        let each_product = |version: fn(&VersionRange) -> &String| {
+            let named = |it: &VersionRange| match it.product.as_ref().filter(|_| versions.len() > 1)
+            {
+                Some(product) => format!("{product} {}", version(it)),
+                None => version(it).clone(),
+            };
+            Vec::from_iter(versions.iter().map(named)).join(", ")
+        };
+        let holding = bucket.fixes.0.iter().filter(|fix| fix.state.holds());
         let cells = [
             bucket.id.to_string(),
             bucket.signature,
@@ -54,6 +63,10 @@ fn write(buckets: Vec<Counted>) -> Result<Vec<u8>> {
             bucket.note.unwrap_or_default(),
             time(bucket.first_seen),
             time(bucket.last_seen),
+            customers.to_string(),
+            each_product(|it| &it.first),
+            each_product(|it| &it.last),
+            Vec::from_iter(holding.map(ToString::to_string)).join(", "),
         ];
         table.write_record(cells.map(defuse))?;
     }

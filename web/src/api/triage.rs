@@ -20,10 +20,11 @@ pub async fn change(
     State(app): State<App>,
     caller: Caller,
     Path(id): Path<BucketId>,
-    Json(Change { status, fixed_in, note, ticket }): Json<Change>,
+    Json(Change { status, fixed_in, fixes, note, ticket }): Json<Change>,
 ) -> ApiResult<Json<BucketView>> {
-    let change = Triage { status, fixed_in, note, ticket };
-    Ok(Json(bucket_view(app.buckets.triage(&id, change, &caller.name).await?)))
+    let change = Triage { status, fixed_in, fixes, note, ticket };
+    let bucket = app.buckets.triage(&id, change, &app.tally, &caller.name).await?;
+    Ok(Json(bucket_view(&app, bucket).await?))
 }
 
 /// Count this bucket's crashes, past and future, in another. The answer is that other bucket.

@@ -1,15 +1,13 @@
 //! What the webhook is sent.
 
-use records::buckets::Bucket;
+use api::buckets::BucketView;
 use records::buckets::history::{Action, Entry};
 use serde_json::{Value, json};
-
-use crate::api::bucket_view;
 
 const FORMAT_VERSION: u32 = 1;
 
 /// `text` is for Slack, and the rest for programs.
-pub fn new(event: &Entry, bucket: Bucket, server: &str) -> Value {
+pub fn new(event: &Entry, bucket: BucketView, server: &str) -> Value {
     let (component, detail) = (escape(&bucket.component), event.detail.as_deref().map(escape));
     let (kind, headline) = match (event.action, detail) {
         (Action::Regressed, Some(version)) => {
@@ -31,7 +29,7 @@ pub fn new(event: &Entry, bucket: Bucket, server: &str) -> Value {
         "event": kind,
         "at": event.at,
         "url": url,
-        "bucket": bucket_view(bucket),
+        "bucket": bucket,
     })
 }
 

@@ -87,7 +87,8 @@ impl Notifier {
         let Some(bucket) = records::buckets::get(app.db(), &event.bucket_id).await? else {
             return Ok(());
         };
-        let body = message::new(event, bucket, &self.public_url);
+        let body =
+            message::new(event, crate::api::bucket_view(app, bucket).await?, &self.public_url);
         let request = self.http.post(self.webhook.clone()).header("idempotency-key", &event.id);
         // A webhook's address is its secret.
         let status =

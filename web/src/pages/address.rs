@@ -34,6 +34,15 @@ impl Address {
         customer.iter().fold(page, |page, name| page.with("customer", name)).with("case", number)
     }
 
+    /// Without a version, that of the product.
+    pub fn of_release(product: Option<&str>, version: Option<&str>) -> Self {
+        let page = Self::new(if version.is_some() { "/releases/compare" } else { "/releases" });
+        let fields = [("product", product), ("version", version)];
+        fields
+            .iter()
+            .fold(page, |page, (name, it)| it.map_or(page.clone(), |it| page.with(name, it)))
+    }
+
     pub fn path(&self) -> &str {
         &self.path
     }

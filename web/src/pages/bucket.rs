@@ -2,8 +2,10 @@
 
 use anyhow::Result;
 use api::Paging;
+use api::buckets::VersionRange;
 use askama::Template;
 use axum::extract::{Path, Query, State};
+use bucket::fixes::for_product;
 use crash::BucketId;
 use crash::BucketStatus as Status;
 use records::buckets::Bucket;
@@ -11,7 +13,7 @@ use records::buckets::history::{self, Action, Entry};
 use records::crashes::CrashRow;
 
 use super::crash::Analysis;
-use super::parts::{Bars, Chips, Columns, Pager, similar};
+use super::parts::{Bars, Chips, Columns, FixForm, Pager, similar};
 use super::text::{Moment, Quantity, Wording, percent};
 use super::{Address, Page, Visit, render};
 use crate::{App, lookup};
@@ -19,6 +21,7 @@ use records::tally::{Dimension, Filter, Highlight, Selection, Sort};
 
 const CRASHES: usize = 15;
 const VALUES: usize = 6;
+const MOST_PRODUCTS: usize = 50;
 const MOST_EVENTS: usize = 100;
 
 #[derive(Template)]
@@ -30,7 +33,8 @@ struct BucketPage {
     sample: Option<Analysis>,
     crashes: Vec<CrashRow>,
     similar: Vec<(Bucket, String)>,
-    absorbed: Vec<(BucketId, String)>,
+    absorbed: Vec<Bucket>,
+    fix_form: FixForm,
     events: Vec<Event>,
 }
 
@@ -39,6 +43,9 @@ struct Counts {
     crashes: usize,
     customers: usize,
     highlights: Vec<Highlight>,
+    versions: Vec<VersionRange>,
+    /// The products that have crashed and have no fix.
+    unfixed: Vec<String>,
     chips: Chips,
     timeline: Columns,
     charts: Vec<(&'static str, Bars)>,
@@ -66,14 +73,22 @@ pub async fn show(
     let count = |it: &Selection| {
         (Counts::new(it, paging, &visit.here), it.latest(paging.range_of(CRASHES)))
     };
-    let (counts, numbers) = app.tally.select(&filter, count).await?;
+    let (mut counts, numbers) = app.tally.select(&filter, count).await?;
+    let whole = Filter { bucket: filter.bucket.clone(), ..Filter::default() };
+    let products = app.tally.select(&whole, |it| it.breakdown(Dimension::Product, MOST_PRODUCTS));
+    let mut products = Vec::from_iter(products.await?.values.into_iter().map(|it| it.value));
+    products.retain(|name| !name.is_empty());
+    let has_no_fix =
+        |name: &&String| for_product(&bucket.fixes.0, Some(name), &products).is_empty();
+    counts.unfixed = products.iter().filter(has_no_fix).cloned().collect();
     let crashes = app.tally.rows(numbers, &filter).await?;
-    let absorbed = records::buckets::merged_into(app.db(), std::slice::from_ref(&id)).await?;
+    let absorbed = records::buckets::absorbed_by(app.db(), &id).await?;
     let events = history::of_bucket(app.db(), &id).await?;
     render(BucketPage {
         sample: sample(&app, &crashes).await?,
         similar: similar(&app, &bucket).await?,
-        absorbed: absorbed.into_iter().map(|it| (it.id, it.signature)).collect(),
+        fix_form: FixForm::new(&bucket.fixes.0, &products),
+        absorbed,
         events: events.into_iter().take(MOST_EVENTS).map(Event::new).collect(),
         visit,
         bucket,
@@ -104,23 +119,26 @@ impl Counts {
         ] {
             let breakdown = selection.breakdown(dimension, VALUES);
             charts.push((name, Bars::of_shares(&breakdown, dimension, here)));
-            // A value that the filter asks for is over-represented by choice.
-            let chosen = !here.get(dimension.key()).is_empty();
-            for it in breakdown.values.iter().filter(|it| it.over_represented && !chosen) {
+            for it in breakdown.values.iter().filter(|it| it.over_represented) {
                 let value = match dimension {
                     Dimension::Os => it.value.as_system(),
                     _ => format!("{name} {}", it.value),
                 };
                 let (share, usual) = (percent(it.share), percent(it.overall_share));
-                findings
-                    .push(format!("{value} has {share} of these crashes, against {usual} of all."));
+                findings.push(format!(
+                    "{value} has {share} of these crashes, against {usual} as a rule."
+                ));
             }
         }
-        let (counted, _) = selection.buckets(None, Sort::Count, 0..1);
+        let counted = selection.buckets(None, Sort::Count, 0..1).0.pop();
+        let (highlights, versions) =
+            counted.map(|it| (it.highlights, it.versions)).unwrap_or_default();
         Self {
             crashes: selection.count(),
             customers: selection.breakdown(Dimension::Customer, 0).distinct,
-            highlights: counted.into_iter().flat_map(|it| it.highlights).collect(),
+            highlights,
+            versions,
+            unfixed: Vec::new(),
             chips: Chips::new(selection, here),
             timeline: Columns::new(&selection.timeline(), here),
             charts,
@@ -155,8 +173,9 @@ fn phrase(entry: &Entry) -> String {
         (Action::Regressed, Some(version)) => format!("Reopened by a crash in {version}"),
         (Action::Regressed, None) => "Reopened by a new crash".to_owned(),
         (Action::Retracted, _) => {
-            "Resolved again: the upload that reopened it was corrected or deleted".to_owned()
+            "No longer regressed: that crash was corrected, deleted or unmerged".to_owned()
         }
+        (Action::Acknowledged, _) => "acknowledged the regression".to_owned(),
         (Action::Spiked, Some(count)) => format!("Spiked to {count} crashes in 24 hours"),
         (Action::Status, Some(status)) => format!("marked this {status}"),
         (Action::FixedIn, Some(version)) => format!("set the fixed version to {version}"),

@@ -1,24 +1,25 @@
 //! One support case: what was sent for it, its crashes, and a summary for the ticket.
 
 use std::cmp::Reverse;
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 
-use anyhow::Result;
 use api::{Filter, Paging};
 use askama::Template;
 use axum::extract::{Query, State};
-use bucket::service::Standing;
-use crash::UploadState;
+use bucket::service::Audience;
+use crash::{Release, UploadState, Verdict, compare_versions};
 use records::buckets::{self, Bucket, signatures};
-use records::cases::{self, Case, Others};
+use records::cases::{self, Case};
 use records::crashes::CrashRow;
 use records::listing::Listing;
+use records::others::Others;
+use records::{Labels, analyses};
 
-use super::parts::{CaseList, Pager, UploadList, headline};
+use super::parts::{CaseList, Pager, UploadList};
 use super::text::{Moment, Quantity, Wording};
 use super::{Address, Page, Visit, render};
 use crate::App;
-use crate::error::ApiError;
+use crate::error::{ApiError, ApiResult};
 
 const UPLOADS: usize = 50;
 const MOST_REPORTS: usize = 10_000;
@@ -50,11 +51,11 @@ struct ChoicePage {
     cases: CaseList,
 }
 
-/// The case's crashes in one bucket.
+/// The case's crashes of one bucket and product.
 struct Problem {
     bucket: Bucket,
-    headline: String,
-    upgrade_to: Option<String>,
+    /// That on the latest crash of the highest version. Only the commonest problems have one.
+    verdict: Option<Verdict>,
     /// The latest first.
     crashes: Vec<CrashRow>,
 }
@@ -78,17 +79,22 @@ pub async fn show(
         };
     };
     let (rows, is_cut) = cases::crashes(db, &listing, MOST_REPORTS).await?;
-    let problems = Problem::all(&app, &rows).await?;
-    let place = |row: &CrashRow| problems.iter().position(|it| it.bucket.id == row.bucket_id);
+    let sender = Labels { customer: case.customer.clone(), ..Labels::default() };
+    let audience = Audience::of_sender(db, sender).await?;
+    let problems = Problem::all(&app, &rows, &audience).await?;
+    let place = |row: &CrashRow| {
+        problems
+            .iter()
+            .position(|it| it.bucket.id == row.bucket_id && it.crashes[0].product == row.product)
+    };
     let latest = rows.iter().take(MOST_IN_TIMELINE).rev();
     let timeline = latest.filter_map(|row| Some((row.clone(), place(row)?))).collect();
     let uploads = listing.latest(db, paging.range_of(UPLOADS)).await?;
     let failed =
         Listing { state: Some(UploadState::Failed), ..listing }.latest(db, 0..UPLOADS).await?;
     let failed = Vec::from_iter(failed.into_iter().map(|record| record.upload.fields.name));
-    let others = Others::than(db, case.customer.as_deref()).await?;
     render(CasePage {
-        summary: summary(&case, &problems, is_cut, &failed, &others),
+        summary: summary(&case, &problems, is_cut, &failed, &audience.others),
         uploads: UploadList::load(db, uploads).await?,
         pager: Pager::new(paging.range_of(UPLOADS), case.uploads as usize, &visit.here),
         crashes: rows.len(),
@@ -102,55 +108,53 @@ pub async fn show(
 
 impl Problem {
     /// The commonest first.
-    async fn all(app: &App, rows: &[CrashRow]) -> Result<Vec<Self>> {
-        let mut groups = HashMap::<_, Vec<_>>::new();
+    async fn all(app: &App, rows: &[CrashRow], audience: &Audience) -> ApiResult<Vec<Self>> {
+        let mut groups = BTreeMap::<_, Vec<_>>::new();
         for row in rows {
-            groups.entry(row.bucket_id.clone()).or_default().push(row.clone());
+            groups
+                .entry((row.bucket_id.clone(), row.product.clone()))
+                .or_default()
+                .push(row.clone());
         }
-        let buckets = buckets::load(app.db(), groups.keys()).await?.into_iter();
-        let mut problems = Vec::from_iter(buckets.filter_map(|bucket| {
-            let crashes = groups.remove(&bucket.id)?;
-            let standing = Standing::of(&bucket, crashes.first()?, crashes.len());
-            let upgrade_to = match standing {
-                Standing::Fixed { fixed_in, needs_upgrade: true } => fixed_in.map(Into::into),
-                _ => None,
-            };
-            Some(Self { headline: headline(&standing), upgrade_to, bucket, crashes })
+        let ids = BTreeSet::from_iter(rows.iter().map(|row| &row.bucket_id));
+        let buckets = buckets::load(app.db(), ids).await?.into_iter();
+        let buckets: HashMap<_, _> = buckets.map(|it| (it.id.clone(), it)).collect();
+        let mut problems = Vec::from_iter(groups.into_iter().filter_map(|((id, _), crashes)| {
+            Some(Self { bucket: buckets.get(&id)?.clone(), verdict: None, crashes })
         }));
-        problems.sort_by_cached_key(|it| (Reverse(it.crashes.len()), it.bucket.id.clone()));
+        problems.sort_by_key(|it| Reverse(it.crashes.len()));
+        for Self { bucket, verdict, crashes } in problems.iter_mut().take(MOST_PROBLEMS) {
+            let highest = crashes.iter().min_by(|a, b| compare_versions(&b.version, &a.version));
+            let Some(row) = highest else { continue };
+            let crash = analyses::whole(app.db(), row).await?;
+            let judged = app.buckets.verdict((row, crash.as_ref()), bucket, audience, &app.tally);
+            *verdict = Some(judged.await?);
+        }
         Ok(problems)
     }
 
-    /// A bucket's texts are shared by all customers, and can name any of them.
-    fn as_text(&self, others: &Others) -> String {
-        let Self { bucket, crashes, .. } = self;
-        let discreet = |text: &String| match others.are_named_in(text) {
-            true => "(left out, since it names another customer)".to_owned(),
-            false => text.clone(),
-        };
-        let releases = crashes.iter().map(|it| format!("{} {}", it.product, it.version));
-        let releases = BTreeSet::from_iter(releases.map(|it| it.trim().to_owned()));
-        let releases = Vec::from_iter(releases.into_iter().filter(|it| !it.is_empty()));
+    fn as_text(&self, others: &Others) -> Option<String> {
+        let (Self { bucket, crashes, .. }, verdict) = (self, self.verdict.as_ref()?);
+        let releases = crashes.iter().map(CrashRow::release).filter(|it| !it.is_unknown());
+        let releases = BTreeSet::from_iter(releases.map(|it: Release| it.to_string()));
+        let releases = Vec::from_iter(releases);
         let mut times =
             [crashes.last(), crashes.first()].map(|it| it.map(|it| it.occurred_at)).to_vec();
         times.dedup();
         let times = Vec::from_iter(times.iter().flatten().map(Moment::in_full)).join(" to ");
-        let signature = match signatures::is_stackless(&bucket.signature) {
-            true => discreet(&bucket.signature),
-            false => bucket.signature.clone(),
-        };
+        // That of a bucket without a stack quotes whoever sent its first crash.
+        let signature = Some(&bucket.signature).filter(|it| !signatures::is_stackless(it));
         let facts = [
-            ("Signature", Some(signature)),
+            ("Signature", signature.cloned()),
             ("Reason", crashes.first().and_then(|it| it.reason.clone())),
             ("Seen", Some(format!("{}, {times}", crashes.len().of("crash")))),
             ("Product", Some(releases.join(", ")).filter(|it| !it.is_empty())),
-            ("Fix", self.upgrade_to.as_ref().map(|it| format!("upgrade to {it} or later"))),
-            ("Workaround", bucket.note.as_ref().map(discreet)),
-            ("Ticket", bucket.ticket.as_ref().map(discreet)),
         ];
-        let lines =
-            facts.into_iter().filter_map(|(name, it)| Some(format!("   {name}: {}\n", it?)));
-        format!("{}\n{}", self.headline, String::from_iter(lines))
+        let facts = facts.into_iter().filter_map(|(name, it)| Some((name, others.masked(&it?))));
+        let workarounds = verdict.workarounds.iter().map(|it| ("Workaround", it.clone()));
+        let lines = workarounds.chain(facts).map(|(name, it)| format!("   {name}: {it}\n"));
+        let sentences = [&verdict.advice[..], &verdict.doubts].concat().join(" ");
+        Some(format!("{}\n   {sentences}\n{}", verdict.headline, String::from_iter(lines)))
     }
 }
 
@@ -171,8 +175,8 @@ fn summary(
         crashes.of("crash"),
         problems.len().of("problem"),
     );
-    for (number, problem) in (1..).zip(problems.iter().take(MOST_PROBLEMS)) {
-        text += &format!("\n{number}. {}", problem.as_text(others));
+    for (number, problem) in (1..).zip(problems.iter().filter_map(|it| it.as_text(others))) {
+        text += &format!("\n{number}. {problem}");
     }
     if problems.len() > MOST_PROBLEMS {
         text += &format!("\nAnd {}.\n", (problems.len() - MOST_PROBLEMS).of("rarer problem"));

@@ -4,6 +4,7 @@ use anyhow::Result;
 use api::crashes::ReportView;
 use askama::Template;
 use axum::extract::{Path, State};
+use bucket::service::Audience;
 use crash::{Borrowed, Crash, CrashId, MissingSymbols, Module, SymbolStatus};
 use records::crashes::CrashRow;
 use records::uploads::{self, UploadRecord};
@@ -109,9 +110,9 @@ impl CrashPage {
 
 pub async fn show(State(app): State<App>, visit: Visit, Path(id): Path<CrashId>) -> Page {
     let row = lookup::crash(&app, &id).await?;
-    let bucket = lookup::bucket(&app, &row.bucket_id).await?;
     let analysis = Analysis::load(&app, &row).await?;
-    let verdict = Verdict::new(bucket, &row, 1, analysis.as_ref().map(|it| &it.stack));
+    let (audience, crash) = (Audience::of_crash(app.db(), &row).await?, analysis.as_ref());
+    let verdict = Verdict::load(&app, (&row, crash.map(|it| &it.crash)), &audience, "").await?;
     let upload = uploads::get(app.db(), &row.upload_id).await?;
     let reports = records::reports::of_crash(app.db(), &row.id).await?;
     let reports = reports.into_iter().map(crate::api::report_view).collect();

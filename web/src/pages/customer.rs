@@ -3,9 +3,9 @@
 use api::{Filter, Paging};
 use askama::Template;
 use axum::extract::{Query, State};
-use records::cases::{self, Release};
+use records::cases;
 use records::listing::Listing;
-use records::tally::{Counted, Selection, Sort};
+use records::tally::{Counted, ReleaseTotals, Selection, Sort};
 
 use super::parts::{CaseList, Pager, Suggestions, UploadList};
 use super::text::{Moment, Quantity, Wording};
@@ -28,7 +28,7 @@ struct CustomerPage {
     sent: usize,
     problems: Vec<Counted>,
     cases: CaseList,
-    releases: Vec<Release>,
+    releases: Vec<ReleaseTotals>,
     uploads: UploadList,
     pager: Pager,
     suggestions: Suggestions,
@@ -49,11 +49,14 @@ pub async fn show(
     }
     let count = |it: &Selection| (it.count(), it.buckets(None, Sort::Count, 0..MOST_PROBLEMS));
     let (crashes, (problems, buckets)) = app.tally.select(&listing.filter, count).await?;
+    let mut releases = app.tally.select(&listing.filter, |it| it.releases()).await?;
+    releases.sort_by_key(|it| std::cmp::Reverse(it.last_seen));
+    releases.truncate(MOST_RELEASES);
     let cases = cases::among(db, &listing, MOST_CASES).await?;
     render(CustomerPage {
         name: uploads.first().and_then(|it| it.labels().customer).unwrap_or(asked),
         cases: CaseList { cases, names_customers: false },
-        releases: cases::releases(db, &listing, MOST_RELEASES).await?,
+        releases,
         uploads: UploadList::load(db, uploads).await?,
         pager: Pager::new(paging.range_of(UPLOADS), sent, &visit.here),
         suggestions: Suggestions::load(db, &visit).await?,

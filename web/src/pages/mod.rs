@@ -10,6 +10,7 @@ mod customer;
 mod overview;
 mod parts;
 mod pipeline;
+mod releases;
 mod sign_in;
 mod symbols;
 mod text;
@@ -36,6 +37,8 @@ pub fn routes() -> Routes {
         .route(Read, "/buckets", get(buckets::show))
         .route(Read, "/buckets/{id}", get(bucket::show))
         .route(Read, "/crashes/{id}", get(crash::show))
+        .route(Read, "/releases", get(releases::list))
+        .route(Read, "/releases/compare", get(releases::compare))
         .route(Read, "/case", get(case::show))
         .route(Read, "/customer", get(customer::show))
         .route(Triage, "/upload", get(upload::form))

@@ -1,5 +1,6 @@
 //! The front page: what crashes most, and what has changed.
 
+use api::buckets::Order;
 use askama::Template;
 use axum::extract::{Query, State};
 
@@ -7,7 +8,7 @@ use super::parts::{Bars, Columns, Filters};
 use super::text::{Moment, Quantity, Wording};
 use super::{Page, Visit, render};
 use crate::App;
-use records::tally::{Counted, Dimension, Filter, Highlight, Selection, Sort};
+use records::tally::{Component, Counted, Dimension, Filter, Highlight, Selection, Sort};
 
 const COMPONENTS: usize = 12;
 const SEGMENTS: usize = 8;
@@ -24,6 +25,9 @@ struct Overview<'a> {
     buckets: usize,
     components: usize,
     customers: usize,
+    by_customers: bool,
+    /// The buckets that hit most customers.
+    widest: Vec<Counted>,
     bars: Bars,
     /// How many bars the chart leaves out.
     unshown: usize,
@@ -45,30 +49,63 @@ struct Welcome<'a> {
 }
 
 /// `?all=true` shows every component.
-pub async fn show(State(app): State<App>, visit: Visit, Query(filter): Query<Filter>) -> Page {
+pub async fn show(
+    State(app): State<App>,
+    visit: Visit,
+    Query(Order { sort, .. }): Query<Order>,
+    Query(filter): Query<Filter>,
+) -> Page {
     let page = |selection: &Selection| match selection.server_is_empty() {
         true => render(Welcome { visit: &visit }),
-        false => render(Overview::new(&visit, &filter, selection)),
+        false => render(Overview::new(&visit, &filter, sort == Sort::Customers, selection)),
     };
     app.tally.select(&filter, page).await?
 }
 
 impl<'a> Overview<'a> {
-    fn new(visit: &'a Visit, filter: &'a Filter, selection: &Selection) -> Self {
+    fn new(
+        visit: &'a Visit,
+        filter: &'a Filter,
+        by_customers: bool,
+        selection: &Selection,
+    ) -> Self {
         let most = if visit.here.get("all").is_empty() { COMPONENTS } else { usize::MAX };
-        let (largest_components, components) = selection.components(most, SEGMENTS);
-        let (largest_buckets, buckets) = selection.buckets(None, Sort::Count, 0..BUCKETS);
-        let (bars, unshown) = match filter.component {
-            Some(_) => (Bars::of_buckets(&largest_buckets), buckets - largest_buckets.len()),
-            None => {
-                let bars = Bars::of_components(&largest_components, &visit.here);
-                (bars, components - largest_components.len())
+        let sort = if by_customers { Sort::Customers } else { Sort::Count };
+        let (largest_components, components) = selection.components(sort, most, SEGMENTS);
+        let (largest_buckets, buckets) = selection.buckets(None, sort, 0..BUCKETS);
+        let unshown = match filter.component {
+            Some(_) => buckets - largest_buckets.len(),
+            None => components - largest_components.len(),
+        };
+        let bars = match (&filter.component, by_customers) {
+            (Some(_), false) => Bars::of_buckets(&largest_buckets),
+            (None, false) => Bars::of_components(&largest_components, &visit.here),
+            (Some(_), true) => {
+                let row = |Counted { bucket, customers, .. }| {
+                    let link = format!("/buckets/{}", bucket.id);
+                    (bucket.signature, link, customers as usize, bucket.count)
+                };
+                Bars::of_customers(largest_buckets.into_iter().map(row).collect())
             }
+            (None, true) => {
+                let row = |Component { name, customers, count, .. }| {
+                    let link = visit.here.with("component", &name).to_string();
+                    (name, link, customers, count)
+                };
+                Bars::of_customers(largest_components.into_iter().map(row).collect())
+            }
+        };
+        let (mut widest, _) = selection.buckets(None, Sort::Customers, 0..HIGHLIGHTED);
+        widest.retain(|it| it.customers > 1);
+        let new = if filter.version.is_some() {
+            "No earlier version had these"
+        } else {
+            "First seen in the last 7 days"
         };
         let panels = [
             (Highlight::Regressed, "Crashed again after a fix"),
             (Highlight::Spiking, "Three times the usual rate in 24 hours"),
-            (Highlight::New, "First seen in the last 7 days"),
+            (Highlight::New, new),
         ];
         Self {
             visit,
@@ -78,12 +115,13 @@ impl<'a> Overview<'a> {
             buckets,
             components,
             customers: selection.breakdown(Dimension::Customer, 0).distinct,
+            by_customers,
+            widest,
             bars,
             unshown,
             timeline: Columns::new(&selection.timeline(), &visit.here),
             panels: panels.map(|(highlight, meaning)| {
-                let (buckets, total) =
-                    selection.buckets(Some(highlight), Sort::Count, 0..HIGHLIGHTED);
+                let (buckets, total) = selection.buckets(Some(highlight), sort, 0..HIGHLIGHTED);
                 Panel { highlight, meaning, buckets, total }
             }),
         }

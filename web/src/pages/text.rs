@@ -100,6 +100,12 @@ impl Wording for str {
     }
 }
 
+/// With three digits that count.
+pub fn rate(value: f64) -> String {
+    let decimals = if value > 0.0 { (2.0 - value.log10().floor()).clamp(0.0, 6.0) } else { 0.0 };
+    format!("{value:.*}", decimals as usize)
+}
+
 /// A share from 0 to 1. Only none and all read as 0% and 100%.
 pub fn percent(share: f64) -> String {
     match share * 100.0 {

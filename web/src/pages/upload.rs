@@ -1,10 +1,11 @@
 //! Sending a file, and what became of it.
 
 use std::cmp::Reverse;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use askama::Template;
 use axum::extract::{Path, State};
+use bucket::service::Audience;
 use crash::{UploadId, UploadState};
 use records::buckets::Bucket;
 use records::corrections::Correction;
@@ -39,13 +40,14 @@ struct ResultPage {
     record: UploadRecord,
     crashes: usize,
     buckets: usize,
+    unshown: usize,
     findings: Vec<Finding>,
     /// Of an earlier sending of the same file.
     deletion: Option<Deletion>,
     suggestions: Suggestions,
 }
 
-/// An upload's crashes in one bucket, shown by the first of them.
+/// An upload's crashes of one bucket and release, shown by the first of them.
 struct Finding {
     row: CrashRow,
     count: usize,
@@ -67,17 +69,21 @@ pub async fn result(State(app): State<App>, visit: Visit, Path(id): Path<UploadI
     let crashes = rows.len();
     let mut groups = BTreeMap::new();
     for (position, row) in rows.into_iter().enumerate() {
-        groups.entry(row.bucket_id.clone()).or_insert((row, 0, position)).1 += 1;
+        let row = row.as_sent_with(record.labels());
+        let key = (row.bucket_id.clone(), row.product.clone(), row.version.clone());
+        groups.entry(key).or_insert((row, 0, position)).1 += 1;
     }
+    let buckets = BTreeSet::from_iter(groups.keys().map(|key| &key.0)).len();
+    let audience = Audience::of_sender(app.db(), record.labels()).await?;
     let mut groups: Vec<_> = groups.into_values().collect();
     groups.sort_by_key(|(_, count, position)| (Reverse(*count), *position));
-    let (buckets, mut findings) = (groups.len(), Vec::new());
+    let (unshown, mut findings) = (groups.len().saturating_sub(MOST_FINDINGS), Vec::new());
     for (row, count, _) in groups.into_iter().take(MOST_FINDINGS) {
-        findings.push(Finding::load(&app, row.as_sent_with(record.labels()), count).await?);
+        findings.push(Finding::load(&app, row, count, &audience, &id).await?);
     }
     let deletion = deletions::get(app.db(), &id).await?;
     let suggestions = Suggestions::load(app.db(), &visit).await?;
-    render(ResultPage { visit, record, crashes, buckets, findings, deletion, suggestions })
+    render(ResultPage { visit, record, crashes, buckets, unshown, findings, deletion, suggestions })
 }
 
 /// Follows the actor's name.
@@ -96,12 +102,18 @@ fn phrase(correction: &Correction) -> String {
 }
 
 impl Finding {
-    async fn load(app: &App, row: CrashRow, count: usize) -> ApiResult<Self> {
-        let bucket = lookup::bucket(app, &row.bucket_id).await?;
+    async fn load(
+        app: &App,
+        row: CrashRow,
+        count: usize,
+        audience: &Audience,
+        upload: &UploadId,
+    ) -> ApiResult<Self> {
         let analysis = Analysis::load(app, &row).await?;
-        let verdict =
-            Verdict::new(bucket.clone(), &row, count, analysis.as_ref().map(|it| &it.stack));
-        let similar = if verdict.is_new { similar(app, &bucket).await? } else { Vec::new() };
+        let crash = analysis.as_ref().map(|it| &it.crash);
+        let verdict = Verdict::load(app, (&row, crash), audience, upload.as_str()).await?;
+        let is_new = verdict.verdict.answer == crash::Answer::New;
+        let similar = if is_new { similar(app, &verdict.bucket).await? } else { Vec::new() };
         Ok(Self { row, count, verdict, analysis, similar })
     }
 }

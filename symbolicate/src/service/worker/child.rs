@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
 use anyhow::Result;
-use crash::{Frame, Upload, contain_panic};
+use crash::{Frame, Release, Upload, contain_panic};
 use records::analyses::Reading;
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use serde::Serialize;
@@ -130,6 +130,12 @@ impl Finder for Server {
             caches.entry(path.clone()).or_insert_with(|| stamp(path));
         }
         found
+    }
+
+    fn releases(&self, wanted: &Wanted) -> Vec<Release> {
+        let _turn = lock(&self.caches);
+        let answer = send(&Message::<()>::Releases(wanted.clone())).and_then(|()| receive());
+        answer.unwrap_or_else(|_| std::process::exit(1))
     }
 }
 

@@ -10,6 +10,7 @@ use std::sync::Mutex;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
+use crash::Release;
 use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
 use serde::de::DeserializeOwned;
@@ -18,13 +19,36 @@ pub use child::run_worker;
 pub use protocol::{Analysed, Fault, Task};
 pub use settings::WorkerSettings;
 
+use super::Symbols;
 use crate::sources::locks::lock;
 use crate::{Found, Wanted};
 use process::{Ending, Worker};
 use protocol::Setup;
 
-/// Answers a worker that asks for a module's symbols.
-pub type Answer<'a> = &'a (dyn Fn(Wanted) -> BoxFuture<'a, Result<Found>> + Sync);
+/// What a worker gets when it asks about a module.
+#[derive(Clone, Copy)]
+pub enum Answer<'a> {
+    From(&'a Symbols),
+    /// The same for every module.
+    Fixed(&'a Found),
+}
+
+impl Answer<'_> {
+    // Boxed, since finding symbols can start workers in turn.
+    fn find(&self, wanted: Wanted) -> BoxFuture<'_, Result<Found>> {
+        match self {
+            Self::From(symbols) => symbols.find(wanted).boxed(),
+            Self::Fixed(found) => std::future::ready(Ok((*found).clone())).boxed(),
+        }
+    }
+
+    async fn releases(&self, wanted: &Wanted) -> Result<Vec<Release>> {
+        match self {
+            Self::From(symbols) => symbols.releases(wanted).await,
+            Self::Fixed(_) => Ok(Vec::new()),
+        }
+    }
+}
 
 /// How a task ended, and how long it took.
 pub type Outcome<T> = (Result<T, Fault>, Duration);
@@ -111,12 +135,12 @@ impl Pool {
         tasks: &[Task],
     ) -> Result<Vec<Result<T, Fault>>> {
         let mut outcomes = Vec::new();
-        self.run(tasks, &no_symbols, &mut outcomes).await?;
+        self.run(tasks, Answer::Fixed(&Found::default()), &mut outcomes).await?;
         Ok(outcomes.into_iter().map(|(result, _)| result).collect())
     }
 
     pub async fn read<T: DeserializeOwned>(&self, task: Task) -> Result<Result<T, Fault>> {
-        self.run_one(task, &no_symbols).await
+        self.run_one(task, Answer::Fixed(&Found::default())).await
     }
 
     fn keep(&self, worker: Worker) {
@@ -125,8 +149,4 @@ impl Pool {
             idle.push(worker);
         }
     }
-}
-
-fn no_symbols<'a>(_: Wanted) -> BoxFuture<'a, Result<Found>> {
-    async { Ok(Found::default()) }.boxed()
 }

@@ -121,9 +121,12 @@ impl Worker {
             left = left.saturating_sub(waiting.elapsed());
             match serde_json::from_slice(&line) {
                 Ok(Message::Find(wanted)) => {
-                    let found = answer(wanted).await?;
+                    let found = answer.find(wanted).await?;
                     self.has_symbols |= !found.caches.is_empty();
                     self.send(&found).await?;
+                }
+                Ok(Message::Releases(wanted)) => {
+                    self.send(&answer.releases(&wanted).await?).await?
                 }
                 Ok(Message::Done(result)) => return Ok(Ok((result, started.elapsed()))),
                 Err(_) => {

@@ -1,7 +1,8 @@
 //! What the server and a worker say to each other, as lines of JSON. Both are the same build.
 //!
 //! The server sends a [`Setup`], then lists of [`Task`]s. For each task the worker sends any
-//! number of [`Message::Find`], each answered by a `Found`, and then a [`Message::Done`].
+//! number of [`Message::Find`], each answered by a `Found`, and of [`Message::Releases`], each
+//! answered by a list, and then a [`Message::Done`].
 
 use std::path::{Path, PathBuf};
 
@@ -78,6 +79,7 @@ impl Task {
 #[derive(Serialize, Deserialize)]
 pub enum Message<T> {
     Find(Wanted),
+    Releases(Wanted),
     Done(Result<T, Fault>),
 }
 

@@ -1,11 +1,12 @@
 //! Horizontal bar charts. Widths are percentages, so that text keeps its size on any screen.
 
+use api::releases::{BucketChange, ReleaseView};
 use askama::Template;
 use crash::BucketStatus as Status;
 use records::buckets::Bucket;
 
 use crate::pages::Address;
-use crate::pages::text::{Quantity, Wording, percent};
+use crate::pages::text::{Quantity, Wording, percent, rate};
 use records::tally::{Breakdown, Component, Counted, Dimension};
 
 /// Narrower buckets join the rest of their component.
@@ -60,6 +61,46 @@ impl Bars {
         Self { title, row_height: 56, bar_height: 24, bars: bars.collect() }
     }
 
+    /// Each is a label, a link, its customers and its crashes. Customers of buckets do not add up,
+    /// so the bars are not divided.
+    pub fn of_customers(rows: Vec<(String, String, usize, i64)>) -> Self {
+        let most = rows.iter().map(|it| it.2).fold(1, usize::max);
+        let bars = rows.into_iter().map(|(label, link, customers, crashes)| {
+            let (share, value) = (customers as f64 / most as f64, customers.of("customer"));
+            Bar::plain(label.cut_to(80), link, share, value, crashes.of("crash"))
+        });
+        let title = "Customers affected".to_owned();
+        Self { title, row_height: 46, bar_height: 14, bars: bars.collect() }
+    }
+
+    pub fn of_releases(releases: &[ReleaseView]) -> Self {
+        let per_day = |it: &ReleaseView| it.crashes as f64 / it.days.max(1.0);
+        let most = releases.iter().map(per_day).fold(f64::MIN_POSITIVE, f64::max);
+        let bars = releases.iter().map(|it| {
+            let link = Address::of_release(it.product.as_deref(), Some(&it.version)).to_string();
+            let (share, value) = (per_day(it) / most, rate(per_day(it)));
+            Bar::plain(it.version.cut_to(30), link, share, value, String::new())
+        });
+        let title = "Crashes per day, by release".to_owned();
+        Self { title, row_height: 40, bar_height: 8, bars: bars.collect() }
+    }
+
+    pub fn of_changes(items: &[BucketChange], release: &Address) -> Self {
+        let rates = items.iter().flat_map(|it| [it.rate, it.base_rate]);
+        let most = rates.fold(f64::MIN_POSITIVE, f64::max);
+        let bars = items.iter().map(|it| {
+            let is_worse = matches!(it.change.as_str(), "new" | "grew");
+            let label =
+                format!("{}{}", if is_worse { "▲ " } else { "" }, short_name(&it.signature));
+            let link = release.without("version").at(&format!("/buckets/{}", it.id)).to_string();
+            let mut bar = Bar::plain(label, link, it.rate / most, rate(it.rate), it.change.clone());
+            bar.segments[0].class = if is_worse { "excess" } else { "open" };
+            Bar { usual: Some(100.0 * it.base_rate / most), ..bar }
+        });
+        let title = "Each bucket's rate in this release and in its base".to_owned();
+        Self { title, row_height: 40, bar_height: 8, bars: bars.collect() }
+    }
+
     pub fn of_buckets(buckets: &[Counted]) -> Self {
         let scale = 100.0 / buckets.first().map_or(1, |it| it.bucket.count) as f64;
         let bars = buckets.iter().map(|Counted { bucket, .. }| {
@@ -92,7 +133,7 @@ impl Bars {
                 width: (it.share * 100.0).max(NARROWEST_PERCENT),
                 class: if it.over_represented { "excess" } else { "open" },
                 link: link.clone(),
-                title: format!("{label}: {share} of this bucket, {usual} of all crashes"),
+                title: format!("{label}: {share} of this bucket, {usual} of its products' crashes"),
                 label: String::new(),
             };
             Bar {
@@ -106,6 +147,17 @@ impl Bars {
         });
         let title = format!("Crashes by {}", dimension.key());
         Self { title, row_height: 40, bar_height: 8, bars: bars.collect() }
+    }
+}
+
+impl Bar {
+    /// One segment, whose length is a share from 0 to 1.
+    fn plain(label: String, link: String, share: f64, value: String, aside: String) -> Self {
+        let (title, link) = (format!("{label}: {value}"), Some(link));
+        let (start, width, class) = (0.0, 100.0 * share, "open");
+        let segment =
+            Segment { start, width, class, link: link.clone(), title, label: String::new() };
+        Self { label, link, value, aside, segments: vec![segment], usual: None }
     }
 }
 

@@ -3,6 +3,7 @@
 mod bars;
 mod columns;
 mod filters;
+mod fixes;
 mod pager;
 mod stack;
 mod support;
@@ -11,7 +12,8 @@ mod verdict;
 pub use bars::Bars;
 pub use columns::{Columns, Sparkline};
 pub use filters::{Chips, Filters};
+pub use fixes::FixForm;
 pub use pager::Pager;
 pub use stack::Stack;
 pub use support::{CaseList, Matches, Suggestions, UploadList};
-pub use verdict::{Verdict, headline, similar};
+pub use verdict::{Verdict, similar};

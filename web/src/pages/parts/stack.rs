@@ -43,14 +43,6 @@ impl Stack {
         let folded = if top.len() > shown + 2 { top.split_off(shown) } else { Vec::new() };
         Self { top, folded, omitted: frames.len().saturating_sub(MOST_FRAMES) }
     }
-
-    /// The unfolded frames, for a ticket.
-    pub fn as_text(&self) -> String {
-        let lines = self.top.iter().map(|Line { number, prefix, name, place, .. }| {
-            format!("{number:>3}  {prefix}{name}  {place}").trim_end().to_owned() + "\n"
-        });
-        lines.collect()
-    }
 }
 
 impl Line {

@@ -1,0 +1,122 @@
+//! How far the frames that decide a crash's bucket can be relied on.
+
+use std::collections::BTreeSet;
+
+use crash::{Crash, Module, Release, Trust};
+
+use crate::call::{Call, Site};
+use crate::fingerprint::Findings;
+use crate::rules::Rules;
+use crate::runtime::Runtime;
+use crate::stack::{Standing, is_guess};
+
+/// This many equal offsets are no chance, even if a scan found them.
+const SCANNED_OFFSETS: usize = 3;
+
+/// What a verdict rests on.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Footing {
+    /// The program's own functions. These modules' symbols were picked by name alone.
+    Names { unconfirmed: Vec<String> },
+    /// Places in one build of the program, which lacks the symbols of these modules.
+    Offsets { unnamed: Vec<String> },
+    /// Too little. Both are sentences.
+    Weak { why: String, send: String },
+}
+
+const WHOLE_REPORT: &str = "Send the complete dump, or the log with the whole stack trace.";
+
+impl Footing {
+    /// `crash` has the labels that it is shown with.
+    pub fn of(crash: &Crash, rules: &Rules) -> Self {
+        let crash = &*crash.without_borrowed();
+        let Findings { stack, signature, forced, .. } = Findings::new(crash, rules);
+        let is_own = |at: &&usize| stack.standings[**at] == Standing::Own;
+        let own = Vec::from_iter(signature.frames.iter().filter(is_own).copied());
+        let calls = || own.iter().map(|&at| &stack.calls[at]);
+        let top = match own.iter().min() {
+            _ if forced.is_some() => return Self::Names { unconfirmed: Vec::new() },
+            None if signature.frames.is_empty() => {
+                return Self::weak("The report has no stack.", WHOLE_REPORT);
+            }
+            None => {
+                return Self::weak("None of the frames is the program's own.", &what_helps(crash));
+            }
+            Some(&top) => top,
+        };
+        let is_unnamed = |call: &&Call| call.function.is_none() && !call.runtime.throws();
+        let unnamed = Vec::from_iter(calls().filter(is_unnamed));
+        let goes_on = stack.is_complete || top + 1 < stack.calls.len();
+        if !goes_on && stack.calls[top].runtime == Runtime::Native {
+            let why = "The stack ends at the program's first frame, so its caller is unknown.";
+            return Self::weak(why, &what_helps(crash));
+        }
+        if unnamed.is_empty() {
+            return match own.iter().any(|&at| is_guess(&stack.calls[at..])) {
+                true => Self::weak("The program's frames are only a guess.", &what_helps(crash)),
+                false => Self::of_names(crash, calls()),
+            };
+        }
+        let is_in_own_build = |call: &&Call| {
+            matches!(call.site(), Some(Site::Offset(..)))
+                && module(crash, call).is_some_and(|it| it.has_id() && !it.is_from_system())
+        };
+        let is_scanned = stack.calls[top].frame.trust == Some(Trust::Scan);
+        if !unnamed.iter().all(is_in_own_build) || is_scanned && own.len() < SCANNED_OFFSETS {
+            return Self::weak("The frames that matter have no names.", &what_helps(crash));
+        }
+        Self::Offsets { unnamed: names(unnamed.into_iter()) }
+    }
+
+    /// For a crash whose frames are only in an archive.
+    pub fn of_archived(is_provisional: bool) -> Self {
+        match is_provisional {
+            true => Self::weak("The frames that matter have no names.", "Send the file again."),
+            false => Self::Names { unconfirmed: Vec::new() },
+        }
+    }
+
+    fn of_names<'a>(crash: &Crash, calls: impl Iterator<Item = &'a Call<'a>>) -> Self {
+        let (own, mut unconfirmed) = (Release::new(None, crash.version.as_deref()), Vec::new());
+        for call in calls.filter(|call| call.frame.matched_by_name) {
+            let sent_as = module(crash, call).and_then(|it| it.symbols_version.as_deref());
+            let (symbols, name) = (Release::new(None, sent_as), names([call].into_iter()).concat());
+            if symbols.contradicts(&own) {
+                return Self::weak(
+                    &format!("The frames were named from version {symbols}, and this is {own}."),
+                    &format!("Send the symbols of {name} for version {own}."),
+                );
+            } else if symbols.is_unknown() || own.is_unknown() {
+                unconfirmed.push(call);
+            }
+        }
+        Self::Names { unconfirmed: names(unconfirmed.into_iter()) }
+    }
+
+    fn weak(why: &str, send: &str) -> Self {
+        Self::Weak { why: why.to_owned(), send: send.to_owned() }
+    }
+}
+
+fn module<'a>(crash: &'a Crash, call: &Call) -> Option<&'a Module> {
+    let name = call.frame.module.as_deref()?;
+    crash.modules.iter().find(|module| module.name.eq_ignore_ascii_case(name))
+}
+
+/// Those of their modules, each once.
+fn names<'a>(calls: impl Iterator<Item = &'a Call<'a>>) -> Vec<String> {
+    let names = BTreeSet::from_iter(calls.filter_map(|call| call.frame.module.as_deref()));
+    names.into_iter().map(Into::into).collect()
+}
+
+fn what_helps(crash: &Crash) -> String {
+    let missing = crash.missing_symbols.iter().filter(|it| it.crashing_thread);
+    let missing = Vec::from_iter(missing.map(|it| &*it.module));
+    match missing.is_empty() {
+        true => WHOLE_REPORT.to_owned(),
+        false => format!(
+            "Send the symbols of {}, and the complete dump if this is not it.",
+            missing.join(", ")
+        ),
+    }
+}
