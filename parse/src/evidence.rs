@@ -29,7 +29,7 @@ pub fn of(
     let lead_up: Vec<&Line> = lead_up.collect();
     let record = record(first, &lead_up).map(whole);
     let crash = &found.crash;
-    let mut evidence = match Evidence::can_tell_of_a_death(crash) {
+    let mut evidence = match Evidence::can_tell_of_a_death(crash) && !found.is_live() {
         true => Evidence::new(crash, &circumstances(found, lines, floor)),
         false => Evidence::default(),
     };

@@ -5,6 +5,7 @@
 //! knows nothing of the layers before it, which ask it what a trace looks like.
 
 mod container;
+mod context;
 mod error;
 mod evidence;
 mod format;
@@ -21,5 +22,5 @@ pub use container::{Member, decompressed, is_container, member_path, unpack};
 pub use error::Error;
 pub use format::write_extract;
 pub use limits::Limits;
-pub use log::{Logged, after_last_crash, read_log, read_reports};
+pub use log::{Log, Logged, after_last_crash, read_all, read_log, read_reports};
 pub use name::function_name;

@@ -1,6 +1,7 @@
 //! `stackhasher analyze`: the whole pipeline on local files, with no server and no state.
 
 mod output;
+mod snapshot;
 
 use std::collections::{HashMap, VecDeque};
 use std::io::{BufWriter, ErrorKind, Write};
@@ -30,6 +31,9 @@ pub struct AnalyzeArgs {
     /// Print one line of JSON for each crash, with all its threads
     #[arg(long)]
     json: bool,
+    /// The process hung: count a dump of its threads as a hang, even if it shows no deadlock
+    #[arg(long)]
+    hang: bool,
     #[command(flatten)]
     symbols: SymbolArgs,
     /// Where a module was loaded, for frames that are bare addresses
@@ -48,6 +52,8 @@ pub struct AnalyzeArgs {
 struct Report {
     /// Each crash, printed as far as its bucket.
     crashes: Vec<(Vec<u8>, Fingerprint)>,
+    /// The threads of each snapshot, printed.
+    snapshots: Vec<u8>,
     problems: Vec<String>,
     note: Option<String>,
 }
@@ -56,6 +62,7 @@ struct Pipeline {
     analyzer: Analyzer,
     rules: Rules,
     modules: Vec<ModuleBase>,
+    hang: bool,
     style: Style,
 }
 
@@ -66,6 +73,7 @@ pub fn run(args: AnalyzeArgs, config: &Config) -> Result<ExitCode> {
         rules: rules.map(|path| read_rules(path)).transpose()?.unwrap_or_default(),
         analyzer: args.symbols.analyzer(config, scratch.path())?,
         modules: args.modules,
+        hang: args.hang,
         style: if args.json { Style::Json } else { Style::Text },
     };
     let inputs = inputs::list(&args.paths, scratch.path());
@@ -79,6 +87,7 @@ pub fn run(args: AnalyzeArgs, config: &Config) -> Result<ExitCode> {
                 out.write_all(&crash)?;
                 pipeline.style.write_bucket(&mut out, buckets.place(print))?;
             }
+            out.write_all(&report.snapshots)?;
             all_read &= report.problems.is_empty();
             for line in report.problems.iter().chain(&report.note) {
                 out.flush()?;
@@ -107,7 +116,8 @@ impl Pipeline {
             Ok(path) => path,
             Err(cause) => return failure(cause.clone()),
         };
-        let fields = Fields { modules: self.modules.clone(), ..Fields::named(name) };
+        let fields =
+            Fields { modules: self.modules.clone(), hang: self.hang, ..Fields::named(name) };
         let analysis = match self.analyzer.analyze(path, &fields, None) {
             Ok(analysis) => analysis,
             Err(Error::NoCrash(why)) if input.in_folder => {
@@ -116,9 +126,12 @@ impl Pipeline {
             Err(error) => return failure(error.to_string()),
         };
         let print = |crash| (self.style.crash(crash), bucket::fingerprint(crash, &self.rules));
+        let shown = analysis.snapshots.iter().filter(|_| matches!(self.style, Style::Text));
+        let note = if analysis.snapshots.is_empty() { "no crash found" } else { snapshot::NOTE };
         Report {
+            snapshots: shown.flat_map(snapshot::text).collect(),
             crashes: analysis.crashes.iter().map(print).collect(),
-            note: analysis.crashes.is_empty().then(|| format!("{name}: no crash found")),
+            note: analysis.crashes.is_empty().then(|| format!("{name}: {note}")),
             problems: analysis
                 .problems
                 .iter()

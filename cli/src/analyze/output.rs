@@ -89,7 +89,7 @@ fn lines(crash: &Crash) -> Vec<String> {
     lines
 }
 
-fn describe(frame: &Frame) -> String {
+pub fn describe(frame: &Frame) -> String {
     let mut text = match (&frame.module, &frame.function, frame.offset) {
         (Some(module), Some(function), _) => format!("{module}!{function}"),
         (None, Some(function), _) => function.to_string(),

@@ -2,7 +2,7 @@
 
 use crash::{Address, Crash, Frame, Module, Os, Thread};
 
-use super::{Format, Found, chain, lines, modules, native};
+use super::{Format, Found, chain, facts, lines, modules, native};
 use crate::line::Line;
 use crate::pattern::{groups, pattern};
 use crate::time;
@@ -99,11 +99,14 @@ fn report(lines: &[Line], start: usize) -> Option<Found> {
         && crashed.is_none()
         && (crash.threads.len() != 1 && crash.threads.iter().all(|thread| thread.id.is_some())
             || crash.threads.iter().all(|thread| thread.frames.len() < 2));
-    if is_sample
-        || crash.threads.is_empty()
-            && process.is_none()
-            && !lines[0].text.contains("Terminating app")
-    {
+    if is_sample {
+        let mut found = Found::snapshot(crash.threads, start..start + end)
+            .filter(|found| !found.crash.threads.is_empty())?;
+        (found.crash.os, found.crash.modules) = (crash.os, images);
+        (found.crash.product, found.crash.version) = (crash.product, crash.version);
+        return Some(found);
+    }
+    if crash.threads.is_empty() && process.is_none() && !lines[0].text.contains("Terminating app") {
         return None;
     }
     // A program's own handler names the signal above the stack.
@@ -118,6 +121,7 @@ fn report(lines: &[Line], start: usize) -> Option<Found> {
         (crash.frames, crash.thread_name) = (thread.frames, thread.name);
     }
     crash.modules = images;
+    facts::apple(&mut crash, lines);
     let ids = Vec::from_iter(process.and_then(|process| process.number(2)));
     Some(Found { ids, ..Found::new(crash, start..start + end) })
 }

@@ -77,7 +77,7 @@ fn read(lines: &[Line]) -> Vec<Found> {
 fn finish(Dump { mut found, current, is_timeout }: Dump) -> Option<Found> {
     let crash = &mut found.crash;
     if is_timeout || crash.reason.is_none() && crash.threads.len() != 1 {
-        return None;
+        return Found::snapshot(found.crash.threads, found.lines);
     }
     if let Some(index) = current.or((crash.threads.len() == 1).then_some(0)) {
         let thread = crash.threads.remove(index);

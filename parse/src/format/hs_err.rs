@@ -3,7 +3,7 @@
 use crash::identity::Circumstances;
 use crash::{Crash, Frame, Module, Os};
 
-use super::{Format, Found, lines, modules, native};
+use super::{Format, Found, facts, lines, modules, native};
 use crate::line::Line;
 use crate::pattern::{groups, pattern};
 use crate::time;
@@ -52,7 +52,7 @@ fn report(lines: &[Line], start: usize) -> Found {
         name if name.starts_with("EXCEPTION_") => format!("{name} ({})", error.str(2)),
         name => name.to_owned(),
     });
-    let crash = Crash {
+    let mut crash = Crash {
         reason: reason.or_else(|| siginfo.as_ref()?.string(1)).or_else(|| {
             lines[0].text.contains("insufficient").then(|| "Out of Memory Error".into())
         }),
@@ -74,6 +74,7 @@ fn report(lines: &[Line], start: usize) -> Found {
         frames,
         ..Crash::default()
     };
+    facts::hs_err(&mut crash, lines);
     let summary = lines.iter().take_while(|line| line.text.starts_with('#')).count();
     Found {
         ids: error.and_then(|error| error.number(3)).into_iter().collect(),

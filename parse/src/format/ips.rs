@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use crash::{Address, Crash, Frame, Module, Thread};
 use serde::{Deserialize, de::DeserializeOwned};
 
-use super::{Format, Found, apple, lines, modules, native};
+use super::{Format, Found, apple, facts, lines, modules, native};
 use crate::line::Line;
 use crate::pattern::{groups, pattern};
 use crate::time;
@@ -32,6 +32,8 @@ struct IpsThread {
     name: Option<String>,
     queue: Option<String>,
     triggered: bool,
+    #[serde(rename = "threadState")]
+    state: serde_json::Value,
     frames: Vec<IpsFrame>,
 }
 
@@ -113,6 +115,7 @@ fn report(json: &str) -> Option<Crash> {
     let threads: Vec<IpsThread> = items(json, "threads");
     let crashed =
         threads.iter().position(|thread| thread.triggered).or(field(json, "faultingThread"))?;
+    let state = threads.get(crashed).map(|thread| thread.state.clone()).unwrap_or_default();
     let stack = |frames: Vec<IpsFrame>| {
         frames.into_iter().map(|call| frame(call, &images)).collect::<Vec<_>>()
     };
@@ -131,7 +134,7 @@ fn report(json: &str) -> Option<Crash> {
     }
     let text = |key| field::<String>(json, key);
     let messages = field::<BTreeMap<String, Vec<String>>>(json, "asi");
-    Some(Crash {
+    let mut crash = Crash {
         os: text("train").or(text("os_version")).map(|version| apple::os(&version)),
         cpu: text("cpuType").and_then(|cpu| native::cpu(&cpu)),
         reason: exception
@@ -153,7 +156,9 @@ fn report(json: &str) -> Option<Crash> {
         ),
         modules: images.into_iter().flatten().collect(),
         ..Crash::default()
-    })
+    };
+    facts::ips(&mut crash, |key| field(json, key), &state);
+    Some(crash)
 }
 
 /// Addresses outside every image are listed under one without a name.

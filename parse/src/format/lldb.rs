@@ -65,16 +65,16 @@ fn finish(mut stacks: Vec<Stack>) -> Option<Found> {
     let is_paused = crashed.fatal_reason().is_none()
         && (crashed.field(4).is_some()
             || !stacks.is_empty() && native::is_waiting(&crashed.run.frames));
-    if is_paused && !native::is_dying(&crashed.run.frames) {
-        return None;
-    }
     stacks.retain(|stack| stack.field(2) != crashed.field(2));
-    let said = crashed.fatal_reason().unwrap_or_default();
     let thread = |stack: Stack| Thread {
         id: stack.field(2).and_then(|id| id.parse().ok()),
         name: stack.field(3).map(String::from),
         frames: stack.run.frames,
     };
+    if is_paused && !native::is_dying(&crashed.run.frames) {
+        return Found::snapshot([crashed].into_iter().chain(stacks).map(thread).collect(), lines);
+    }
+    let said = crashed.fatal_reason().unwrap_or_default();
     let crash = Crash {
         reason: groups(pattern!(r"^(?:signal )?(Exception 0x\h+|[^:(]+)"), said)
             .and_then(|reason| reason.string(1)),

@@ -9,6 +9,7 @@ mod dmesg;
 mod dotnet;
 mod event_log;
 mod extract;
+mod facts;
 mod faulthandler;
 mod gdb;
 mod glibc;
@@ -19,10 +20,12 @@ mod ips;
 mod java;
 mod kernel;
 mod lines;
+mod live;
 mod lldb;
 mod modules;
 mod native;
 mod node;
+mod outcome;
 mod python;
 mod repeats;
 mod rust;
@@ -44,6 +47,7 @@ use crate::pattern::any_of;
 use crate::{Error, time};
 pub use abort::last_words;
 pub use extract::write_extract;
+pub use live::Repeats;
 
 /// A format sees only the lines that those before it have left, so a report comes before the
 /// kinds of trace that it can contain.
@@ -71,6 +75,7 @@ const FORMATS: &[Format] = &[
     dmesg::FORMAT,
     event_log::FORMAT,
     wer::FORMAT,
+    live::app_hang::FORMAT,
     glibc::FORMAT,
     sanitizer::BARE_STACKS,
     windbg::FORMAT,
@@ -109,6 +114,16 @@ pub struct Found {
     is_uncaught: bool,
     /// No crash, but the stacks of a healthy process, which no other format should take for one.
     is_healthy: bool,
+    /// A hang or a snapshot. Unless it is healthy too, the later formats still see its lines.
+    is_live: bool,
+    /// The runtime's own number for the thread. It is no evidence, as the system's id would be.
+    thread_number: Option<u64>,
+}
+
+/// The reports in some lines, each list in order.
+pub struct Reading {
+    pub crashes: Vec<Found>,
+    pub live: Vec<Found>,
 }
 
 impl Found {
@@ -118,6 +133,31 @@ impl Found {
 
     fn healthy(lines: Range<usize>) -> Self {
         Self { lines, is_healthy: true, ..Self::default() }
+    }
+
+    pub fn is_live(&self) -> bool {
+        self.is_live
+    }
+
+    pub fn into_crash(self) -> Crash {
+        Crash { thread_id: self.crash.thread_id.or(self.thread_number), ..self.crash }
+    }
+
+    /// Adds what is done alike for every format.
+    fn complete(&mut self, format: &'static str, lines: &[Line]) {
+        let Self { crash, lines: range, kinds, ids, is_dated, .. } = self;
+        crash.format = format.into();
+        if STATE_PID_FIRST.contains(&format) {
+            crash.pid = ids.first().and_then(|pid| u32::try_from(*pid).ok());
+        }
+        *is_dated = crash.crashed_at.is_some();
+        crash.crashed_at = crash.crashed_at.or_else(|| logged_at(lines, range.start));
+        chain::shorten(&mut crash.message);
+        crash.causes.iter_mut().for_each(|cause| chain::shorten(&mut cause.message));
+        modules::link(crash);
+        if kinds.is_empty() {
+            kinds.push(format);
+        }
     }
 }
 
@@ -166,43 +206,47 @@ pub fn is_json_report(text: &str) -> bool {
     ["\"imageOffset\"", "\"asiBacktraces\"", "\"bug_type\""].iter().any(|key| text.contains(key))
 }
 
-/// The crashes in `lines`, in order.
-pub fn read(lines: &mut [Line]) -> Result<Vec<Found>, Error> {
+pub fn read(lines: &mut [Line]) -> Result<Reading, Error> {
     static CLUES: LazyLock<Vec<Regex>> =
         LazyLock::new(|| FORMATS.iter().map(|format| any_of(format.clues())).collect());
     let text = lines.iter().fold(String::new(), |text, line| text + &line.text + "\n");
     extract::check_version(lines)?;
-    let (mut all, mut hidden) = (Vec::new(), Vec::new());
+    let (mut all, mut live, mut hidden) = (Vec::new(), Vec::new(), Vec::new());
     for (format, _) in FORMATS.iter().zip(&*CLUES).filter(|(_, clue)| clue.is_match(&text)) {
         // Beside a fuller report, however far from it, last words are most likely its own.
         if format.name == abort::FORMAT.name && !all.is_empty() {
             break;
         }
         let mut found = (format.read)(lines);
-        for Found { crash, lines: range, kinds, ids, is_dated, .. } in &mut found {
-            crash.format = format.name.into();
-            if STATE_PID_FIRST.contains(&format.name) {
-                crash.pid = ids.first().and_then(|pid| u32::try_from(*pid).ok());
-            }
-            *is_dated = crash.crashed_at.is_some();
-            crash.crashed_at = crash.crashed_at.or_else(|| logged_at(lines, range.start));
-            chain::shorten(&mut crash.message);
-            crash.causes.iter_mut().for_each(|cause| chain::shorten(&mut cause.message));
-            modules::link(crash);
-            if kinds.is_empty() {
-                kinds.push(format.name);
-            }
-        }
-        for found in &found {
+        found.iter_mut().for_each(|found| found.complete(format.name, lines));
+        for found in found.iter().filter(|found| found.is_healthy || !found.is_live) {
             let taken = lines.iter_mut().enumerate().take(found.lines.end).skip(found.lines.start);
             hidden.extend(taken.map(|(at, line)| (at, std::mem::take(&mut line.text))));
         }
+        live.extend(found.extract_if(.., |found| found.is_live));
         all.extend(found.into_iter().filter(|found| !found.is_healthy));
     }
     all.sort_by_key(|found| found.lines.start);
-    let merged = repeats::merge(all, lines);
+    let mut crashes = repeats::merge(all, lines);
     hidden.into_iter().rev().for_each(|(at, text)| lines[at].text = text);
-    Ok(merged)
+    let live = live::settle(live, &mut crashes, lines);
+    add_surroundings(&mut crashes, lines);
+    Ok(Reading { crashes, live })
+}
+
+/// Adds what the lines between each crash and its neighbours say of it.
+fn add_surroundings(crashes: &mut [Found], lines: &[Line]) {
+    let mut floor = 0;
+    for index in 0..crashes.len() {
+        let next = crashes.get(index + 1).map_or(lines.len(), |next| next.lines.start);
+        let found = &mut crashes[index];
+        let end = found.lines.end.min(lines.len());
+        let start = found.lines.start.min(end);
+        let (from, to) = (floor.min(start), next.clamp(end, lines.len()));
+        outcome::settle(found, &lines[from..start], &lines[start..end], &lines[end..to]);
+        facts::registers::add_nearby(&mut found.crash, &lines[from..to], start - from..end - from);
+        floor = floor.max(end);
+    }
 }
 
 /// The time of the log record that a trace starts in, which may open a few lines before it.

@@ -151,12 +151,18 @@ fn absorb(kept: &mut Found, mut other: Found) {
     for (known, more) in [
         (&mut crash.reason, other.reason),
         (&mut crash.message, other.message),
+        (&mut crash.exception, other.exception),
+        (&mut crash.command, other.command),
         (&mut crash.product, other.product),
         (&mut crash.version, other.version),
         (&mut crash.thread_name, other.thread_name),
     ] {
         *known = known.take().or(more);
     }
+    if crash.registers.is_empty() {
+        crash.registers = other.registers;
+    }
+    crash.details = other.details.into_iter().chain(std::mem::take(&mut crash.details)).collect();
     crash.pid = crash.pid.or(other.pid);
     crash.os = crash.os.or(other.os);
     crash.fault_address = crash.fault_address.or(other.fault_address);

@@ -2,7 +2,7 @@
 
 use crash::{Crash, Frame, Os, Thread};
 
-use super::{Format, Found, lines, modules, native};
+use super::{Format, Found, facts, lines, modules, native};
 use crate::line::Line;
 use crate::pattern::{groups, pattern};
 use crate::time;
@@ -93,7 +93,7 @@ fn report(lines: &[Line], start: usize) -> Option<Found> {
             groups(pattern!(r"\(BuildId: (\h+)\)"), &line.text)?.str(1),
         ))
     };
-    let crash = Crash {
+    let mut crash = Crash {
         os: Some(Os::Android),
         cpu: field(pattern!(r"^ABI: '(.*)'")).and_then(|abi| native::cpu(abi.str(1))),
         reason: signal.as_ref().map(|signal| {
@@ -114,6 +114,7 @@ fn report(lines: &[Line], start: usize) -> Option<Found> {
         pid: process.as_ref().and_then(|process| process.number(1)),
         ..Crash::default()
     };
+    facts::android(&mut crash, header);
     let ids = process
         .iter()
         .flat_map(|process| [process.number(1), process.number(2)])
@@ -123,7 +124,7 @@ fn report(lines: &[Line], start: usize) -> Option<Found> {
 }
 
 /// `#00 pc 0001f42c  /path/base.apk!libx.so (offset 0x1000) (name+48) (BuildId: 1a2b)`
-fn frame(text: &str) -> Option<(u32, Frame)> {
+pub fn frame(text: &str) -> Option<(u32, Frame)> {
     // ndk-stack adds the source after the frame, or in later versions leaves out `pc`.
     let text = text.split_once(": Routine ").map_or(text, |(frame, _)| frame);
     if !pattern!(r"^#\d+ +(?:pc |0x\h+ /(?:data|system|apex|vendor)/)").is_match(text) {

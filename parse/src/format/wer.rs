@@ -62,6 +62,11 @@ fn read(lines: &[Line]) -> Vec<Found> {
     sections.into_iter().filter_map(found).collect()
 }
 
+pub fn event_time(lines: &[Line]) -> Option<jiff::Timestamp> {
+    let ticks: i64 = lines::first(pattern!(r"^EventTime=(\d+)"), lines)?.number(1)?;
+    time::from_epoch(ticks / 10_000_000 - EPOCH_SECONDS)
+}
+
 fn report(lines: &[Line]) -> Option<(Crash, usize)> {
     let near = &lines[..lines.len().min(SIGNATURE_LINES)];
     let (values, length) = [
@@ -81,9 +86,7 @@ fn report(lines: &[Line]) -> Option<(Crash, usize)> {
         Some((values, places.last()? + 1))
     })?;
     let mut crash = signature(event(&lines[0].text)?, &values)?;
-    let ticks =
-        lines::first(pattern!(r"^EventTime=(\d+)"), lines).and_then(|ticks| ticks.number::<i64>(1));
-    crash.crashed_at = ticks.and_then(|ticks| time::from_epoch(ticks / 10_000_000 - EPOCH_SECONDS));
+    crash.crashed_at = event_time(lines);
     let loaded = |line: &Line| -> Option<Module> {
         Some(modules::at_path(groups(pattern!(r"^LoadedModule\[\d+\]=(.+)"), &line.text)?.str(1)))
     };

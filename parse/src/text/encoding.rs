@@ -68,6 +68,16 @@ impl Encoding {
         text.len() - rests.next().map_or(0, <[u8]>::len)
     }
 
+    /// How often the ASCII character `mark` occurs.
+    pub fn count(self, mark: u8, text: &[u8]) -> usize {
+        let pair = match self {
+            Self::Narrow => return memchr::memchr_iter(mark, text).count(),
+            Self::Utf16Le => [mark, 0],
+            Self::Utf16Be => [0, mark],
+        };
+        text.chunks_exact(2).filter(|other| *other == pair).count()
+    }
+
     /// Quick, and right for ASCII: enough to see whether the text deserves a closer look.
     pub fn decode_roughly(self, text: &[u8]) -> Cow<'_, str> {
         let encoding = match self {

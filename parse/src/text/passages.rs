@@ -15,6 +15,8 @@ const OPENING_BYTES: usize = 256 << 10;
 /// A passage is cut at either of these, which bounds the heap.
 const PASSAGE_BYTES: usize = 8 << 20;
 const PASSAGE_LINES: usize = 100_000;
+/// How far before a passage the lines that lead up to it are looked for.
+const LEAD_UP_BYTES: usize = 32 << 10;
 
 pub struct Passage<'a> {
     pub text: Cow<'a, str>,
@@ -33,6 +35,10 @@ pub struct Passages<'a> {
     start: usize,
     end: usize,
     resumes: bool,
+    /// What ends a line for `grep -n` or an editor: LF, unless the log opens with none.
+    line_end: u8,
+    /// The offset up to which lines have been counted, and their number.
+    counted: (usize, u64),
 }
 
 impl<'a> Passages<'a> {
@@ -42,7 +48,20 @@ impl<'a> Passages<'a> {
         line_bytes: usize,
     ) -> Result<Self, Error> {
         let (encoding, log) = Encoding::detect(bytes)?;
-        Ok(Self { encoding, log, clue, skimmer: None, line_bytes, start: 0, end: 0, resumes: true })
+        let has = |mark| encoding.count(mark, &log[..log.len().min(OPENING_BYTES)]) > 0;
+        let line_end = if has(b'\n') || !has(b'\r') { b'\n' } else { b'\r' };
+        Ok(Self {
+            encoding,
+            log,
+            clue,
+            skimmer: None,
+            line_bytes,
+            start: 0,
+            end: 0,
+            resumes: true,
+            line_end,
+            counted: (0, 0),
+        })
     }
 
     pub fn next(&mut self) -> Result<Option<Passage<'a>>, Error> {
@@ -65,6 +84,33 @@ impl<'a> Passages<'a> {
 
     pub fn is_at_end(&self) -> bool {
         self.end == self.log.len()
+    }
+
+    /// The line of the file at which the last passage starts, counted from 1. Lines are counted
+    /// only when this is asked, so a healthy log does not pay for it.
+    pub fn first_line(&mut self) -> u64 {
+        let (offset, lines) = self.counted;
+        let more = self.encoding.count(self.line_end, &self.log[offset..self.start]);
+        self.counted = (self.start, lines + more as u64);
+        self.counted.1 + 1
+    }
+
+    /// For each line of `text`, the line of the file that it is on. A progress bar's CR starts
+    /// one of the former only.
+    pub fn line_numbers(&self, text: &str, first: u64) -> Vec<u64> {
+        let rows = text.lines().zip(first..).flat_map(|(line, n)| line.split('\r').map(move |_| n));
+        if self.line_end == b'\n' {
+            rows.collect()
+        } else {
+            rows.zip(first..).map(|(_, n)| n).collect()
+        }
+    }
+
+    /// Some whole lines that come just before the last passage.
+    pub fn text_before(&self) -> Cow<'a, str> {
+        let from = self.start.saturating_sub(LEAD_UP_BYTES);
+        let text = &self.log[from..self.start];
+        self.encoding.decode(&text[if from > 0 { self.encoding.line_length(text) } else { 0 }..])
     }
 
     /// Makes the next passage start at this line of the last one, counted from 0.

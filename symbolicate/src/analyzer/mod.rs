@@ -31,6 +31,9 @@ pub struct Analysis {
     pub crashes: Vec<Crash>,
     /// The members of a bundle that could not be read, each with its cause.
     pub problems: Vec<String>,
+    /// The first few dumps of a live process that show no trouble. They are no crashes.
+    #[serde(default)]
+    pub snapshots: Vec<Crash>,
 }
 
 /// Every report in one file, before any are joined.
@@ -39,6 +42,9 @@ pub struct Reports {
     pub reports: Vec<(Crash, Evidence)>,
     /// The members of a bundle that could not be read, each with its cause.
     pub problems: Vec<String>,
+    /// The first few dumps of a live process that show no trouble. They are no crashes.
+    #[serde(default)]
+    pub snapshots: Vec<Crash>,
 }
 
 impl Analyzer {
@@ -64,12 +70,12 @@ impl Analyzer {
         fields: &Fields,
         hash: Option<&BlobHash>,
     ) -> Result<Analysis, Error> {
-        let Reports { mut reports, problems } = self.reports(path, fields, hash)?;
+        let Reports { mut reports, problems, snapshots } = self.reports(path, fields, hash)?;
         let now = Timestamp::now();
         for (crash, evidence) in &mut reports {
             dating::drop_impossible(crash, evidence, now);
         }
-        Ok(Analysis { crashes: joining::join(reports, fields), problems })
+        Ok(Analysis { crashes: joining::join(reports, fields), problems, snapshots })
     }
 
     /// Like [`Analyzer::analyze`], but leaves the reports of one crash apart, and their times
@@ -87,9 +93,10 @@ impl Analyzer {
     /// frames get no names, so that whoever reads the extract names them from their own symbols.
     pub fn extract(&self, path: &Path) -> Result<Vec<Crash>, Error> {
         let fields = Fields::named(path.file_name().unwrap_or_default().to_string_lossy());
-        let Reports { reports, problems } =
+        let Reports { reports, problems, snapshots } =
             contain_panic(|| self.read_file(path, &fields, None, Purpose::Extract))?;
         let mut crashes: Vec<Crash> = reports.into_iter().map(|(crash, _)| crash).collect();
+        crashes.extend(snapshots);
         if let Some(first) = crashes.first_mut() {
             first.notes.extend(problems);
         }
@@ -139,7 +146,9 @@ impl Analyzer {
         match input::recognise(&bytes) {
             Content::Container => self.read_bundle(path, whole),
             content => {
-                Ok(Reports { reports: self.read_part(content, whole)?, problems: Vec::new() })
+                let mut found = Reports::default();
+                found.add(self.read_part(content, whole)?, fields);
+                Ok(found)
             }
         }
     }
@@ -168,12 +177,12 @@ impl Analyzer {
             return Err(Error::Unsupported(format!("the archive holds {holds}")));
         }
 
-        let mut found = Reports { reports: Vec::new(), problems: symbols.problems().to_vec() };
+        let mut found = Reports { problems: symbols.problems().to_vec(), ..Reports::default() };
         let with_own = has_symbols.then(|| self.library_with(symbols));
         let whole = Part { library: with_own.as_ref().unwrap_or(whole.library), ..whole };
         for (member, content) in rest {
             match contain_panic(|| self.read_member(&member, content, whole)) {
-                Ok(reports) => found.reports.extend(reports),
+                Ok(reports) => found.add(reports, whole.fields),
                 Err(error) if is_single || matches!(error, Error::Io { .. }) => return Err(error),
                 // Pictures, databases and empty files are no fault in a support bundle.
                 Err(Error::NoCrash(_) | Error::Unknown(_)) if member.damage.is_none() => {}
@@ -182,7 +191,9 @@ impl Analyzer {
             self.check_count(found.reports.len())?;
         }
         match &found.problems[..] {
-            [_, ..] if found.reports.is_empty() => Err(Error::Damaged(found.problems.join("; "))),
+            [_, ..] if found.reports.is_empty() && found.snapshots.is_empty() => {
+                Err(Error::Damaged(found.problems.join("; ")))
+            }
             _ => Ok(found),
         }
     }

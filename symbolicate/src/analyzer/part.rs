@@ -5,7 +5,7 @@ use std::sync::Arc;
 use crash::identity::{Evidence, is_possible_time};
 use crash::{BlobHash, Crash, CrashId, Fields};
 use jiff::Timestamp;
-use parse::Logged;
+use parse::{Log, Logged};
 use symbols::{Chain, Library, LocalSymbols};
 
 use super::Analyzer;
@@ -79,8 +79,9 @@ impl Analyzer {
     }
 
     fn read_log(&self, part: Part, source: &str) -> Result<Vec<(Crash, Evidence)>, Error> {
-        let logged = parse::read_reports(part.bytes, source, &self.limits)?;
-        if logged.is_empty() {
+        let Log { crashes, live } = parse::read_all(part.bytes, source, &self.limits)?;
+        let has_live = !live.is_empty();
+        if crashes.is_empty() && !has_live {
             return Ok(Vec::new());
         }
         let (hash, origin) = (part.hash(), part.fields.origin());
@@ -94,7 +95,12 @@ impl Analyzer {
                 }
                 (crash, evidence)
             };
-            logged.into_iter().enumerate().map(report).collect()
+            // Hangs and snapshots are numbered last, so that they change no crash's id.
+            let mut all: Vec<_> = crashes.into_iter().chain(live).enumerate().map(report).collect();
+            if has_live {
+                all.sort_by_key(|(crash, _)| crash.log_line);
+            }
+            all
         }))
     }
 }

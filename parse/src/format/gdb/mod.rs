@@ -2,6 +2,8 @@
 
 mod frame;
 
+use std::cmp::Reverse;
+
 use crash::{Crash, Frame, Thread};
 
 use super::{Format, Found, lines, native};
@@ -204,7 +206,7 @@ impl Stop {
             && reason.is_none()
             && !self.stacks.iter().any(|stack| native::is_dying(&stack.thread.frames));
         if is_harmless || is_idle || is_paused {
-            return Some(Found::healthy(self.start..self.end));
+            return Some(self.into_snapshot());
         }
         if let Some(index) = self.crashing_stack() {
             let Stack { thread, number, .. } = self.stacks.remove(index);
@@ -221,6 +223,20 @@ impl Stop {
         let ids = self.id.or(self.first_id).into_iter().collect();
         (!self.crash.frames.is_empty())
             .then(|| Found { ids, ..Found::new(self.crash, self.start..self.end) })
+    }
+
+    fn into_snapshot(mut self) -> Found {
+        // A thread is printed when it stops, and again by each `bt`.
+        if self.stacks.iter().any(|stack| stack.number.is_some()) {
+            self.stacks.retain(|stack| stack.number.is_some());
+        }
+        self.stacks.sort_by_key(|stack| (stack.number, Reverse(stack.thread.frames.len())));
+        self.stacks.dedup_by_key(|stack| stack.number);
+        let threads = self.stacks.into_iter().map(|stack| stack.thread).collect();
+        match Found::snapshot(threads, self.start..self.end) {
+            Some(found) => Found { is_healthy: true, ..found },
+            None => Found::healthy(self.start..self.end),
+        }
     }
 
     /// The fullest stack of the thread that stopped.

@@ -1,5 +1,7 @@
 //! Go's panics, fatal errors, race reports, and the stacks that loggers attach to errors.
 
+mod hang;
+mod profile;
 mod stacks;
 
 use crash::Crash;
@@ -17,7 +19,7 @@ pub const FORMAT: Format = Format {
         r"\t\S+\.go:\d+(?: \+0x|$)",
         r"\S+\.go:\d+ \(0x",
     ],
-    phrases: &[r"\.go:\d+(?: [+(]0x|\\n|\r?\n)"],
+    phrases: &[r"\.go:\d+(?: [+(]0x|\\n|\r?\n)", r"goroutine profile: total "],
     read,
 };
 
@@ -55,7 +57,8 @@ fn read(lines: &[Line]) -> Vec<Found> {
             _ => dumps.push((header, vec![goroutine])),
         }
     }
-    dumps.into_iter().filter_map(|(header, dump)| finish(lines, header, dump)).collect()
+    let found = dumps.into_iter().filter_map(|(header, dump)| finish(lines, header, dump));
+    found.chain(profile::read(lines)).collect()
 }
 
 fn continues(has_header: bool, dump: &[Goroutine], next: &Goroutine, gap: usize) -> bool {
@@ -121,9 +124,22 @@ fn finish(
             lines::before(lines, first_line, 2),
         )
         .is_some();
+    let start = header.as_ref().map_or(first_line, |(at, _)| *at);
     if is_requested || is_healthy(header.as_ref().map(|(_, header)| header), &dump) {
-        return None;
+        dump.first().filter(|first| !first.state.is_empty())?;
+        let crash = hang::on_request(dump)?;
+        // SIGQUIT ends the process, and any other dump may be taken again.
+        let ids = Vec::from_iter(crash.thread_id.filter(|_| header.is_none()));
+        return Some(Found { ids, ..Found::live(crash, start..end) });
     }
+    let is_asleep =
+        header.as_ref().is_some_and(|(_, it)| it.reason.contains("all goroutines are asleep"));
+    // The main goroutine stands for this deadlock, wherever it is listed.
+    let main = dump.iter().position(|it| is_asleep && it.thread.id == Some(1));
+    if let Some(main) = main.filter(|_| dump[0].state != "runtime stack") {
+        dump[..=main].rotate_right(1);
+    }
+    let known = if is_asleep { hang::all_asleep(&dump) } else { Crash::default() };
     let mut dump = dump.into_iter().peekable();
     let Goroutine { mut thread, state, .. } = dump.next()?;
     // The runtime's own stack goes on in the goroutine that it was working for.
@@ -131,7 +147,6 @@ fn finish(
         let served = dump.next_if(|next| matches!(next.state.as_str(), "running" | "syscall"));
         thread.frames.extend(served.into_iter().flat_map(|served| served.thread.frames));
     }
-    let start = header.as_ref().map_or(first_line, |(at, _)| *at);
     let (mut reason, message) = header.map(|(_, header)| (header.reason, header.message)).unzip();
     let signal =
         lines::first(pattern!(r"\[signal (\w+).* addr=(0x\h+)"), &lines[start..first_line]);
@@ -144,9 +159,9 @@ fn finish(
         fault_address: signal.and_then(|signal| signal.hex(2)),
         frames: thread.frames,
         threads: dump.map(|goroutine| goroutine.thread).collect(),
-        ..Crash::default()
+        ..known
     };
-    Some(Found::new(crash, start..end))
+    Some(Found { thread_number: thread.id.filter(|_| is_asleep), ..Found::new(crash, start..end) })
 }
 
 /// Whether the goroutines were dumped on request.

@@ -1,6 +1,6 @@
 //! The stack of each goroutine.
 
-use crash::{Frame, Thread};
+use crash::{Address, Frame, Thread};
 
 use crate::format::lines;
 use crate::line::Line;
@@ -15,6 +15,10 @@ pub struct Goroutine {
     /// Such as `running`. Empty for a stack without a heading.
     pub state: String,
     pub lines: std::ops::Range<usize>,
+    /// How long it has waited, which Go says only from a minute on.
+    pub minutes: Option<u64>,
+    /// The mutex that it is locking.
+    pub mutex: Option<Address>,
 }
 
 pub fn goroutines(lines: &[Line]) -> Vec<Goroutine> {
@@ -29,7 +33,11 @@ pub fn goroutines(lines: &[Line]) -> Vec<Goroutine> {
                 Thread { id: heading.number(1), name: heading.string(4), frames: Vec::new() };
             let state =
                 heading.string(2).or(heading.string(3)).or(heading.string(4)).unwrap_or_default();
-            all.push(Goroutine { thread, state, lines: at..at + 1 });
+            let minutes = line
+                .text
+                .split_once(" minutes")
+                .and_then(|(head, _)| head.rsplit(' ').next()?.parse().ok());
+            all.push(Goroutine { thread, state, lines: at..at + 1, minutes, mutex: None });
         } else if let Some(frame) = gin_frame(lines, at) {
             if all.last().is_none_or(|last| last.lines.end != at) {
                 all.push(Goroutine { lines: at..at, ..Goroutine::default() });
@@ -65,6 +73,9 @@ pub fn goroutines(lines: &[Line]) -> Vec<Goroutine> {
             }
             let Some(last) = all.last_mut() else { continue };
             last.lines.end = at + 1;
+            // An argument that may be wrong ends in `?`, and so is no number.
+            let argument = lines[start].text.split_once("Mutex).lockSlow(");
+            last.mutex = last.mutex.or_else(|| argument?.1.strip_suffix(')')?.parse().ok());
             if !lines[start].text.starts_with("created by ") {
                 last.thread.frames.push(Frame {
                     file: place.text(1),

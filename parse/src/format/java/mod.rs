@@ -11,7 +11,7 @@ use super::{Format, Found, chain, lines};
 use crate::line::Line;
 use crate::pattern::pattern;
 use crate::time;
-use frame::frame;
+pub use frame::frame;
 use header::{header, is_thread_of_dump};
 use trace::Trace;
 
@@ -23,6 +23,8 @@ pub const FORMAT: Format = Format {
         r##"\.(?:java|kt|scala):\d+\)\s*(?:[\r\\#"<]|(?m:$))"##,
         r"Exception in thread ",
         r"FATAL EXCEPTION",
+        // A thread dump lists many threads without frames before its deadlocks.
+        r" os_prio=",
         r#""(?:method|methodName)": ?""#,
     ],
     read,

@@ -102,7 +102,11 @@ fn session(lines: &[Line], start: usize) -> Option<Found> {
         && stacks.iter().all(|stack| stack.is_listed);
     if is_idle || top == "DbgBreakPoint" && crashed.frames.len() < 6 || top == "LdrpDoDebuggerBreak"
     {
-        return None;
+        let others = stacks.into_iter().filter(|stack| stack.is_listed).map(|stack| stack.thread);
+        let threads: Vec<Thread> = [crashed].into_iter().chain(others).collect();
+        let mut found = Found::snapshot(threads, start + begin..start + end)?;
+        (found.crash.os, found.crash.modules) = (Some(Os::Windows), loaded_modules(lines));
+        return (!found.crash.threads.is_empty()).then_some(found);
     }
     stacks.retain(|stack| {
         stack.is_listed && stack.claim < Certainty::Faulted && stack.thread.frames != crashed.frames

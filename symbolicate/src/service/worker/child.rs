@@ -66,7 +66,7 @@ fn perform(task: Task, analyzer: &Analyzer, limits: &parse::Limits) -> Result<()
 }
 
 fn analyse(analyzer: &Analyzer, path: &Path, upload: &Upload) -> Result<Analysed, Error> {
-    let Reports { mut reports, problems } =
+    let Reports { mut reports, problems, .. } =
         analyzer.reports(path, &upload.fields, Some(&upload.blob))?;
     if reports.is_empty() {
         return Err(Error::NoCrash("no crash found".to_owned()));
