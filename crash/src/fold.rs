@@ -1,17 +1,20 @@
 //! Folds the threads that have equal stacks, so that a dump of hundreds can be read.
 
 use std::cmp::{Ordering, Reverse};
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use serde::{Deserialize, Serialize};
 
 use crate::{Crash, Frame};
 
+/// The JVM numbers its lambdas after this, in the order in which it meets them.
+const LAMBDA: &str = "$$Lambda";
+
 /// Threads with one stack.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct ThreadGroup {
-    /// Each thread's name, or else its id. A thread with neither is only counted.
+    /// The threads' names, or else their ids, each once.
     pub names: Vec<String>,
     pub count: usize,
     pub frames: Vec<Frame>,
@@ -33,6 +36,10 @@ pub fn fold_threads(crash: &Crash) -> Vec<ThreadGroup> {
         groups[index].count += 1;
         groups[index].names.extend(name.clone().or(id.map(|id| id.to_string())));
     }
+    for group in &mut groups {
+        let mut seen = HashSet::new();
+        group.names.retain(|name| seen.insert(name.clone()));
+    }
     groups.sort_by_key(|group| (group.frames.is_empty(), Reverse(group.count)));
     groups
 }
@@ -40,16 +47,16 @@ pub fn fold_threads(crash: &Crash) -> Vec<ThreadGroup> {
 /// Where a frame is, without how it was found or what its variables hold.
 fn place(frame: &Frame) -> impl Eq + std::hash::Hash {
     let address = frame.offset.or(frame.address).filter(|_| frame.function.is_none());
-    (&frame.module, &frame.function, &frame.file, frame.line, address)
+    let function = frame.function.as_deref().and_then(|name| name.split(LAMBDA).next());
+    (&frame.module, function, &frame.file, frame.line, address)
 }
 
 /// An order of stacks that is the same in every run of a program, so that choosing among threads
 /// by it gives one bug one signature.
 pub fn stack_order(a: &[Frame], b: &[Frame]) -> Ordering {
     fn names(frames: &[Frame]) -> impl Iterator<Item = &str> {
-        // The JVM numbers its lambdas as it meets them.
         let names = frames.iter().filter_map(|frame| frame.function.as_deref());
-        names.filter(|name| !name.contains("$$Lambda"))
+        names.filter(|name| !name.contains(LAMBDA))
     }
     let place = |frame: &Frame| (frame.line, frame.offset);
     names(a).cmp(names(b)).then_with(|| a.iter().map(place).cmp(b.iter().map(place)))

@@ -17,4 +17,13 @@ pub struct Line {
     pub quoted: usize,
     /// The line of the passage that this came from, counted from 0.
     pub number: usize,
+    /// The level of the structured record that it came out of, from a warning up.
+    pub level: Option<Level>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Level {
+    /// A warning too.
+    Error,
+    Fatal,
 }

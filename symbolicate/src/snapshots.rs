@@ -98,7 +98,9 @@ fn declare_hang(crash: &mut Crash) {
     let why = match activity {
         Activity::Locking => "The thread shown waits for a lock.",
         Activity::Running => "The thread shown is running, and none waits for a lock.",
-        Activity::InputOrOutput => "The thread shown reads or writes, and the others are idle.",
+        Activity::InputOrOutput => {
+            "The thread shown reads, writes or sends, and the others are idle."
+        }
         Activity::Idle | Activity::NoStack => "No thread stands out, so the main one is shown.",
     };
     (crash.is_snapshot, crash.kind) = (false, Some(Kind::Hang));
@@ -115,7 +117,13 @@ fn blame(crash: &mut Crash) -> Activity {
     let judge = |id: Option<u64>, name: &Option<String>, frames: &[Frame]| {
         let mut blocked = crash.blocked.iter().filter(|_| id.is_some() || name.is_some());
         let is_blocked = blocked.any(|it| (it.thread.id, &it.thread.name) == (id, name));
-        if is_blocked && !frames.is_empty() { Activity::Locking } else { activity(frames) }
+        if is_blocked && !frames.is_empty() {
+            Activity::Locking
+        } else if crash.format == "go" {
+            of_goroutine(name.as_deref(), frames)
+        } else {
+            activity(frames)
+        }
     };
     let own = judge(crash.thread_id, &crash.thread_name, &crash.frames);
     let others = crash
@@ -137,6 +145,16 @@ fn blame(crash: &mut Crash) -> Activity {
             crash.frames.iter().any(|frame| frame.module.as_deref() == Some(&*missing.module));
     }
     activity
+}
+
+/// Go hides the runtime's frames, so only a goroutine's state tells whether it waits.
+fn of_goroutine(state: Option<&str>, frames: &[Frame]) -> Activity {
+    match (state, activity(frames)) {
+        (Some("chan send"), _) => Activity::InputOrOutput,
+        (Some("running" | "runnable" | "syscall"), activity)
+        | (_, activity @ Activity::Locking) => activity,
+        (_, activity) => activity.min(Activity::Idle),
+    }
 }
 
 fn activity(frames: &[Frame]) -> Activity {

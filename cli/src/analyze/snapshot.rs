@@ -43,7 +43,7 @@ fn heading(ThreadGroup { names, count, frames }: &ThreadGroup) -> String {
         text += &format!(": {}", names[..names.len().min(NAMES)].join(", "));
     }
     if names.len() > NAMES {
-        text += &format!(" and {} more", count - NAMES);
+        text += &format!(" and {} more", names.len() - NAMES);
     }
     text
 }

@@ -4,7 +4,7 @@ use serde::Deserialize;
 use serde_json::{Map, Value};
 
 use super::{prefix, shape};
-use crate::line::Line;
+use crate::line::{Level, Line};
 use crate::pattern::pattern;
 use crate::{format, time};
 
@@ -34,6 +34,7 @@ const TIME: &[&str] = &[
     "timemillis",
     "__realtime_timestamp",
 ];
+const LEVEL: &[&str] = &["level", "log.level", "levelname", "loglevel", "severity", "@l"];
 const SOURCE: &[&str] = &["_pid", "pid", "stream", "container_id", "container_name", "pod"];
 const HOST: &[&str] = &["_hostname", "hostname", "host", "host.name", "machinename", "pod"];
 const ERROR_TYPE: &[&str] = &[
@@ -83,7 +84,17 @@ pub fn open(line: &mut Line) {
     let host = field(&record, HOST).map(|host| format!("{host} ")).unwrap_or_default();
     let host = &host[..host.floor_char_boundary(shape::LONGEST)];
     line.prefix = format!("{time} {host}{}{before}", line.prefix).into();
+    line.level = field(&record, LEVEL).and_then(level_of);
     line.text = texts.join("\n");
+}
+
+/// pino and Bunyan number their levels.
+fn level_of(value: &Value) -> Option<Level> {
+    match &*value.as_str().map(str::to_ascii_lowercase).or(value.as_u64().map(|n| n.to_string()))? {
+        "warn" | "warning" | "error" | "severe" | "40" | "50" => Some(Level::Error),
+        "fatal" | "critical" | "panic" | "60" => Some(Level::Fatal),
+        _ => None,
+    }
 }
 
 /// Whether the value is a log's entry, which has a time and a message.

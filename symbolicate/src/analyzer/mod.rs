@@ -96,7 +96,7 @@ impl Analyzer {
         let Reports { reports, problems, snapshots } =
             contain_panic(|| self.read_file(path, &fields, None, Purpose::Extract))?;
         let mut crashes: Vec<Crash> = reports.into_iter().map(|(crash, _)| crash).collect();
-        crashes.extend(snapshots);
+        crashes.extend(snapshots.into_iter().filter(|snapshot| snapshot.log_line.is_none()));
         if let Some(first) = crashes.first_mut() {
             first.notes.extend(problems);
         }

@@ -93,7 +93,7 @@ pub fn all_asleep(dump: &[Goroutine]) -> Crash {
 /// are awaited and too few goroutines are at work to hold them.
 pub fn on_request(mut dump: Vec<Goroutine>) -> Option<Crash> {
     dump.retain(|it| it.thread.id != Some(0));
-    let all = waiters(&dump, Goroutine::lock);
+    let mut all = waiters(&dump, Goroutine::lock);
     let mut stuck = Vec::from_iter(
         (0..dump.len()).filter(|at| all[*at].lock.is_some() && dump[*at].site().is_some()),
     );
@@ -109,6 +109,10 @@ pub fn on_request(mut dump: Vec<Goroutine>) -> Option<Crash> {
         mutexes > at_work.max(1) || at_work == 0 && is_main_idle && mutexes + places > 1;
     let minutes = stuck.first().and_then(|first| dump[*first].minutes);
     if !is_crossed && minutes.is_none() {
+        // Goroutines have no names, and their stacks may not show whether they wait.
+        for (waiter, it) in all.iter_mut().zip(dump) {
+            waiter.thread.name = Some(it.state).filter(|state| !state.is_empty());
+        }
         return waits::snapshot(all);
     }
     let is_deadlock = is_crossed && (at_work == 0 || minutes.is_some());

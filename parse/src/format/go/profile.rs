@@ -38,8 +38,10 @@ fn stacks(lines: &[Line]) -> (Vec<(usize, Vec<Frame>)>, usize) {
     let (mut stacks, mut end) = (Vec::<(usize, Vec<Frame>)>::new(), 1);
     for (at, line) in lines.iter().enumerate().skip(1) {
         let call = groups(pattern!(r"^#\s+0x\h+\s+(\S+)\+0x\h+\s+(.+):(\d+)$"), &line.text);
-        if let Some(count) = groups(pattern!(r"^(\d+) @ 0x"), &line.text) {
-            stacks.push((count.number(1).unwrap_or(1), Vec::new()));
+        if let Some((count, _)) = line.text.split_once("@ 0x") {
+            // The rest looks like a frame of glog, so the count may have been taken for a prefix.
+            let count = count.split_whitespace().next_back().or(line.prefix.split(' ').next_back());
+            stacks.push((count.and_then(|count| count.parse().ok()).unwrap_or(1), Vec::new()));
         } else if let (Some(call), Some((_, frames))) = (call, stacks.last_mut()) {
             frames.push(Frame {
                 file: call.text(2),

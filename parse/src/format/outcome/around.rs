@@ -2,17 +2,20 @@
 
 use regex::Regex;
 
-use crate::line::Line;
+use crate::line::{Level, Line};
 use crate::pattern::pattern;
 use crate::time;
 
 /// Lines after a trace in which the runtime, a shell or a supervisor tells of the end.
 const CLOSING_LINES: usize = 4;
 
+/// A report's own lines, and those up to its neighbours.
 pub struct Around<'a> {
     pub before: &'a [Line],
     pub own: &'a [Line],
     pub after: &'a [Line],
+    /// A report of another format comes right below, which may be the same process's.
+    pub is_followed: bool,
 }
 
 fn matches<'a>(lines: impl Iterator<Item = &'a Line>, count: usize, regex: &Regex) -> bool {
@@ -41,7 +44,7 @@ impl Around<'_> {
     pub fn record(&self) -> Option<String> {
         let level = pattern!(
             r"\b(?:ERROR|ERR|WARN|WARNING|WRN|SEVERE|FATAL|FTL|CRITICAL)\b|^(?:fail|warn|crit): |(?:^| )[EW][ /]\S+.*:|^[EW]\d{4} ",
-            r#"|(?i-u:(?:level|severity)"?[=:] ?"?|[\[|\t])(?i-u:error|warn|fatal)"#
+            r#"|(?i-u:(?:(?:level|severity)"?[=:] ?"?|[|\t]|^\[)(?:error|warn(?:ing)?|fatal)\b)|[\[:](?:error|warn)\]"#
         );
         let first = self.own.first()?;
         let near = self.before.iter().rev().take(3).enumerate().filter(|(distance, line)| {
@@ -49,14 +52,21 @@ impl Around<'_> {
         });
         let mut lines = std::iter::once(first).chain(near.map(|(_, line)| line));
         let whole = |line: &Line| format!("{} {}", line.prefix, line.text).trim_start().to_owned();
-        lines.find_map(|line| Some(whole(line)).filter(|text| level.is_match(text)))
+        let structured =
+            first.level.map(|level| if level == Level::Fatal { "FATAL" } else { "ERROR" });
+        let message = self.before.last().filter(|line| line.number == first.number);
+        let structured =
+            structured.map(|level| format!("{level} {}", message.map_or("", |line| &line.text)));
+        structured.or_else(|| {
+            lines.find_map(|line| Some(whole(line)).filter(|text| level.is_match(text)))
+        })
     }
 
     /// Whether a shell or a supervisor says that the process failed.
     pub fn has_exited(&self) -> bool {
         let exit = pattern!(
             r"^(?:exit status|Process finished with exit code|\S+ exited with code) -?[1-9]|^Aborted\b|\(core dumped\)",
-            r"|Main process exited, code=(?:killed|dumped|exited, status=[1-9])"
+            r"|Main process exited, code=(?:killed|dumped|exited, status=[1-9])|^error: process didn't exit successfully"
         );
         self.below(CLOSING_LINES, exit)
     }
@@ -64,18 +74,18 @@ impl Around<'_> {
     /// The next line of the log, as opposed to a prompt or what a person wrote below a paste.
     fn next(&self) -> Option<&Line> {
         let last = self.own.last()?;
-        let (at, next) = self
-            .after
-            .iter()
-            .enumerate()
-            .find(|(_, line)| !line.text.is_empty() && line.indent == 0)?;
+        // Node closes an error's properties below its frames.
+        let is_new = |line: &Line| line.indent == 0 && !matches!(&*line.text, "" | "}" | "]");
+        let at = self.after.iter().position(is_new)?;
+        let next = &self.after[at];
         let is_record = time::opens_record(&next.text) || time::opens_record(&next.prefix);
-        let is_prompt = pattern!(r"^\S*[$#%>](?: |$)|^PS |^[}\])]").is_match(&next.text);
-        (is_record || at == 0 && !is_prompt && next.quoted == last.quoted).then_some(next)
+        let is_apart = self.after[..at].iter().any(|line| line.text.is_empty());
+        let is_prompt = pattern!(r"^\S*[$#%>](?: |$)|^PS ").is_match(&next.text);
+        (is_record || !is_apart && !is_prompt && next.quoted == last.quoted).then_some(next)
     }
 
     pub fn is_end(&self) -> bool {
-        self.next().is_none()
+        self.next().is_none() && !self.is_followed
     }
 
     /// Whether the next line is a program's first, or has another process id.

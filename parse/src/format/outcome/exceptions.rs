@@ -25,21 +25,25 @@ fn caught(around: &Around) -> Option<Kind> {
     }
     // A program's last handler logs too, and a paste may have lost the marks.
     let is_grave = pattern!(
-        r"(?i-u)fatal|\bftl\b|\bcrit|uncaught|unhandled|terminat|crash|exiting|shutting down"
+        r"(?i-u)fatal|\bftl\b|\bcrit|uncaught|unhandled|terminat|crash|exiting|shutting down|npm ERR!"
     );
-    let is_ordinary = around.record().is_some_and(|record| !is_grave.is_match(&record));
-    let is_last_words = !is_ordinary && (around.above(1, is_grave) || around.opens_with(is_grave));
-    let is_request = || around.above(1, pattern!(r"(?i-u)request")) && around.record().is_some();
+    let record = around.record();
+    let is_last_words = match &record {
+        Some(record) => is_grave.is_match(record),
+        None => around.opens_with(is_grave) || around.above(1, is_grave),
+    };
+    // A server calls it unhandled when the code for one request did not catch it.
+    let is_request = || record.is_some() && around.above(1, pattern!(r"(?i-u)request"));
     let has_survived = match is_last_words {
         true => is_request() || around.is_same_pid() == Some(true),
-        false => is_ordinary || around.goes_on(),
+        false => record.is_some() || around.goes_on(),
     };
     has_survived.then_some(Kind::Handled)
 }
 
 fn java(found: &Found, around: &Around) -> Option<Kind> {
     let fatal = pattern!(
-        r#"Exception in thread "|^Fatal Exception: |FATAL EXCEPTION|^Crash type: 'java'|Application run failed"#,
+        r#"Exception in thread "|^Fatal Exception: |FATAL EXCEPTION|^java stacktrace:|Application run failed"#,
         r"|(?i-u:uncaught) (?:exception|error) in thread"
     );
     if found.is_uncaught || around.opens_with(fatal) || around.above(1, fatal) {
@@ -59,7 +63,18 @@ fn dotnet(around: &Around) -> Option<Kind> {
         r"|未经处理的异常|ハンドルされていない例外) ?[.:：](?: ?[\w.]+(?:Exception|[:：])|$)|^(?:Stack overflow|Process terminated|Fatal error)\.",
         r"|process was terminated due to|FATAL UNHANDLED EXCEPTION"
     );
-    if around.says(fatal) || around.above(2, fatal) { Some(Kind::Crash) } else { caught(around) }
+    // The runtime's event, in whatever language, gives its own version first.
+    let is_event = around.above(
+        4,
+        pattern!(
+            r"^(?:\S+ ){0,3}(?:Framework ?-?[Vv]ersion|CoreCLR Version) ?[:：]|<EventID[^>]*>1026<"
+        ),
+    );
+    if is_event || around.says(fatal) || around.above(2, fatal) {
+        Some(Kind::Crash)
+    } else {
+        caught(around)
+    }
 }
 
 /// A traceback starts at the frame that caught the exception, so the interpreter's own starts at
@@ -86,6 +101,8 @@ fn python(found: &Found, around: &Around) -> Option<Kind> {
     match outermost.function.as_deref() {
         // multiprocessing's child catches it only to print it.
         Some("_bootstrap") if around.above(1, pattern!(r"^Process .*:$")) => Some(Kind::Crash),
+        // Loguru prints the callers too, and marks the frame that caught it.
+        _ if around.says(pattern!(r#"^> File ""#)) => caught(around),
         Some("<module>" | "_run_module_as_main") => at_top(around),
         _ => caught(around),
     }

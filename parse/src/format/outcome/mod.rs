@@ -6,9 +6,8 @@ mod exceptions;
 use crash::{Crash, Kind};
 
 use super::{Found, lines, native};
-use crate::line::Line;
 use crate::pattern::{groups, pattern};
-use around::Around;
+pub use around::Around;
 
 /// The kinds of report that nothing but a death leaves.
 const DEATHS: [&str; 11] = [
@@ -27,11 +26,9 @@ const DEATHS: [&str; 11] = [
 /// Lines above a native stack in which the C++ runtime may have named the exception.
 const LAST_WORDS_LINES: usize = 25;
 
-/// `before` and `after` are the lines up to the neighbouring reports.
-pub fn settle(found: &mut Found, before: &[Line], own: &[Line], after: &[Line]) {
-    let around = Around { before, own, after };
-    found.crash.kind = found.crash.kind.or_else(|| kind(found, &around));
-    found.crash.exception = found.crash.exception.take().or_else(|| thrown(&found.crash, &around));
+pub fn settle(found: &mut Found, around: &Around) {
+    found.crash.kind = found.crash.kind.or_else(|| kind(found, around));
+    found.crash.exception = found.crash.exception.take().or_else(|| thrown(&found.crash, around));
 }
 
 fn kind(found: &Found, around: &Around) -> Option<Kind> {
@@ -75,7 +72,7 @@ fn kind(found: &Found, around: &Around) -> Option<Kind> {
 
 fn is_fatal(reason: &str) -> bool {
     pattern!(
-        r"SIG(?:SEGV|ABRT|BUS|ILL|FPE|SYS)|EXC_(?:BAD_|CRASH|ARITHMETIC)|0x[ce]\h{7}|EXCEPTION_(?:ACCESS|STACK|I)"
+        r"SIG(?:SEGV|ABRT|BUS|ILL|FPE|SYS)|EXC_(?:BAD_|CRASH|ARITHMETIC)|0x[ce]\h{7}|EXCEPTION_(?:ACCESS|STACK|I)|^Fatal error"
     )
     .is_match(reason)
 }
@@ -132,9 +129,10 @@ fn windbg(reason: &str, around: &Around) -> Option<Kind> {
         |regex| around.above(200, regex) || around.says(regex) || around.below(200, regex);
     if reason.contains("WATCHDOG") || anywhere(pattern!(r"^\w+: +APPLICATION_HANG")) {
         Some(Kind::Hang)
-    } else if anywhere(pattern!(
-        r"!!! second chance|^BUGCHECK_(?:CODE|STR): +(?:0x)?\h+$|Bugcheck Analysis"
-    )) {
+    } else if pattern!(r"^[A-Z_]+ \(0x\h{1,3}\)$").is_match(reason)
+        || anywhere(pattern!(r"!!! second chance"))
+    {
+        // The kernel goes on after the bug check of a live dump.
         (!reason.contains("LIVE")).then_some(Kind::Crash)
     } else {
         // The program has not yet had its chance to handle it.
