@@ -12,6 +12,7 @@ mod release;
 mod resolve;
 #[cfg(feature = "server")]
 pub mod service;
+mod snapshots;
 
 pub use analyzer::{Analysis, Analyzer, Reports};
 pub use crash::ReadError as Error;
