@@ -33,11 +33,17 @@ pub struct Sender {
 pub struct CrashOutline {
     pub id: CrashId,
     pub reason: Option<String>,
+    pub diagnosis: Option<DiagnosisOutline>,
     #[serde(default)]
     pub missing_symbols: Vec<MissingSymbols>,
     pub bucket: BucketLabel,
     /// An older server sends none.
     pub verdict: Option<Verdict>,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+pub struct DiagnosisOutline {
+    pub summary: String,
 }
 
 // The bucket that a crash is in.
@@ -70,6 +76,9 @@ pub struct CrashSummary {
     pub os: Option<String>,
     pub customer: Option<String>,
     pub case: Option<String>,
+    /// `crash`, `hang` or `handled`.
+    #[cfg_attr(feature = "openapi", schema(value_type = Option<String>))]
+    pub kind: Option<crash::Kind>,
     pub reason: Option<String>,
     pub message: Option<String>,
 }

@@ -3,7 +3,7 @@
 use std::fmt::Display;
 use std::str::FromStr;
 
-use crash::BucketStatus;
+use crash::{BucketStatus, Kind};
 use jiff::civil::Date;
 use serde::de::Error;
 use serde::{Deserialize, Deserializer, Serialize};
@@ -37,6 +37,10 @@ pub struct Filter {
     pub customer: Option<String>,
     #[serde(deserialize_with = "unless_empty")]
     pub case: Option<String>,
+    /// Any of `crash`, `hang`, `handled` and `unknown`, with commas between.
+    #[serde(deserialize_with = "unless_empty")]
+    #[cfg_attr(feature = "openapi", param(value_type = Option<String>))]
+    pub kind: Option<Kinds>,
     #[serde(deserialize_with = "unless_empty")]
     pub component: Option<String>,
     /// `open`, `resolved` or `ignored`.
@@ -52,6 +56,46 @@ pub struct Filter {
     /// Looks for `q` in the message of every crash, and not only in each bucket's first few. Slow.
     #[serde(deserialize_with = "unless_empty")]
     pub thorough: Option<bool>,
+}
+
+/// `None` stands for the crashes whose kind is unknown.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Kinds(pub Vec<Option<Kind>>);
+
+impl Kinds {
+    const UNKNOWN: &str = "unknown";
+
+    /// Whatever the process may not have survived.
+    pub fn serious() -> Self {
+        Self(vec![Some(Kind::Crash), Some(Kind::Hang), None])
+    }
+}
+
+impl FromStr for Kinds {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let kinds = text.split(',').map(str::trim).map(|name| match name {
+            Self::UNKNOWN => Ok(None),
+            _ => {
+                name.parse().map(Some).map_err(|_| "the kinds are crash, hang, handled and unknown")
+            }
+        });
+        kinds.collect::<Result<_, _>>().map(Self)
+    }
+}
+
+impl Display for Kinds {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let names = self.0.iter().map(|kind| kind.map_or(Self::UNKNOWN, Kind::as_str));
+        f.write_str(&Vec::from_iter(names).join(","))
+    }
+}
+
+impl Serialize for Kinds {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_str(self)
+    }
 }
 
 fn unless_empty<'de, D, T>(deserializer: D) -> Result<Option<T>, D::Error>

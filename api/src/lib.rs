@@ -26,5 +26,5 @@ pub mod uploads;
 
 pub use client::{Client, FileUpload};
 pub use error::{Error, ErrorBody, ErrorKind};
-pub use filter::Filter;
+pub use filter::{Filter, Kinds};
 pub use lists::{Items, Page, Paging};

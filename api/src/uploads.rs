@@ -23,16 +23,29 @@ pub struct UploadParams {
     pub module: Option<String>,
     /// Nobody is waiting for the answer, so other uploads may go first.
     pub call_home: Option<bool>,
+    /// The process hung, so a dump of its threads counts even if it shows no deadlock.
+    pub hang: Option<bool>,
 }
 
 impl UploadParams {
     /// Annotations and attachments have no place in a query, and are left out.
     pub fn new(fields: Fields, channel: Channel) -> Self {
+        let hang = fields.hang.then_some(true);
         let Fields { name, product, version, customer, case, install_id, modules, .. } = fields;
         let modules: Vec<_> = modules.iter().map(ToString::to_string).collect();
         let module = (!modules.is_empty()).then(|| modules.join(","));
         let call_home = (channel == Channel::CallHome).then_some(true);
-        Self { name: Some(name), product, version, customer, case, install_id, module, call_home }
+        Self {
+            name: Some(name),
+            product,
+            version,
+            customer,
+            case,
+            install_id,
+            module,
+            call_home,
+            hang,
+        }
     }
 
     /// How the file counts as having arrived.
@@ -42,11 +55,11 @@ impl UploadParams {
 
     /// Fails if `module` is malformed.
     pub fn into_fields(self) -> Result<Fields, BadModuleBase> {
-        let Self { name, product, version, customer, case, install_id, module, .. } = self;
+        let Self { name, product, version, customer, case, install_id, module, hang, .. } = self;
         let modules = module.iter().flat_map(|list| list.split([',', '\n']));
         let modules = modules.filter(|text| !text.trim().is_empty()).map(str::parse);
         let modules = modules.collect::<Result<_, _>>()?;
-        let named = Fields::named(name.unwrap_or_default());
+        let named = Fields { hang: hang == Some(true), ..Fields::named(name.unwrap_or_default()) };
         Ok(Fields { product, version, customer, case, install_id, modules, ..named })
     }
 }
@@ -98,6 +111,9 @@ pub struct UploadView {
     /// Who changed its labels, oldest first.
     #[serde(default)]
     pub history: Vec<CorrectionView>,
+    /// It has the threads of a live process with no sign of trouble, which are no crash.
+    #[serde(default)]
+    pub has_threads: bool,
 }
 
 impl UploadView {

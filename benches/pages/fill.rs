@@ -45,6 +45,7 @@ pub async fn fill(data: PathBuf, crashes: usize, buckets: usize) -> Result<()> {
             }
             rows.push(CrashRow {
                 built_as: Default::default(),
+                kind: Some(crash::Kind::Crash),
                 signature_key: ids[bug].clone(),
                 bucket_id: ids[bug].clone(),
                 case_id: (serial % 50 == 0).then(|| format!("CASE-{serial}")),

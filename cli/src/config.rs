@@ -57,6 +57,8 @@ pub struct Config {
     pub metrics: crate::server_settings::MetricsSettings,
     #[cfg(feature = "server")]
     pub notify: web::NotifySettings,
+    #[cfg(feature = "server")]
+    pub repositories: web::Repositories,
 }
 
 impl Config {

@@ -70,11 +70,15 @@ impl Listing {
             ("status", status.map(|status| status.as_str().to_owned())),
             ("bucket_id", bucket.clone()),
         ];
-        if of_crash.iter().any(|(_, wanted)| wanted.is_some()) {
+        if of_crash.iter().any(|(_, wanted)| wanted.is_some()) || self.filter.kind.is_some() {
             query = query.push(
                 " AND EXISTS (SELECT 1 FROM reports JOIN crashes ON crashes.id = crash_id
                  JOIN buckets ON buckets.id = bucket_id WHERE reports.upload_id = uploads.id",
             );
+            if let Some(kinds) = &self.filter.kind {
+                let names = kinds.0.iter().map(|kind| kind.map_or("", crash::Kind::as_str));
+                query = query.push(" AND COALESCE(kind, '') IN ").list(names);
+            }
             query = equal(query, of_crash).push(")");
         }
         let Some(text) = q else { return query };

@@ -3,12 +3,12 @@
 use std::collections::{BTreeMap, HashSet};
 
 use anyhow::Result;
-use crash::{BlobHash, Channel, Fields, Lane, Upload, UploadEvent, UploadId, UploadState};
+use crash::{BlobHash, Channel, Crash, Fields, Lane, Upload, UploadEvent, UploadId, UploadState};
 use jiff::Timestamp;
 use store::{Blob, Db, FromRow, Row, Selected, Target, Tx, Value, row, select, selected, sql};
 
 use crate::corrections::Correction;
-use crate::{Records, counters, label_key};
+use crate::{Records, counters, document, label_key};
 
 /// An upload, and how far the pipeline has got with it.
 #[derive(Clone, Debug)]
@@ -150,7 +150,34 @@ impl Scan {
     }
 }
 
+/// The threads that it has of a live process with no sign of trouble.
+pub async fn snapshot(db: &Db, id: &UploadId) -> Result<Option<Crash>> {
+    let query = sql("SELECT snapshot FROM uploads WHERE id = ? AND snapshot IS NOT NULL").bind(id);
+    query.optional::<Vec<u8>>(db).await?.as_deref().map(document::decode).transpose()
+}
+
+/// Those of the uploads that have a [`snapshot`].
+pub async fn with_snapshot(db: &Db, ids: Vec<&UploadId>) -> Result<HashSet<UploadId>> {
+    let query = sql("SELECT id FROM uploads WHERE id IN {keys} AND snapshot IS NOT NULL");
+    Ok(query.all_in(Value::all(ids), db).await?.into_iter().collect())
+}
+
 impl Records {
+    /// Has the upload read again as that of a process which hung.
+    pub async fn declare_hang(&self, id: &UploadId) -> Result<()> {
+        let mut tx = self.db().begin().await?;
+        let Some(mut record) = advance(&mut tx, "1 = 1", [id]).await?.pop() else { return Ok(()) };
+        record.upload.fields.hang = true;
+        let update = sql("UPDATE uploads SET fields = ? WHERE id = ?");
+        update
+            .bind(serde_json::to_string(&record.upload.fields)?)
+            .bind(id)
+            .execute(&mut tx)
+            .await?;
+        self.queue(&mut tx, vec![(Lane::of(&record.upload), record.event())]).await?;
+        tx.commit().await
+    }
+
     /// Records uploads and queues them, in a transaction that holds their files: see
     /// [`Records::begin_with`]. Gives those that were not known. Sending a failed one again is a
     /// request to try it again.
@@ -270,7 +297,8 @@ selected!(Finished, "uploads": id, state, revision, received_at);
 pub async fn finish(tx: &mut Tx, events: &[UploadEvent]) -> Result<Vec<Finished>> {
     let finish = format!(
         "UPDATE uploads SET state = CASE
-             WHEN error IS NULL OR EXISTS (SELECT 1 FROM reports WHERE upload_id = uploads.id)
+             WHEN error IS NULL OR snapshot IS NOT NULL
+               OR EXISTS (SELECT 1 FROM reports WHERE upload_id = uploads.id)
              THEN 'done' ELSE 'failed' END
          FROM (VALUES {{rows}}) AS event
          WHERE id = event.column1 AND revision = event.column2 AND analyzed = revision

@@ -72,6 +72,7 @@ const GUARDED: &[(&[&str], &str)] = &[
     (EDITORS, "GET /api/v1/uploads/{id}/original"),
     (EDITORS, "GET /api/v1/uploads/{id}/attachments/{number}"),
     (EDITORS, "POST /api/v1/uploads/{id}/retry"),
+    (EDITORS, "POST /api/v1/uploads/{id}/hang"),
     (EDITORS, "PATCH /api/v1/uploads/{id}"),
     (EDITORS, "DELETE /api/v1/uploads/{id}"),
     (EDITORS, "POST /api/v1/customers/rename"),

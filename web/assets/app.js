@@ -158,6 +158,12 @@ on("click", "[data-retry]", HTMLElement, async (button) => {
   toast("Processed again");
 });
 
+on("click", "[data-hang]", HTMLElement, async (button) => {
+  await api("POST", `/api/v1/uploads/${button.dataset.hang}/hang`);
+  await finished(String(button.dataset.hang));
+  await refresh(button);
+});
+
 on("click", "[data-part]", HTMLElement, async (button) => {
   if (!confirm("Count this report as a crash of its own? It will not be joined again.")) return;
   const { rest } = await api("POST", String(button.dataset.part));

@@ -12,6 +12,7 @@ mod multipart;
 mod notify;
 mod pages;
 mod probes;
+mod repositories;
 mod responses;
 mod routes;
 mod server;
@@ -29,6 +30,7 @@ use ingest::{Intake, Parts};
 pub use notify::NotifySettings;
 use records::Records;
 use records::tally::Tally;
+pub use repositories::Repositories;
 pub use server::{HttpSettings, serve};
 use store::Db;
 pub use submit::SubmitSettings;
@@ -50,6 +52,7 @@ pub struct App {
     pub buckets: Buckets,
     pub http: HttpSettings,
     pub submit: SubmitSettings,
+    pub repositories: Arc<Repositories>,
     pub tally: Tally,
     /// Without the web role a process answers only the probes.
     pub serves_web: bool,

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use axum::http::StatusCode;
-use crash::{BlobHash, BucketId, CrashId, UploadId};
+use crash::{BlobHash, BucketId, Crash, CrashId, UploadId};
 use records::buckets::Bucket;
 use records::crashes::CrashRow;
 use records::deletions::{self, Deletion};
@@ -12,6 +12,7 @@ use records::uploads::{self, UploadRecord};
 use store::BlobMissing;
 
 use crate::App;
+use crate::access::{Caller, Role};
 use crate::error::{ApiError, ApiResult};
 
 const MOST_SIMILAR: usize = 5;
@@ -26,6 +27,15 @@ pub async fn crash(app: &App, id: &CrashId) -> ApiResult<CrashRow> {
     records::crashes::get(app.db(), id)
         .await?
         .ok_or_else(|| ApiError::not_found(format!("there is no crash {id}")))
+}
+
+/// A crash's details, as far as the caller may see them. `None` if they are only in the archive.
+pub async fn details(app: &App, row: &CrashRow, caller: Option<&Caller>) -> Result<Option<Crash>> {
+    let Some(mut crash) = records::analyses::whole(app.db(), row).await? else { return Ok(None) };
+    if !caller.is_some_and(|it| it.role.includes(Role::Triage)) {
+        crash.withhold_memory();
+    }
+    Ok(Some(crash))
 }
 
 pub async fn upload(app: &App, id: &UploadId) -> ApiResult<UploadRecord> {

@@ -106,6 +106,7 @@ async fn run(config: Config, prepare: impl AsyncFnOnce(&App) -> Result<()>) -> R
         buckets: Buckets::new(records.clone()),
         http: config.http,
         submit: config.submit,
+        repositories: config.repositories.clone().into(),
         tally: Tally::new(records.db().clone()),
         serves_web: has(Role::Web),
         runs_stages: has(Role::Symbolicate) || has(Role::Bucket) || has(Role::Archive),

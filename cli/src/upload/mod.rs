@@ -41,6 +41,9 @@ pub struct UploadArgs {
     /// Where a module was loaded, for a list of bare addresses
     #[arg(long, value_name = "NAME@0xBASE")]
     module: Vec<ModuleBase>,
+    /// The process hung: count a dump of its threads even if it shows no deadlock
+    #[arg(long)]
+    hang: bool,
     /// Return once the files are stored, without their verdicts
     #[arg(long)]
     no_wait: bool,
@@ -59,7 +62,8 @@ struct Input {
 
 pub fn run(args: UploadArgs, config: &Config) -> Result<ExitCode> {
     let client = args.remote.client(config)?;
-    let fields = Fields { case: args.case, modules: args.module, ..args.origin.into() };
+    let fields =
+        Fields { case: args.case, modules: args.module, hang: args.hang, ..args.origin.into() };
     let mut has_failed = false;
     let mut fail = |file: &str, error: Error| {
         eprintln!("{}", printable(&format!("{file}: {error:#}")));

@@ -147,6 +147,7 @@ fn details(
     let tickets = bucket.ticket.iter().chain(bucket.merged.iter().flat_map(|it| &it.ticket));
     let tickets = tickets.filter(|_| is_known).map(|it| ("ticket", it.clone()));
     let details = [
+        ("cause", crash.diagnosis.as_ref().map(|it| it.summary.clone()).unwrap_or_default()),
         ("reason", crash.reason.clone().unwrap_or_default()),
         ("signature", bucket.signature.clone()),
         ("component", bucket.component.clone()),
@@ -170,6 +171,12 @@ fn print_remarks(out: &mut impl Write, client: &Client, file: &AnalysedFile) -> 
     }
     let page = client.url(&format!("/uploads/{}", file.id));
     match (file.upload.crashes.len(), file.crashes.len()) {
+        (0, _) if file.upload.has_threads => {
+            writeln!(
+                out,
+                "{path}: threads with no sign of trouble, at {page}; if it hung, add --hang"
+            )
+        }
         (0, _) => writeln!(out, "{path}: no crash found"),
         (all, shown) if all > shown => writeln!(out, "{path}: {} more at {page}", all - shown),
         _ => Ok(()),

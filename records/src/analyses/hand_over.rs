@@ -97,6 +97,10 @@ pub(super) async fn change_hands(
     if let Some(to) = fields(to) {
         details.take_over(crash, fields(from), to);
     }
+    // These tell of the other's file.
+    if both.iter().any(|it| it.upload.blob != both[0].upload.blob) || fields(from).is_none() {
+        (crash.log_line, crash.log_before) = (None, Vec::new());
+    }
     // Reports from before migration 8 do not know their place in a bundle.
     if from == to {
         crash.source = source;

@@ -9,7 +9,7 @@ use crash::identity::Evidence;
 use crash::{Crash, CrashId, Upload, UploadEvent, UploadId};
 use jiff::Timestamp;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
-use store::{Tx, row};
+use store::{Tx, Value, row, sql};
 
 use super::{Choice, Head};
 use crate::identity::{self, Keys};
@@ -45,6 +45,8 @@ pub struct Outcome {
     pub upload: Upload,
     pub revision: i64,
     pub readings: Vec<Reading>,
+    /// The document of a live process that shows no trouble.
+    pub snapshot: Option<Vec<u8>>,
     /// What could not be read, naming the file.
     pub error: Option<String>,
 }
@@ -75,6 +77,8 @@ impl Records {
             tx.lock_shared(locks::REPORTS).await?;
         }
         let saved = mark_analysed(tx, &outcomes).await?;
+        save_snapshots(tx, outcomes.iter().filter(|it| saved.contains(&it.upload.id)).collect())
+            .await?;
         outcomes.retain(|it| saved.contains(&it.upload.id) && !it.readings.is_empty());
 
         let reworked =
@@ -108,6 +112,16 @@ async fn mark_analysed(tx: &mut Tx, outcomes: &[Outcome]) -> Result<HashSet<Uplo
         row![&upload.id, *revision, received_at, error.as_ref()]
     });
     Ok(tx.query_rows(mark, rows.collect()).await?.into_iter().collect())
+}
+
+async fn save_snapshots(tx: &mut Tx, outcomes: Vec<&Outcome>) -> Result<()> {
+    let reworked = outcomes.iter().filter(|it| it.revision > 1).map(|it| &it.upload.id);
+    let clear =
+        sql("UPDATE uploads SET snapshot = NULL WHERE id IN {keys} AND snapshot IS NOT NULL");
+    clear.execute_in(Value::all(reworked), tx).await?;
+    let rows = outcomes.iter().filter_map(|it| Some(row![&it.upload.id, it.snapshot.clone()?]));
+    let update = "UPDATE uploads SET snapshot = new.column2 FROM (VALUES {rows}) AS new WHERE id = new.column1";
+    tx.execute_rows(update, rows.collect()).await
 }
 
 /// Puts each report in the crash that it, or the same reading in another upload, was in before.

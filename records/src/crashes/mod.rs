@@ -5,7 +5,7 @@ mod update;
 use std::collections::{BTreeMap, HashMap, HashSet};
 
 use anyhow::Result;
-use crash::{BucketId, Crash, CrashId, Release, UploadId};
+use crash::{BucketId, Crash, CrashId, Kind, Release, UploadId};
 use jiff::Timestamp;
 use store::{Db, Stored, Target, Tx, Value, row, select, selected, sql, stored};
 pub(crate) use update::lock_for_removal;
@@ -28,6 +28,7 @@ pub struct Facts {
     pub reason: Option<String>,
     pub message: Option<String>,
     pub built_as: Option<Release>,
+    pub kind: Option<Kind>,
 }
 
 impl Facts {
@@ -42,6 +43,7 @@ impl Facts {
             os: crash.os.map(|os| os.as_str().to_owned()).unwrap_or_default(),
             reason: crash.reason.as_deref().map(labels::cut),
             message: None,
+            kind: None,
             built_as: crash.built_as.as_ref().map(|built| {
                 let [product, version] =
                     [&built.product, &built.version].map(|it| it.as_deref().map(labels::cut));
@@ -51,10 +53,10 @@ impl Facts {
         .with_words_of(crash)
     }
 
-    /// Takes the two that a crash can borrow from its lesser reports.
+    /// Takes the three that a crash can borrow from its lesser reports.
     fn with_words_of(self, crash: &Crash) -> Self {
         let message = crash.message.as_ref().map(|it| it.chars().take(MESSAGE_CHARS).collect());
-        Self { crashed_at: crash.crashed_at, message, ..self }
+        Self { crashed_at: crash.crashed_at, kind: crash.kind, message, ..self }
     }
 }
 
@@ -82,11 +84,12 @@ pub struct CrashRow {
     pub sent_as: SentAs,
     /// What its build says. The labels above follow it.
     pub built_as: Sparse<Option<Release>>,
+    pub kind: Option<Kind>,
 }
 
 stored!(CrashRow, "crashes":
     id, upload_id, revision, signature_key, bucket_id, occurred_at, received_at, product, version,
-    os, customer, case_id, reason, message, sent_as, built_as,
+    os, customer, case_id, reason, message, sent_as, built_as, kind,
 );
 
 /// The labels of each of a crash's uploads, if they are not all the same.
@@ -116,8 +119,19 @@ impl CrashRow {
     pub fn facts(&self) -> Facts {
         let Self { id, revision, signature_key, bucket_id, os, reason, message, .. } = self.clone();
         let crashed_at = Some(self.occurred_at).filter(|at| *at != self.received_at);
-        let built_as = self.built_as.0.clone();
-        Facts { id, revision, signature_key, bucket_id, crashed_at, os, reason, message, built_as }
+        let (built_as, kind) = (self.built_as.0.clone(), self.kind);
+        Facts {
+            id,
+            revision,
+            signature_key,
+            bucket_id,
+            crashed_at,
+            os,
+            reason,
+            message,
+            built_as,
+            kind,
+        }
     }
 
     pub fn release(&self) -> Release {

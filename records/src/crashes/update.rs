@@ -144,8 +144,18 @@ fn derive(facts: Facts, senders: &[Sender]) -> Option<CrashRow> {
         sent_as.extend(all.iter().map(|(_, it)| it).filter(|it| seen.insert(*it)).cloned());
         sent_as.iter().for_each(|other| labels.fill_from(other));
     }
-    let Facts { id, revision, signature_key, bucket_id, crashed_at, os, reason, message, built_as } =
-        facts;
+    let Facts {
+        id,
+        revision,
+        signature_key,
+        bucket_id,
+        crashed_at,
+        os,
+        reason,
+        message,
+        built_as,
+        kind,
+    } = facts;
     let crashed_at = crashed_at.filter(|at| is_possible_time(*at, first.received_at));
     let crashed_at =
         crashed_at.and_then(|at| Timestamp::from_millisecond(at.as_millisecond()).ok());
@@ -166,6 +176,7 @@ fn derive(facts: Facts, senders: &[Sender]) -> Option<CrashRow> {
         message,
         sent_as: Sparse(sent_as),
         built_as: Sparse(built_as),
+        kind,
     };
     row.show_with(labels);
     Some(row)

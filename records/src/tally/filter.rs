@@ -19,6 +19,7 @@ pub struct Test {
     /// `None` for a value that no crash has.
     labels: Vec<(Dimension, Option<u32>)>,
     hits: Option<Hits>,
+    kinds: Option<api::Kinds>,
     /// Whether it asks for some buckets, and not only for labels.
     pub(super) picks_buckets: bool,
 }
@@ -32,6 +33,7 @@ impl Test {
                 .filter_map(|it| Some((it, entries.values(it).find(label(filter, it)?))))
                 .collect(),
             hits: filter.q.as_ref().map(|text| Hits::new(entries, text, by_message)),
+            kinds: filter.kind.clone(),
             picks_buckets: filter.status.is_some()
                 || [&filter.bucket, &filter.component, &filter.q].iter().any(|it| it.is_some()),
         }
@@ -51,6 +53,7 @@ impl Test {
     pub(super) fn passes(&self, crash: &Entry, labels: &LabelSet) -> bool {
         self.buckets[crash.bucket as usize]
             && self.has_labels(labels)
+            && self.kinds.as_ref().is_none_or(|kinds| kinds.0.contains(&crash.kind))
             && self.hits.as_ref().is_none_or(|hits| hits.include(crash, labels))
     }
 }

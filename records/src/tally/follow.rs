@@ -36,10 +36,11 @@ struct Source {
     case_id: Option<String>,
     message: Option<String>,
     sent_as: SentAs,
+    kind: Option<crash::Kind>,
 }
 
 selected!(Source, "crashes":
-    number, bucket_id, occurred_at, product, version, os, customer, case_id, message, sent_as,
+    number, bucket_id, occurred_at, product, version, os, customer, case_id, message, sent_as, kind,
 );
 
 impl Entries {
@@ -147,6 +148,7 @@ impl Entries {
             at: (row.occurred_at / 1000).clamp(0, u32::MAX.into()) as u32,
             bucket: place as u32,
             labels,
+            kind: row.kind,
             is_sent_differently: !sets.is_empty(),
             message: row.message.and_then(|it| self.buckets[place].words.add_message(it)),
         };

@@ -68,6 +68,7 @@ struct Entry {
     /// Those that it is shown with.
     labels: LabelSet,
     is_sent_differently: bool,
+    kind: Option<crash::Kind>,
     /// Its message's place among its bucket's words, if there was room for it.
     message: Option<u8>,
 }

@@ -155,6 +155,10 @@ impl<'a> Selection<'a> {
         self.crashes.len()
     }
 
+    pub fn count_of(&self, kind: crash::Kind) -> usize {
+        self.crashes.iter().filter(|crash| crash.kind == Some(kind)).count()
+    }
+
     /// Whether there is no crash at all, whatever the filter.
     pub fn server_is_empty(&self) -> bool {
         self.entries.crashes.is_empty()

@@ -16,6 +16,7 @@ const MIGRATIONS: &[(i64, &str, &str)] = &[
     (9, "corrections", include_str!("../../migrations/0009_corrections.sql")),
     (10, "identity", include_str!("../../migrations/0010_identity.sql")),
     (11, "releases", include_str!("../../migrations/0011_releases.sql")),
+    (12, "kinds", include_str!("../../migrations/0012_kinds.sql")),
 ];
 
 pub fn migrator() -> Migrator {

@@ -2,7 +2,7 @@
 
 use anyhow::{Context, Result, bail};
 use crash::{
-    BlobHash, BucketId, BucketStatus, Channel, CrashId, JobState, Role, UploadId, UploadState,
+    BlobHash, BucketId, BucketStatus, Channel, CrashId, JobState, Kind, Role, UploadId, UploadState,
 };
 use jiff::Timestamp;
 use serde::de::DeserializeOwned;
@@ -65,6 +65,7 @@ into_value! {
     u64 => Integer, |number| i64::try_from(number).unwrap_or(i64::MAX);
     usize => Integer, |number| i64::try_from(number).unwrap_or(i64::MAX);
     Timestamp => Integer, |time| time.as_millisecond();
+    Kind => Text, |kind| kind.as_str().to_owned();
     f64 => Real, f64::from;
     Vec<u8> => Bytes, Vec::from;
     &[u8] => Bytes, Vec::from;
@@ -133,6 +134,12 @@ macro_rules! stored_by_name {
 }
 
 stored_by_name!(BucketStatus, Channel, JobState, Role, UploadState);
+
+impl FromValue for Kind {
+    fn from_value(value: Value) -> Result<Self> {
+        Ok(String::from_value(value)?.parse()?)
+    }
+}
 
 impl<T: FromValue> FromValue for Option<T> {
     fn from_value(value: Value) -> Result<Self> {

@@ -138,18 +138,19 @@ impl Symbols {
 
 fn outcome_of(record: &UploadRecord, result: Result<Analysed, Fault>, time: Duration) -> Outcome {
     let upload = &record.upload;
-    let Analysed { readings, error } = result.unwrap_or_else(|fault| Analysed {
+    let Analysed { readings, snapshot, error } = result.unwrap_or_else(|fault| Analysed {
         readings: Vec::new(),
+        snapshot: None,
         error: Some(format!("{}: {fault}", upload.fields.name)),
     });
     let crashes = readings.len();
-    let outcome = if crashes == 0 { "failure" } else { "success" };
+    let outcome = if crashes == 0 && snapshot.is_none() { "failure" } else { "success" };
     histogram!("upload_analysis_seconds", "outcome" => outcome).record(time);
     upload_span!("symbolicate", upload.id).in_scope(|| match &error {
         Some(error) => tracing::info!(crashes, error, "not all could be read"),
         None => tracing::debug!(crashes, "analysed"),
     });
-    Outcome { upload: upload.clone(), revision: record.revision, readings, error }
+    Outcome { upload: upload.clone(), revision: record.revision, readings, snapshot, error }
 }
 
 /// Divides uploads so that every worker gets some, and a large one goes alone.

@@ -12,6 +12,7 @@ use crash::{Crash, CrashId};
 use records::buckets::Bucket;
 use records::crashes::CrashRow;
 
+use crate::access::Caller;
 use crate::error::{ApiError, ApiResult};
 use crate::{App, lookup};
 
@@ -28,6 +29,7 @@ fn summary(row: CrashRow) -> CrashSummary {
         os: known(row.os),
         customer: known(row.customer),
         case: row.case_id,
+        kind: row.kind,
         reason: row.reason,
         message: row.message,
     }
@@ -57,10 +59,11 @@ pub async fn list(
 )]
 pub async fn get(
     State(app): State<App>,
+    caller: Caller,
     Path(id): Path<CrashId>,
     Query(Sender { upload }): Query<Sender>,
 ) -> ApiResult<Json<CrashView>> {
-    let (mut row, crash) = whole(&app, &id).await?;
+    let (mut row, crash) = whole(&app, &id, Some(&caller)).await?;
     let audience = match upload {
         Some(upload) => {
             let labels = lookup::upload(&app, &upload).await?.labels();
@@ -85,7 +88,7 @@ pub async fn explanation(
     State(app): State<App>,
     Path(id): Path<CrashId>,
 ) -> ApiResult<Json<ExplanationView>> {
-    let (row, crash) = whole(&app, &id).await?;
+    let (row, crash) = whole(&app, &id, None).await?;
     let (bucket::Explanation { frames, notes, component }, link) =
         app.buckets.explain(&row, &crash).await?;
     let frames = frames.into_iter().map(|frame| match frame {
@@ -97,9 +100,9 @@ pub async fn explanation(
     Ok(Json(ExplanationView { explanation, link }))
 }
 
-async fn whole(app: &App, id: &CrashId) -> ApiResult<(CrashRow, Crash)> {
+async fn whole(app: &App, id: &CrashId, caller: Option<&Caller>) -> ApiResult<(CrashRow, Crash)> {
     let row = lookup::crash(app, id).await?;
     let gone = || ApiError::new(StatusCode::GONE, "this crash's details are only in the archive");
-    let crash = records::analyses::whole(app.db(), &row).await?.ok_or_else(gone)?;
+    let crash = lookup::details(app, &row, caller).await?.ok_or_else(gone)?;
     Ok((row, crash))
 }

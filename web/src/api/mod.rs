@@ -37,6 +37,7 @@ pub fn routes() -> Routes {
         .api(Triage, routes!(originals::original))
         .api(Triage, routes!(originals::attachment))
         .api(Triage, routes!(originals::retry))
+        .api(Triage, routes!(originals::declare_hang))
         .api(Read, routes!(pipeline::stages))
         .api(Read, routes!(pipeline::failures))
         .api(Read, routes!(counts::components))

@@ -72,6 +72,19 @@ pub async fn retry(State(app): State<App>, Path(id): Path<UploadId>) -> ApiResul
     Ok(StatusCode::ACCEPTED)
 }
 
+/// Say that the process hung, so that the upload's dump of its threads counts as a crash.
+#[utoipa::path(
+    post, path = "/api/v1/uploads/{id}/hang", params(("id" = String, Path)),
+    responses((status = ACCEPTED)),
+)]
+pub async fn declare_hang(
+    State(app): State<App>,
+    Path(id): Path<UploadId>,
+) -> ApiResult<StatusCode> {
+    app.records.declare_hang(&lookup::upload(&app, &id).await?.upload.id).await?;
+    Ok(StatusCode::ACCEPTED)
+}
+
 async fn download(app: &App, blob: &BlobHash, name: &str) -> ApiResult<Response> {
     let file = File::open(lookup::original(app, blob).await?).await;
     Ok(send(file.map_err(anyhow::Error::from)?, name).await?)

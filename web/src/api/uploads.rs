@@ -46,7 +46,8 @@ pub async fn create(
 )]
 pub async fn get(State(app): State<App>, Path(id): Path<UploadId>) -> ApiResult<Json<UploadView>> {
     let record = lookup::upload(&app, &id).await?;
-    Ok(Json(view(record, reports::crashes_in(app.db(), &id).await?)))
+    let has_threads = !uploads::with_snapshot(app.db(), vec![&id]).await?.is_empty();
+    Ok(Json(view(record, reports::crashes_in(app.db(), &id).await?, has_threads)))
 }
 
 /// Uploads, the latest first. Days are those of receipt, and `q` is part of a name, customer or case.
@@ -63,16 +64,21 @@ pub async fn list(
     let listing = Listing { filter, state, nameless: false };
     let (records, total) = listing.page(app.db(), paging.range()).await?;
     let ids = Vec::from_iter(records.iter().map(|record| &record.upload.id));
+    let with_threads = uploads::with_snapshot(app.db(), ids.clone()).await?;
     let mut reports = reports::of_uploads(app.db(), ids).await?;
     let views = records.into_iter().map(|record| {
         let own = reports.remove(&record.upload.id).into_iter().flatten();
-        let mut seen = HashSet::new();
-        view(record, own.map(|it| it.crash_id).filter(|id| seen.insert(id.clone())).collect())
+        let (mut seen, has_threads) = (HashSet::new(), with_threads.contains(&record.upload.id));
+        view(
+            record,
+            own.map(|it| it.crash_id).filter(|id| seen.insert(id.clone())).collect(),
+            has_threads,
+        )
     });
     Ok(Json(paging.page(views, total)))
 }
 
-fn view(record: UploadRecord, crashes: Vec<CrashId>) -> UploadView {
+fn view(record: UploadRecord, crashes: Vec<CrashId>, has_threads: bool) -> UploadView {
     let UploadRecord { upload, state, error, history, .. } = record;
     let Fields { name, customer, case, product, version, .. } = upload.fields;
     let history = history.into_iter().map(|Correction { at, actor, before, after }| {
@@ -91,6 +97,7 @@ fn view(record: UploadRecord, crashes: Vec<CrashId>) -> UploadView {
         size: upload.size,
         received_at: Some(upload.received_at),
         history: history.collect(),
+        has_threads,
     }
 }
 

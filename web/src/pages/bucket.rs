@@ -85,7 +85,7 @@ pub async fn show(
     let absorbed = records::buckets::absorbed_by(app.db(), &id).await?;
     let events = history::of_bucket(app.db(), &id).await?;
     render(BucketPage {
-        sample: sample(&app, &crashes).await?,
+        sample: sample(&app, &crashes, &visit).await?,
         similar: similar(&app, &bucket).await?,
         fix_form: FixForm::new(&bucket.fixes.0, &products),
         absorbed,
@@ -98,11 +98,11 @@ pub async fn show(
 }
 
 /// The latest crash that still has its details, with the bucket's own signature if possible.
-async fn sample(app: &App, crashes: &[CrashRow]) -> Result<Option<Analysis>> {
+async fn sample(app: &App, crashes: &[CrashRow], visit: &Visit) -> Result<Option<Analysis>> {
     let mut crashes: Vec<_> = crashes.iter().collect();
     crashes.sort_by_key(|row| row.signature_key != row.bucket_id);
     for row in crashes {
-        if let Some(analysis) = Analysis::load(app, row).await? {
+        if let Some(analysis) = Analysis::load(app, row, visit).await? {
             return Ok(Some(analysis));
         }
     }

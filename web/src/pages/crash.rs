@@ -26,11 +26,15 @@ pub struct Analysis {
 
 impl Analysis {
     /// `None` if the details are only in the archive.
-    pub async fn load(app: &App, row: &CrashRow) -> Result<Option<Self>> {
-        let Some(crash) = records::analyses::whole(app.db(), row).await? else { return Ok(None) };
+    pub(super) async fn load(app: &App, row: &CrashRow, visit: &Visit) -> Result<Option<Self>> {
+        let Some(crash) = lookup::details(app, row, visit.person.as_ref()).await? else {
+            return Ok(None);
+        };
         let (explanation, link) = app.buckets.explain(row, &crash).await?;
         let reasons = [link.reason, explanation.component].into_iter().chain(explanation.notes);
-        let stack = Stack::new(&crash.frames, &explanation.frames);
+        let stack = Stack::with_links(&crash.frames, &explanation.frames, |frame| {
+            app.repositories.link(&crash, frame)
+        });
         Ok(Some(Self { crash, stack, reasons: reasons.collect() }))
     }
 
@@ -52,6 +56,16 @@ impl Analysis {
             Borrowed::JavaFrames => "the Java frames",
         });
         Vec::from_iter(parts).join(", ")
+    }
+
+    /// With `r8` before `r10`.
+    fn registers(&self) -> Vec<(&String, &crash::Address)> {
+        let mut registers = Vec::from_iter(&self.crash.registers);
+        registers.sort_by_key(|(name, _)| {
+            let letters = name.trim_end_matches(|c: char| c.is_ascii_digit());
+            (letters.len() < name.len(), letters, name.len())
+        });
+        registers
     }
 
     fn causes(&self) -> Vec<(String, Stack)> {
@@ -110,7 +124,7 @@ impl CrashPage {
 
 pub async fn show(State(app): State<App>, visit: Visit, Path(id): Path<CrashId>) -> Page {
     let row = lookup::crash(&app, &id).await?;
-    let analysis = Analysis::load(&app, &row).await?;
+    let analysis = Analysis::load(&app, &row, &visit).await?;
     let (audience, crash) = (Audience::of_crash(app.db(), &row).await?, analysis.as_ref());
     let verdict = Verdict::load(&app, (&row, crash.map(|it| &it.crash)), &audience, "").await?;
     let upload = uploads::get(app.db(), &row.upload_id).await?;

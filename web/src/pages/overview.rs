@@ -1,18 +1,17 @@
 //! The front page: what crashes most, and what has changed.
 
+use api::Kinds;
 use api::buckets::Order;
 use askama::Template;
 use axum::extract::{Query, State};
+use crash::Kind;
 
-use super::parts::{Bars, Columns, Filters};
+use super::parts::{Columns, Filters, Ranking};
 use super::text::{Moment, Quantity, Wording};
 use super::{Page, Visit, render};
 use crate::App;
-use records::tally::{Component, Counted, Dimension, Filter, Highlight, Selection, Sort};
+use records::tally::{Counted, Dimension, Filter, Highlight, Selection, Sort};
 
-const COMPONENTS: usize = 12;
-const SEGMENTS: usize = 8;
-const BUCKETS: usize = 15;
 const HIGHLIGHTED: usize = 4;
 
 #[derive(Template)]
@@ -25,12 +24,9 @@ struct Overview<'a> {
     buckets: usize,
     components: usize,
     customers: usize,
-    by_customers: bool,
+    rankings: Vec<Ranking>,
     /// The buckets that hit most customers.
     widest: Vec<Counted>,
-    bars: Bars,
-    /// How many bars the chart leaves out.
-    unshown: usize,
     timeline: Columns,
     panels: [Panel; 3],
 }
@@ -48,59 +44,55 @@ struct Welcome<'a> {
     visit: &'a Visit,
 }
 
-/// `?all=true` shows every component.
 pub async fn show(
     State(app): State<App>,
     visit: Visit,
     Query(Order { sort, .. }): Query<Order>,
     Query(filter): Query<Filter>,
 ) -> Page {
+    let sort = if sort == Sort::Customers { sort } else { Sort::Count };
+    let mut rankings = Vec::new();
+    // Handled exceptions can be countless, so they follow in a chart of their own.
+    let is_mixed = filter.kind.is_none()
+        && app
+            .tally
+            .select(&filter, |it| (1..it.count()).contains(&it.count_of(Kind::Handled)))
+            .await?;
+    let parts = [
+        ("chart", "Crashes", Kinds::serious()),
+        ("handled", "Handled exceptions", Kinds(vec![Some(Kind::Handled)])),
+    ];
+    for (id, subject, kinds) in parts.into_iter().filter(|_| is_mixed) {
+        let links = visit.here.with("kind", &kinds);
+        let part = Filter { kind: Some(kinds), ..filter.clone() };
+        let rank = |it: &Selection| Ranking::new(id, subject, it, sort, &visit.here, links);
+        rankings.push(app.tally.select(&part, rank).await?);
+    }
     let page = |selection: &Selection| match selection.server_is_empty() {
         true => render(Welcome { visit: &visit }),
-        false => render(Overview::new(&visit, &filter, sort == Sort::Customers, selection)),
+        false => render(Overview::new(&visit, &filter, sort, rankings, selection)),
     };
     app.tally.select(&filter, page).await?
 }
 
 impl<'a> Overview<'a> {
+    /// Without `rankings`, one chart has all crashes.
     fn new(
         visit: &'a Visit,
         filter: &'a Filter,
-        by_customers: bool,
+        sort: Sort,
+        mut rankings: Vec<Ranking>,
         selection: &Selection,
     ) -> Self {
-        let most = if visit.here.get("all").is_empty() { COMPONENTS } else { usize::MAX };
-        let sort = if by_customers { Sort::Customers } else { Sort::Count };
-        let (largest_components, components) = selection.components(sort, most, SEGMENTS);
-        let (largest_buckets, buckets) = selection.buckets(None, sort, 0..BUCKETS);
-        let unshown = match filter.component {
-            Some(_) => buckets - largest_buckets.len(),
-            None => components - largest_components.len(),
-        };
-        let bars = match (&filter.component, by_customers) {
-            (Some(_), false) => Bars::of_buckets(&largest_buckets),
-            (None, false) => Bars::of_components(&largest_components, &visit.here),
-            (Some(_), true) => {
-                let row = |Counted { bucket, customers, .. }| {
-                    let link = format!("/buckets/{}", bucket.id);
-                    (bucket.signature, link, customers as usize, bucket.count)
-                };
-                Bars::of_customers(largest_buckets.into_iter().map(row).collect())
-            }
-            (None, true) => {
-                let row = |Component { name, customers, count, .. }| {
-                    let link = visit.here.with("component", &name).to_string();
-                    (name, link, customers, count)
-                };
-                Bars::of_customers(largest_components.into_iter().map(row).collect())
-            }
-        };
-        let (mut widest, _) = selection.buckets(None, Sort::Customers, 0..HIGHLIGHTED);
+        let here = &visit.here;
+        if rankings.is_empty() {
+            rankings.push(Ranking::new("chart", "Crashes", selection, sort, here, here.clone()));
+        }
+        let (mut widest, buckets) = selection.buckets(None, Sort::Customers, 0..HIGHLIGHTED);
         widest.retain(|it| it.customers > 1);
-        let new = if filter.version.is_some() {
-            "No earlier version had these"
-        } else {
-            "First seen in the last 7 days"
+        let new = match filter.version {
+            Some(_) => "No earlier version had these",
+            None => "First seen in the last 7 days",
         };
         let panels = [
             (Highlight::Regressed, "Crashed again after a fix"),
@@ -110,16 +102,14 @@ impl<'a> Overview<'a> {
         Self {
             visit,
             component: filter.component.as_deref(),
-            filters: Filters::new(selection, &visit.here),
+            filters: Filters::new(selection, here),
             crashes: selection.count(),
             buckets,
-            components,
+            components: selection.components(sort, 0, 0).1,
             customers: selection.breakdown(Dimension::Customer, 0).distinct,
-            by_customers,
+            rankings,
             widest,
-            bars,
-            unshown,
-            timeline: Columns::new(&selection.timeline(), &visit.here),
+            timeline: Columns::new(&selection.timeline(), here),
             panels: panels.map(|(highlight, meaning)| {
                 let (buckets, total) = selection.buckets(Some(highlight), sort, 0..HIGHLIGHTED);
                 Panel { highlight, meaning, buckets, total }

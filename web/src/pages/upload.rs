@@ -15,7 +15,7 @@ use records::listing::Listing;
 use records::uploads::UploadRecord;
 
 use super::crash::Analysis;
-use super::parts::{Suggestions, UploadList, Verdict, similar};
+use super::parts::{Stack, Suggestions, UploadList, Verdict, similar};
 use super::text::{Moment, Quantity, Wording};
 use super::{Address, Page, Visit, render};
 use crate::api::labels_view;
@@ -23,6 +23,7 @@ use crate::error::ApiResult;
 use crate::{App, lookup};
 
 const MOST_FINDINGS: usize = 25;
+const MOST_STACKS: usize = 200;
 const RECENT_UPLOADS: usize = 15;
 
 #[derive(Template)]
@@ -41,6 +42,8 @@ struct ResultPage {
     crashes: usize,
     buckets: usize,
     unshown: usize,
+    /// Of a live process with no sign of trouble: how many have each stack, and their names.
+    threads: Vec<(usize, String, Stack)>,
     findings: Vec<Finding>,
     /// Of an earlier sending of the same file.
     deletion: Option<Deletion>,
@@ -79,11 +82,28 @@ pub async fn result(State(app): State<App>, visit: Visit, Path(id): Path<UploadI
     groups.sort_by_key(|(_, count, position)| (Reverse(*count), *position));
     let (unshown, mut findings) = (groups.len().saturating_sub(MOST_FINDINGS), Vec::new());
     for (row, count, _) in groups.into_iter().take(MOST_FINDINGS) {
-        findings.push(Finding::load(&app, row, count, &audience, &id).await?);
+        findings.push(Finding::load(&app, row, count, &audience, &id, &visit).await?);
+    }
+    let mut threads = Vec::new();
+    if let Some(mut snapshot) = records::uploads::snapshot(app.db(), &id).await? {
+        snapshot.withhold_memory();
+        let groups = crash::fold_threads(&snapshot).into_iter().take(MOST_STACKS);
+        threads
+            .extend(groups.map(|it| (it.count, it.names.join(", "), Stack::new(&it.frames, &[]))));
     }
     let deletion = deletions::get(app.db(), &id).await?;
     let suggestions = Suggestions::load(app.db(), &visit).await?;
-    render(ResultPage { visit, record, crashes, buckets, unshown, findings, deletion, suggestions })
+    render(ResultPage {
+        visit,
+        record,
+        crashes,
+        buckets,
+        unshown,
+        threads,
+        findings,
+        deletion,
+        suggestions,
+    })
 }
 
 /// Follows the actor's name.
@@ -108,8 +128,9 @@ impl Finding {
         count: usize,
         audience: &Audience,
         upload: &UploadId,
+        visit: &Visit,
     ) -> ApiResult<Self> {
-        let analysis = Analysis::load(app, &row).await?;
+        let analysis = Analysis::load(app, &row, visit).await?;
         let crash = analysis.as_ref().map(|it| &it.crash);
         let verdict = Verdict::load(app, (&row, crash), audience, upload.as_str()).await?;
         let is_new = verdict.verdict.answer == crash::Answer::New;

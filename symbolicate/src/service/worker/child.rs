@@ -66,9 +66,9 @@ fn perform(task: Task, analyzer: &Analyzer, limits: &parse::Limits) -> Result<()
 }
 
 fn analyse(analyzer: &Analyzer, path: &Path, upload: &Upload) -> Result<Analysed, Error> {
-    let Reports { mut reports, problems, .. } =
+    let Reports { mut reports, problems, mut snapshots } =
         analyzer.reports(path, &upload.fields, Some(&upload.blob))?;
-    if reports.is_empty() {
+    if reports.is_empty() && snapshots.is_empty() {
         return Err(Error::NoCrash("no crash found".to_owned()));
     }
     // A bundle can hold the same dump twice.
@@ -83,9 +83,11 @@ fn analyse(analyzer: &Analyzer, path: &Path, upload: &Upload) -> Result<Analysed
         dating::drop_impossible(&mut crash, &mut evidence, upload.received_at);
         Reading::new(crash, evidence, upload)
     });
-    let readings = readings.collect::<Result<_>>();
-    let readings = readings.map_err(|cause| Error::Unsupported(format!("{cause:#}")))?;
-    Ok(Analysed { readings, error })
+    let unstorable = |cause: anyhow::Error| Error::Unsupported(format!("{cause:#}"));
+    let readings = readings.collect::<Result<_>>().map_err(unstorable)?;
+    let snapshot =
+        snapshots.pop().map(records::document::encode).transpose().map_err(unstorable)?;
+    Ok(Analysed { readings, snapshot, error })
 }
 
 /// A file in a folder can be rebuilt at any time, and must not lend its names to the old build.

@@ -112,6 +112,7 @@ impl From<crate::Error> for Fault {
 #[derive(Default, Serialize, Deserialize)]
 pub struct Analysed {
     pub readings: Vec<Reading>,
+    pub snapshot: Option<Vec<u8>>,
     /// What could not be read, naming the file.
     pub error: Option<String>,
 }

@@ -2,7 +2,7 @@
 
 use askama::Template;
 use bucket::compare_versions;
-use crash::BucketStatus as Status;
+use crash::{BucketStatus as Status, Kind};
 
 use crate::pages::Address;
 use crate::pages::text::{Quantity, Wording};
@@ -17,7 +17,7 @@ const PERIODS: [(&str, &str); 5] = [
     ("365", "Last year"),
 ];
 /// Each field that narrows a page, and what to call it.
-const FIELDS: [(&str, &str); 14] = [
+const FIELDS: [(&str, &str); 15] = [
     ("q", "Search"),
     ("days", "Days"),
     ("from", "From"),
@@ -25,6 +25,7 @@ const FIELDS: [(&str, &str); 14] = [
     ("product", "Product"),
     ("version", "Version"),
     ("os", "System"),
+    ("kind", "Kind"),
     ("status", "Status"),
     ("customer", "Customer"),
     ("case", "Case"),
@@ -72,6 +73,9 @@ impl Filters {
             menu("product", "Product", "All products", products, |it| it.cut_to(40)),
             menu("version", "Version", "All versions", versions, |it| it.cut_to(40)),
             menu("os", "System", "All systems", systems, str::as_system),
+            menu("kind", "Kind", "All kinds", Kind::ALL.map(Kind::as_str).into(), |it| {
+                it.replace(',', ", ").capitalized()
+            }),
             menu(
                 "status",
                 "Status",

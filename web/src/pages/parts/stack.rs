@@ -2,7 +2,7 @@
 
 use askama::Template;
 use bucket::FrameUse;
-use crash::{Frame, Trust};
+use crash::{Frame, Trust, Variable};
 
 use crate::pages::text::Quantity;
 
@@ -26,6 +26,12 @@ struct Line {
     name: String,
     /// The source file and line.
     place: String,
+    /// Leads to that line in the product's repository.
+    link: Option<String>,
+    arguments: Vec<Variable>,
+    locals: Vec<Variable>,
+    /// Each with its number, and whether it is the frame's own line.
+    source: Vec<(u32, String, bool)>,
     in_signature: bool,
     skipped_by: Option<String>,
     /// Each with its explanation.
@@ -35,8 +41,21 @@ struct Line {
 impl Stack {
     /// `uses` is empty for a stack that is not the crashing one.
     pub fn new(frames: &[Frame], uses: &[FrameUse]) -> Self {
-        let lines = frames.iter().take(MOST_FRAMES).enumerate();
-        let mut top: Vec<_> = lines.map(|(at, frame)| Line::new(at, frame, uses.get(at))).collect();
+        Self::with_links(frames, uses, |_| None)
+    }
+
+    /// A frame that a rule skips is not the program's, and gets no link.
+    pub fn with_links(
+        frames: &[Frame],
+        uses: &[FrameUse],
+        link: impl Fn(&Frame) -> Option<String>,
+    ) -> Self {
+        let lines = frames.iter().take(MOST_FRAMES).enumerate().map(|(at, frame)| {
+            let line = Line::new(at, frame, uses.get(at));
+            let is_own = line.skipped_by.is_none() || frame.source.is_some();
+            Line { link: link(frame).filter(|_| is_own), ..line }
+        });
+        let mut top = Vec::from_iter(lines);
         let signature_end = top.iter().rposition(|line| line.in_signature).map_or(0, |at| at + 3);
         let shown = UNFOLDED.max(signature_end);
         // Folding away a frame or two would save no room.
@@ -61,7 +80,15 @@ impl Line {
             (Some(file), Some(line)) => format!("{file}:{line}"),
             (file, _) => file.as_deref().unwrap_or_default().to_owned(),
         };
+        let source = frame.source.iter().flat_map(|it| (it.start..=u32::MAX).zip(&it.lines));
+        let source =
+            source.map(|(number, text)| (number, text.clone(), frame.line == Some(number)));
         let tags = [
+            (
+                frame.interpreted,
+                "interpreted",
+                "A call inside the interpreter, read from its memory",
+            ),
             (frame.inline, "inlined", "The compiler put this call's code into the next frame"),
             (frame.signal, "signal", "The frames above are a signal handler"),
             (
@@ -80,6 +107,10 @@ impl Line {
             prefix,
             name,
             place,
+            link: None,
+            arguments: frame.arguments.clone(),
+            locals: frame.locals.clone(),
+            source: source.collect(),
             in_signature: usage == Some(&FrameUse::Signature),
             skipped_by: match usage {
                 Some(FrameUse::Skipped { rule }) => Some(rule.clone()),
