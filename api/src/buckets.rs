@@ -144,10 +144,33 @@ pub struct Change {
     /// A crash from this version or a later one reopens a resolved bucket.
     pub fixed_in: Option<String>,
     /// Takes the place of all fixes. `fixed_in` stands for one in each product that the bucket has.
-    pub fixes: Option<Vec<Fix>>,
+    pub fixes: Option<Vec<WantedFix>>,
     /// A note or workaround.
     pub note: Option<String>,
     pub ticket: Option<String>,
+}
+
+// A fix, as a person gives it.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[cfg_attr(feature = "openapi", derive(utoipa::ToSchema))]
+#[serde(deny_unknown_fields)]
+pub struct WantedFix {
+    /// It can be left out if the bucket has only one.
+    pub product: Option<String>,
+    /// A version, or `next` for whichever release follows `after`.
+    pub version: String,
+    /// By default the product's latest known version.
+    pub after: Option<String>,
+    /// Ignored, like the two that follow, so that a bucket's `fixes` can be sent back as they are.
+    pub state: Option<String>,
+    pub crashed_in: Option<String>,
+    pub merged_from: Option<String>,
+}
+
+impl From<WantedFix> for Fix {
+    fn from(WantedFix { product, version, after, .. }: WantedFix) -> Self {
+        Self { product, version, after, ..Self::default() }
+    }
 }
 
 // The request to count one bucket in another.

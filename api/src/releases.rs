@@ -38,7 +38,7 @@ pub struct CompareParams {
     /// Leave it out for the crashes that name no product.
     pub product: Option<String>,
     pub version: String,
-    /// By default the latest earlier version that has crashed.
+    /// By default the latest earlier version that had crashed before this one did.
     pub base: Option<String>,
 }
 

@@ -80,11 +80,18 @@ async fn remove_uploads(
     customer: &Customer,
     erased: &mut Erased,
 ) -> Result<()> {
+    // A large log takes many steps, and asking about all of its crashes at each would be quadratic.
+    let mut cleared = HashSet::new();
     while let theirs = customer.uploads(run.db(), &UploadId::default()).await?
         && !theirs.is_empty()
     {
         // These go first, since only the customer's own uploads lead to them.
-        let nameless = customer.nameless_uploads(run.db(), &theirs).await?;
+        let unasked = theirs.iter().filter(|it| !cleared.contains(&it.upload.id));
+        let nameless =
+            customer.nameless_uploads(run.db(), &Vec::from_iter(unasked.cloned())).await?;
+        if nameless.is_empty() {
+            cleared = theirs.iter().map(|it| it.upload.id.clone()).collect();
+        }
         let next = if nameless.is_empty() { theirs } else { nameless };
         let mut tx = run.db().begin().await?;
         let removed = records.remove_uploads(&mut tx, &next).await?;

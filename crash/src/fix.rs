@@ -5,17 +5,15 @@ use serde::{Deserialize, Serialize};
 /// The version in which a bug is fixed, for one product and one of its branches.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[cfg_attr(feature = "openapi", derive(utoipa::ToSchema))]
-#[serde(deny_unknown_fields)]
 pub struct Fix {
     /// Null for crashes that name no product.
     #[serde(default)]
     pub product: Option<String>,
     /// A version, or `next` for whichever release follows `after`.
     pub version: String,
-    /// The last version without a fix in the `next` release. By default the latest that is known.
+    /// The last version without a fix in the `next` release.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub after: Option<String>,
-    /// The server sets this and the two that follow.
     #[serde(default, skip_serializing_if = "FixState::holds")]
     #[cfg_attr(feature = "openapi", schema(inline))]
     pub state: FixState,

@@ -40,7 +40,10 @@ fn branches_have_their_own_fixes_and_a_regression_can_be_acknowledged() {
     send(&server, "stock", "till", "1.3.0");
     assert_eq!(regressed(&server), 1, "the other fix has failed too");
 
-    triage(&server, &first, json!({"status": "resolved", "fixed_in": "1.4"}));
+    triage(&server, &first, json!({"status": "resolved", "fixed_in": "1.2.5"}));
+    let doubts = super::again(&server, &back)["verdict"]["doubts"].to_string();
+    assert!(doubts.contains("Version 1.3.0 had crashed"), "{doubts}");
+    triage(&server, &first, json!({"fixed_in": "1.4"}));
     assert_eq!(told(&server, &back), "1.4");
     triage(&server, &first, json!({"status": "open"}));
     assert_eq!(told(&server, &back), "known", "reopening withdraws the fix");

@@ -115,6 +115,19 @@ pub fn note_crash(fixes: &mut [Fix], release: &Release, products: &[String]) -> 
     }
 }
 
+/// Notes on the fixes that hold which crash contradicts them, though whoever set them had seen it.
+pub fn note_earlier_crashes(fixes: &mut [Fix], crashed: &[Release]) {
+    let mut tried = fixes.to_vec();
+    tried.iter_mut().for_each(|fix| fix.crashed_in = None);
+    let products = products_of(crashed);
+    for release in crashed {
+        note_crash(&mut tried, release, &products);
+    }
+    for (fix, tried) in fixes.iter_mut().zip(tried).filter(|(fix, _)| fix.state.holds()) {
+        fix.crashed_in = tried.crashed_in;
+    }
+}
+
 /// Lets the failed fixes hold again that no crash of these releases contradicts.
 pub fn review(fixes: &mut [Fix], releases: &[Release], products: &[String]) {
     for at in 0..fixes.len() {

@@ -82,7 +82,10 @@ impl Buckets {
         let later = find(version.trim())?;
         let earlier = match base.as_deref().map(str::trim).filter(|it| !it.is_empty()) {
             Some(base) => Some(find(base)?),
-            None => (later + 1..all.len()).find(|&at| all[at].0.crashes > 0),
+            // A patch of an old branch can be younger than the release.
+            None => (later + 1..all.len())
+                .filter(|&at| all[at].0.crashes > 0)
+                .min_by_key(|&at| all[at].0.first_seen > all[later].0.first_seen),
         };
         let filter = Filter { product: product.map(Into::into), ..Filter::default() };
         let (base, version) = (earlier.map(|at| &all[at]), &all[later]);

@@ -49,8 +49,10 @@ impl Buckets {
             entries.push(Entry::now(&before.id, Some(actor), action, detail));
         };
         let sets_fixes = change.fixes.is_some() || change.fixed_in.is_some();
+        let vouches = sets_fixes || change.status == Some(Status::Resolved);
+        let crashed =
+            if vouches { evidence::releases(&mut tx, &bucket.id).await? } else { Vec::new() };
         if sets_fixes {
-            let crashed = evidence::releases(&mut tx, &bucket.id).await?;
             let all = fixes::adopt(&before.fixes.0, &wanted(&change, &crashed)?, &crashed, &known);
             bucket.fixes.0 = all.map_err(refused)?;
             bucket.fixed_in = fixes::summed_up(&bucket.fixes.0);
@@ -63,6 +65,9 @@ impl Buckets {
             }
             Some(_) if bucket.regressed_at.take().is_some() => record(Action::Acknowledged, None),
             _ => {}
+        }
+        if vouches {
+            fixes::note_earlier_crashes(&mut bucket.fixes.0, &crashed);
         }
         if has_new_fixes {
             let listed = Vec::from_iter(bucket.fixes.0.iter().map(Fix::to_string)).join(", ");
@@ -121,7 +126,7 @@ fn set_status(bucket: &mut Bucket, status: Status, has_new_fixes: bool) {
     let is_reopened = (bucket.status, status) == (Status::Resolved, Status::Open);
     for fix in bucket.fixes.0.iter_mut().filter(|fix| fix.state != FixState::Replaced) {
         if status == Status::Resolved {
-            (fix.state, fix.crashed_in) = (FixState::Holds, None);
+            fix.state = FixState::Holds;
         } else if is_reopened && !has_new_fixes {
             fix.state = FixState::Withdrawn;
         }

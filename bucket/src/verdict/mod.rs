@@ -132,7 +132,10 @@ fn fixed(Situation { release, versions, .. }: &Situation, fix: &Fix, is_last: bo
     };
     let headline = format!("Known problem, fixed in {}", upgrade_to.clone().unwrap_or(fix.place()));
     let advice = format!("This crash is from {release}: {advice}.");
-    Verdict { upgrade_to, ..say(Answer::Fixed, &headline, &advice) }
+    let doubt =
+        |version| format!("Version {version} had crashed like this when the fix was recorded.");
+    let doubts = Vec::from_iter(fix.crashed_in.iter().map(doubt));
+    Verdict { upgrade_to, doubts, ..say(Answer::Fixed, &headline, &advice) }
 }
 
 fn summary(verdict: &Verdict, facts: &[(&str, String)]) -> String {

@@ -68,8 +68,10 @@ async fn send_samples(app: &App) -> Result<()> {
     for (name, bytes) in SYMBOLS {
         let mut file = tempfile::NamedTempFile::new_in(app.records.blobs().folder().scratch())?;
         file.write_all(bytes)?;
+        let (product, version) =
+            (Some("till".to_owned()), name.split(['-', '/']).nth(1).map(Into::into));
         let name = crash::base_name(name).to_owned();
-        app.symbols.add(file.path(), &Label { name, product: None, version: None }).await?;
+        app.symbols.add(file.path(), &Label { name, product, version }).await?;
     }
     let till = TILL.iter().map(|sample| (sample, "till", sample.0.split('-').nth(1)));
     let back_office = BACK_OFFICE.iter().map(|sample| (sample, "back office", Some("2.1")));

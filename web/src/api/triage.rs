@@ -22,6 +22,7 @@ pub async fn change(
     Path(id): Path<BucketId>,
     Json(Change { status, fixed_in, fixes, note, ticket }): Json<Change>,
 ) -> ApiResult<Json<BucketView>> {
+    let fixes = fixes.map(|all| all.into_iter().map(Into::into).collect());
     let change = Triage { status, fixed_in, fixes, note, ticket };
     let bucket = app.buckets.triage(&id, change, &app.tally, &caller.name).await?;
     Ok(Json(bucket_view(&app, bucket).await?))
