@@ -30,6 +30,7 @@ mod python;
 mod repeats;
 mod rust;
 mod sanitizer;
+mod surroundings;
 mod tombstone;
 mod wer;
 mod windbg;
@@ -230,28 +231,8 @@ pub fn read(lines: &mut [Line]) -> Result<Reading, Error> {
     let mut crashes = repeats::merge(all, lines);
     hidden.into_iter().rev().for_each(|(at, text)| lines[at].text = text);
     let live = live::settle(live, &mut crashes, lines);
-    add_surroundings(&mut crashes, lines);
+    surroundings::add(&mut crashes, lines);
     Ok(Reading { crashes, live })
-}
-
-/// Adds what the lines between each crash and its neighbours say of it.
-fn add_surroundings(crashes: &mut [Found], lines: &[Line]) {
-    let mut floor = 0;
-    for index in 0..crashes.len() {
-        let next = crashes.get(index + 1).map_or(lines.len(), |next| next.lines.start);
-        let is_other = crashes
-            .get(index + 1)
-            .is_some_and(|next| next.crash.format != crashes[index].crash.format);
-        let found = &mut crashes[index];
-        let end = found.lines.end.min(lines.len());
-        let start = found.lines.start.min(end);
-        let (from, to) = (floor.min(start), next.clamp(end, lines.len()));
-        let (before, own, after) = (&lines[from..start], &lines[start..end], &lines[end..to]);
-        let is_followed = is_other && after.is_empty();
-        outcome::settle(found, &outcome::Around { before, own, after, is_followed });
-        facts::registers::add_nearby(&mut found.crash, &lines[from..to], start - from..end - from);
-        floor = floor.max(end);
-    }
 }
 
 /// The time of the log record that a trace starts in, which may open a few lines before it.

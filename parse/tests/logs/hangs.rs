@@ -102,6 +102,8 @@ fn dumps_of_one_process_count_once_and_of_two_twice() {
         .len(),
         2
     );
+    let far_apart = "\n".repeat(50) + "Found one";
+    assert_eq!(read(dump("jstack-monitors").replace("Found one", &far_apart)).len(), 1);
     assert_eq!(read(dump("go-locked-quit").repeat(2)).len(), 2);
 }
 

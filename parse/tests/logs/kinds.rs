@@ -77,7 +77,6 @@ fn real_logs_have_their_kinds() {
         "crashes/linux-4.2.0-null-write.gdb.txt",
         "reports/jvm.hs_err.log",
         "reports/heap.stderr.txt",
-        "reports/assert-1.extract.txt",
     ] {
         assert_eq!(kinds(&fixture(path)), [Some(Crash)], "{path}");
     }

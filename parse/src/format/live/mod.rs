@@ -59,10 +59,16 @@ pub struct Repeats {
 
 impl Repeats {
     pub fn is_new(&mut self, found: &Found) -> bool {
-        if found.crash.kind != Some(Kind::Hang) || found.ids.is_empty() {
+        let crash = &found.crash;
+        if crash.kind != Some(Kind::Hang) {
             return true;
         }
-        let hang = (found.ids.clone(), found.crash.frames.clone());
+        if found.ids.is_empty() {
+            // The JVM's own section has no ids. In a huge dump it is read apart from the threads.
+            let is_section = crash.format == "java" && crash.thread_id.is_none();
+            return !(is_section && self.recent.iter().any(|(_, frames)| *frames == crash.frames));
+        }
+        let hang = (found.ids.clone(), crash.frames.clone());
         let is_new = !self.recent.contains(&hang);
         if is_new {
             self.recent.truncate(REACH);

@@ -27,6 +27,10 @@ const DEATHS: [&str; 11] = [
 const LAST_WORDS_LINES: usize = 25;
 
 pub fn settle(found: &mut Found, around: &Around) {
+    // An extract states these itself, and comes back as it was written.
+    if found.crash.format == "extract" {
+        return;
+    }
     found.crash.kind = found.crash.kind.or_else(|| kind(found, around));
     found.crash.exception = found.crash.exception.take().or_else(|| thrown(&found.crash, around));
 }
