@@ -11,6 +11,7 @@ mod joining;
 mod resolve;
 #[cfg(feature = "server")]
 pub mod service;
+mod variables;
 
 pub use analyzer::{Analysis, Analyzer, Reports};
 pub use crash::ReadError as Error;

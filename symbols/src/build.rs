@@ -3,11 +3,12 @@
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use crash::{Address, Frame, SymbolStatus};
-use native::Function;
 use native::names::{MAX_NAME_BYTES, cut};
 use native::rules::{Rule, Rules};
+use native::{Cpu, Function};
 
 use crate::symbol_file::supplement::MissingSupplements;
+use crate::symbol_file::variables::Site;
 use crate::symbol_file::{Cache, Kind};
 use crate::{Found, demangle};
 
@@ -134,6 +135,18 @@ impl Build {
             ..Frame::default()
         });
         frames.collect()
+    }
+
+    /// Whether [`Build::site`] can have an answer. A build that was picked by name may be another.
+    #[inline]
+    pub fn has_variables(&self) -> bool {
+        !self.by_name && self.caches.iter().any(|cache| !cache.variables().is_empty())
+    }
+
+    /// The variables at an offset.
+    pub fn site(&self, offset: u32, cpu: Cpu) -> Option<Site> {
+        let mut tables = self.caches.iter().filter(|_| !self.by_name).map(Cache::variables);
+        tables.find_map(|table| table.site(offset, cpu, self.rules()))
     }
 
     /// Where the function with this name starts, unless several have it.

@@ -9,4 +9,4 @@ mod walk;
 
 pub use dump::{Process, Stack, Unwound, is_dump, read};
 pub use modules::{CodeInfo, ModuleMap};
-pub use walk::StackFrame;
+pub use walk::{Basis, Crashed, Recovered, StackFrame, instruction};

@@ -8,6 +8,8 @@ use native::names;
 use rustc_hash::FxHashMap;
 use symbols::Build;
 
+use crate::variables::Sites;
+
 /// A cache starts afresh when it passes this many bytes.
 const MAX_BYTES: usize = 4 << 20;
 const MAX_IDLE_CACHES: usize = 64;
@@ -16,6 +18,7 @@ const MAX_IDLE_CACHES: usize = 64;
 pub struct FrameCache {
     frames: FxHashMap<(u64, u32), Vec<Frame>>,
     bytes: usize,
+    pub sites: Sites,
 }
 
 impl FrameCache {

@@ -3,10 +3,11 @@
 use crash::{Address, Crash, Frame, Module, ReadError, Thread, Trust};
 use native::names;
 use symbols::Library;
-use unwind::{Process, StackFrame, Unwound};
+use unwind::{Crashed, Process, StackFrame, Unwound};
 
 use super::frame_cache::FrameCache;
 use super::modules::Modules;
+use crate::variables::Values;
 
 /// Inlined calls multiply the frames. Past this many in all, the rest get no names.
 const NAMED_FRAMES: usize = 500_000;
@@ -20,12 +21,19 @@ pub fn resolve_dump(
     mut frame_cache: Option<&mut FrameCache>,
 ) -> Result<Crash, ReadError> {
     let mut modules = Modules::take(library, &mut process.crash);
-    let Unwound { mut crash, stacks, unloaded } = process.unwind(modules.map(), &modules)?;
+    let mut values = Values::default();
+    let read_values = |crashed: &Crashed| {
+        if let Some(FrameCache { sites, .. }) = &mut frame_cache {
+            values = Values::read(crashed, modules.map(), |module| modules.build(module), sites);
+        }
+    };
+    let Unwound { mut crash, stacks, unloaded } =
+        process.unwind_and(modules.map(), &modules, read_values)?;
     let mut unloaded = Unloaded { modules: unloaded, added: Vec::new() };
     let (mut earlier_frames, mut name_bytes) = (0, 0);
     for (index, stack) in stacks.into_iter().enumerate() {
         let mut frames = Vec::with_capacity(stack.frames.len() + stack.frames.len() / 2);
-        for StackFrame { address, trust, signal } in stack.frames {
+        for StackFrame { address, trust, signal, .. } in stack.frames {
             let frame = Frame { trust: Some(trust), signal, ..Frame::default() };
             let back = u32::from(trust != Trust::Context && !signal);
             let instruction = address.wrapping_sub(back.into());
@@ -68,6 +76,7 @@ pub fn resolve_dump(
             });
         }
     }
+    values.give_to(&mut crash.frames);
     let names = unloaded.added.iter().map(|&(_, index)| &modules.list()[index].name);
     crash.notes.extend(names.map(|name| format!("{name} had been unloaded, but is on a stack.")));
     modules.report(&mut crash, true);

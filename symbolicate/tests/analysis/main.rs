@@ -13,5 +13,6 @@ mod public_paths;
 mod records;
 mod supplements;
 mod support;
+mod variables;
 mod walks;
 mod zero_ids;

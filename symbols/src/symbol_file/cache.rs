@@ -17,10 +17,11 @@ use symbolic::symcache::{SYMCACHE_VERSION, SymCache};
 
 use super::breakpad::Breakpad;
 use super::supplement::MissingSupplements;
+use super::variables::Table;
 use super::{Call, SymbolInfo, calls, symcache};
 
 /// Raise this with any change to the layout or to what a conversion yields.
-pub const CACHE_VERSION: u32 = 4;
+pub const CACHE_VERSION: u32 = 5;
 const _: () = assert!(SYMCACHE_VERSION == 9, "a new SymCache format needs a new CACHE_VERSION");
 
 const MAGIC: &[u8; 4] = b"SHSC";
@@ -36,6 +37,8 @@ pub(super) enum Section {
     BreakpadFunctions,
     BreakpadFiles,
     BreakpadOrigins,
+    VariableRows,
+    VariablePool,
     RulePages,
     RuleRows,
     RuleOps,
@@ -89,6 +92,11 @@ impl Cache {
             self.section(Section::RuleRows),
             self.section(Section::RuleOps),
         )
+    }
+
+    #[inline]
+    pub(crate) fn variables(&self) -> Table<'_> {
+        Table::new(self.section(Section::VariableRows), self.section(Section::VariablePool))
     }
 
     /// The calls at an offset, from the innermost inlined one to the function that holds them.

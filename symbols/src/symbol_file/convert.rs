@@ -85,6 +85,8 @@ fn convert_object(
     };
     let sections = [
         (Section::SymCache, &names.bytes[..]),
+        (Section::VariableRows, &names.variables[0]),
+        (Section::VariablePool, &names.variables[1]),
         (Section::RulePages, rules.pages()),
         (Section::RuleRows, rules.rows()),
         (Section::RuleOps, rules.ops()),

@@ -29,6 +29,13 @@ impl<'a> Sections<'a> {
         }
     }
 
+    pub fn of_any(object: &Object<'a>) -> Option<Self> {
+        match object {
+            Object::MachO(mach) => Some(Self::load(mach, mach.load_address())),
+            _ => Self::of(object),
+        }
+    }
+
     fn load(object: &impl DwarfObject<'a>, load_address: u64) -> Self {
         let Ok(bytes) = DwarfSections::load(|id| {
             let section = is_used(id).then(|| object.section(&id.name()[1..])).flatten();
@@ -51,6 +58,5 @@ impl<'a> Sections<'a> {
 
 /// The others are not worth decompressing.
 fn is_used(section: SectionId) -> bool {
-    use SectionId::{DebugLoc, DebugLocLists, DebugMacinfo, DebugMacro};
-    !matches!(section, DebugLoc | DebugLocLists | DebugMacinfo | DebugMacro)
+    !matches!(section, SectionId::DebugMacinfo | SectionId::DebugMacro)
 }

@@ -71,6 +71,7 @@ pub fn add(
         declarations.add(unit.unit_ref(&dwarf), HeldIn::Own, |_| true);
     }
 
+    functions.variables.add(&dwarf);
     let mut damage = None;
     for unit in Sections::units(&dwarf) {
         let unit = unit.unit_ref(&dwarf);

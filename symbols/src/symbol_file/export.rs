@@ -95,7 +95,9 @@ impl Records {
         let ends = function.lines.iter().skip(1).map(|line| line.address);
         for (row, end) in function.lines.iter().zip(ends.chain([function.end_address()])) {
             let count = self.files.len();
-            let path = join_path(&folder, &row.file.path_str());
+            // DWARF's directory 0 is that same folder.
+            let is_there = row.file.dir_str() == folder;
+            let path = join_path(if is_there { "" } else { &folder }, &row.file.path_str());
             let file = self.files.entry(line(&path)).or_insert(count);
             let size = row.size.unwrap_or(end.saturating_sub(row.address));
             writeln!(text, "{:x} {size:x} {} {file}", row.address, row.line).ok();

@@ -14,6 +14,7 @@ use super::MAX_INLINE_DEPTH;
 use super::declarations::{Declaration, Declarations};
 use super::dwarf::{Entry, Unit};
 use super::lines::Lines;
+use super::variables::dwarf::Collector;
 
 /// The stretches of code to read of one object. Entries can share a list of them, so the size of
 /// the input does not bound the work.
@@ -24,6 +25,7 @@ pub struct Functions<'a> {
     symbols: &'a [Symbol<'a>],
     pub load_address: u64,
     found: &'a mut dyn FnMut(&Function),
+    pub variables: &'a mut Collector,
     /// Several units can describe the one copy of a function that the linker kept.
     starts: FxHashSet<u64>,
     ranges_left: usize,
@@ -43,8 +45,10 @@ impl<'a> Functions<'a> {
         symbols: &'a [Symbol<'a>],
         load_address: u64,
         found: &'a mut dyn FnMut(&Function),
+        variables: &'a mut Collector,
     ) -> Self {
-        Self { symbols, load_address, found, starts: FxHashSet::default(), ranges_left: MAX_RANGES }
+        let starts = FxHashSet::default();
+        Self { symbols, load_address, found, variables, starts, ranges_left: MAX_RANGES }
     }
 
     /// Where the functions start that were read from their entries.

@@ -17,6 +17,7 @@ mod scopes;
 mod split;
 pub mod supplement;
 mod symcache;
+pub mod variables;
 
 use crash::Os;
 use serde::{Deserialize, Serialize};

@@ -77,9 +77,11 @@ fn add_unit<'a>(
     dwarf.make_dwo(skeleton.dwarf);
     let mut unit = dwarf.unit(header)?;
     unit.copy_relocated_attributes(&skeleton);
-    let (unit, mut declarations) = (unit.unit_ref(&dwarf), Declarations::default());
-    declarations.add(unit, HeldIn::Own, |_| true);
-    functions.add_unit(unit, &Lines::of(skeleton, functions.load_address), &declarations)
+    let (entries, mut declarations) = (unit.unit_ref(&dwarf), Declarations::default());
+    declarations.add(entries, HeldIn::Own, |_| true);
+    functions.add_unit(entries, &Lines::of(skeleton, functions.load_address), &declarations)?;
+    functions.variables.add_split(&dwarf, unit, skeleton);
+    Ok(())
 }
 
 /// Each unit that can be read, with the part of the file that is its own.

@@ -14,7 +14,8 @@ use super::dwarf::Sections;
 use super::functions::Functions;
 use super::scopes::Scopes;
 use super::supplement::MissingSupplements;
-use super::{Call, MAX_INLINE_DEPTH, dwz, split};
+use super::variables::dwarf::Collector;
+use super::{Call, MAX_INLINE_DEPTH, dwz, split, variables};
 
 /// An export has no size, and most code in a DLL is not exported. Without a function table, an
 /// address further than this from an export is left unnamed rather than named wrongly.
@@ -23,6 +24,7 @@ const MAX_UNREADABLE_UNITS: usize = 1000;
 
 pub struct Names {
     pub bytes: Vec<u8>,
+    pub variables: [Vec<u8>; 2],
     pub last_start: u32,
     pub damage: Option<String>,
     pub lack: Option<MissingSupplements>,
@@ -31,12 +33,14 @@ pub struct Names {
 pub fn build(object: &Object, supplements: &[PathBuf]) -> std::io::Result<Names> {
     let mut converter = SymCacheConverter::new();
     converter.add_transformer(NameShortener);
+    converter.add_transformer(SingleFolder);
+    let mut variables = Collector::new(object);
     let (lack, damage) = match object {
         // This route also removes the decoration from x86 names.
         Object::Pdb(_) => (None, converter.process_object(object).err().map(|it| it.to_string())),
         _ => {
             let symbols = symbols(object);
-            let outcome = add_dwarf(&mut converter, object, &symbols, supplements);
+            let outcome = add_dwarf(&mut converter, object, &symbols, supplements, &mut variables);
             symbols.iter().for_each(|symbol| converter.process_symbolic_symbol(symbol));
             outcome
         }
@@ -45,7 +49,7 @@ pub fn build(object: &Object, supplements: &[PathBuf]) -> std::io::Result<Names>
     converter.serialize(&mut bytes)?;
     let starts = SymCache::parse(&bytes).map(|cache| starts_of(&cache, |_| true));
     let last_start = starts.unwrap_or_default().into_iter().max().unwrap_or(0);
-    Ok(Names { bytes, last_start, damage, lack })
+    Ok(Names { bytes, variables: variables::finish(variables, object), last_start, damage, lack })
 }
 
 /// Gives what is lacking, and why some of the rest could not be read.
@@ -54,15 +58,17 @@ fn add_dwarf(
     object: &Object,
     symbols: &[Symbol],
     supplements: &[PathBuf],
+    variables: &mut Collector,
 ) -> (Option<MissingSupplements>, Option<String>) {
     let Some(sections) = Sections::of(object) else {
+        Sections::of_any(object).inspect(|sections| variables.add(&sections.dwarf()));
         return (
             None,
             add_functions(converter, object, &Scopes::default(), &FxHashSet::default()).err(),
         );
     };
     let mut found = |function: &debuginfo::Function| converter.process_symbolic_function(function);
-    let mut functions = Functions::new(symbols, sections.load_address, &mut found);
+    let mut functions = Functions::new(symbols, sections.load_address, &mut found, variables);
     let lack = split::add(&mut functions, &sections, supplements);
     if let Object::Elf(elf) = object
         && let Some(link) = dwz::link(elf)
@@ -70,6 +76,7 @@ fn add_dwarf(
         let (link, damage) = dwz::add(&mut functions, &sections, link, supplements);
         return (link.or(lack), damage);
     }
+    functions.variables.add(&sections.dwarf());
     // A skeleton can hold a poorer copy of its functions.
     let known = functions.into_starts();
     (lack, add_functions(converter, object, &Scopes::read(&sections), &known).err())
@@ -94,6 +101,19 @@ impl Transformer for NameShortener {
         place.file.name = cut(place.file.name, MAX_NAME_BYTES);
         place.file.directory = place.file.directory.map(|path| cut(path, MAX_NAME_BYTES));
         place.file.comp_dir = place.file.comp_dir.map(|path| cut(path, MAX_NAME_BYTES));
+        place
+    }
+}
+
+/// DWARF's directory 0 is the folder that the compiler ran in, and not one inside that.
+struct SingleFolder;
+
+impl Transformer for SingleFolder {
+    fn transform_source_location<'f>(
+        &mut self,
+        mut place: transform::SourceLocation<'f>,
+    ) -> transform::SourceLocation<'f> {
+        place.file.directory.take_if(|folder| Some(&*folder) == place.file.comp_dir.as_ref());
         place
     }
 }

@@ -1,11 +1,13 @@
 //! Minidumps and cores: each is read into a [`Process`], whose threads are then walked.
 
 mod core;
+mod floats;
 mod minidump;
 mod stacks;
 
 use crash::identity::Circumstances;
 use crash::{Crash, Module, ReadError};
+pub(crate) use floats::Floats;
 use native::names::{MAX_MODULE_BYTES, cut};
 use native::{Cpu, is_elf_core};
 pub use stacks::{Stack, Unwound};
@@ -28,6 +30,7 @@ pub struct Process<'a> {
     threads: Vec<ThreadState>,
     machine: Machine<'a>,
     unloaded: Vec<Module>,
+    floats: Option<Floats>,
 }
 
 struct ThreadState {

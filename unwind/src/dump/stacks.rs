@@ -6,7 +6,7 @@ use crash::{Crash, Module, ReadError};
 
 use super::{Machine, Process, ThreadState, minidump};
 use crate::modules::{CodeInfo, ModuleMap};
-use crate::walk::{StackFrame, Walker};
+use crate::walk::{Crashed, StackFrame, Walker};
 
 /// Of a deeper stack, these many innermost and outermost frames are kept.
 const INNERMOST: usize = 2000;
@@ -35,11 +35,32 @@ pub struct Stack {
 impl Process<'_> {
     /// Walks every stack. `modules` holds those of [`Process::crash`].
     pub fn unwind(self, modules: &ModuleMap, info: &dyn CodeInfo) -> Result<Unwound, ReadError> {
+        self.unwind_and(modules, info, |_| {})
+    }
+
+    /// Also shows the crashing thread to `inspect`, unless the processor is a rare one.
+    pub fn unwind_and(
+        self,
+        modules: &ModuleMap,
+        info: &dyn CodeInfo,
+        inspect: impl FnOnce(&Crashed),
+    ) -> Result<Unwound, ReadError> {
         let Self { mut crash, threads, machine, unloaded, .. } = self;
         let walked = match machine {
             Machine::Known { cpu, memory, protections } => {
                 let walker = Walker::new(cpu, crash.os, &memory, modules, info, protections);
-                walk_all(&walker, &threads, &mut crash.notes)
+                let walked = walk_all(&walker, &threads, &mut crash.notes);
+                if let Some(ThreadState { id, registers: Some(context), .. }) = threads.first() {
+                    let floats = self.floats.as_ref().filter(|it| it.thread_id == *id);
+                    inspect(&Crashed {
+                        frames: &walked[0],
+                        walker: &walker,
+                        info,
+                        context,
+                        floats,
+                    });
+                }
+                walked
             }
             Machine::Other(bytes) => minidump::walk_with_processor(bytes, &threads, modules, info)?,
         };

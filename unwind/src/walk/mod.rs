@@ -3,6 +3,7 @@
 mod code;
 mod guess;
 mod memory;
+mod recovered;
 mod registers;
 mod run;
 mod search;
@@ -11,5 +12,6 @@ mod walker;
 
 pub use code::{Protection, Protections};
 pub use memory::Memory;
+pub use recovered::{Basis, Crashed, Recovered, instruction};
 pub use registers::Registers;
 pub use walker::{StackFrame, Walker};

@@ -51,6 +51,11 @@ impl Registers {
         self
     }
 
+    /// Forgets all but these, which have one bit each.
+    pub fn only(self, kept: u64) -> Self {
+        Self { known: self.known & kept, ..self }
+    }
+
     /// What the caller's registers are, before any rule says otherwise.
     pub fn preserved(&self, cpu: Cpu) -> Self {
         Self { known: self.known & cpu.preserved(), ..*self }

@@ -24,6 +24,8 @@ pub struct StackFrame {
     pub trust: Trust,
     /// A signal trampoline.
     pub signal: bool,
+    /// The lowest address of the frame.
+    pub sp: u64,
 }
 
 /// A frame with its registers.
@@ -91,7 +93,7 @@ impl<'a> Walker<'a> {
             let rule = self.code.rule_at(frame.instruction());
             next = self.spend_step().and_then(|()| self.caller(&frame, rule, callee_parameters));
             let signal = next.as_ref().is_some_and(State::was_running);
-            found(StackFrame { address: frame.pc, trust: frame.trust, signal });
+            found(StackFrame { address: frame.pc, trust: frame.trust, signal, sp: frame.sp });
             if self.cpu == Cpu::X86 {
                 callee_parameters = match rule {
                     Some(rule) if rule.kind == RuleKind::Windows32 => rule.parameter_size.into(),

@@ -7,9 +7,11 @@ mod notes;
 
 use crash::identity::Circumstances;
 use crash::{Crash, Os, ReadError};
-use native::bytes::surviving;
+use native::Cpu;
+use native::bytes::{surviving, u32_at};
+use object::elf::{ELF_NOTE_CORE, NT_FPREGSET, NT_PRSTATUS};
 
-use super::{Machine, Process};
+use super::{Floats, Machine, Process};
 use crate::walk::{Memory, Protection};
 use elf::Elf;
 use notes::Notes;
@@ -58,6 +60,8 @@ pub(super) fn read(bytes: &[u8]) -> Result<Process<'_>, ReadError> {
             .or_else(|| abort::uncaught_exception(&memory, stack?.get(cpu.sp())?));
     }
 
+    let all_notes = elf.notes.iter().flat_map(|s| elf::notes(content(s), s.align));
+    let floats = floats(cpu, all_notes, notes.threads[0].id);
     let protections = Box::new(move || protections(&elf.loads));
     let machine = Machine::Known { cpu, memory, protections };
     Ok(Process {
@@ -67,7 +71,18 @@ pub(super) fn read(bytes: &[u8]) -> Result<Process<'_>, ReadError> {
         threads: notes.threads,
         machine,
         unloaded: Vec::new(),
+        floats,
     })
+}
+
+/// They follow the status of their thread.
+fn floats<'a>(cpu: Cpu, notes: impl Iterator<Item = elf::Note<'a>>, thread: u64) -> Option<Floats> {
+    let is_status = |note: &elf::Note| note.kind == NT_PRSTATUS;
+    let is_own = |note: &elf::Note| u32_at(note.content, 32).map(u64::from) == Some(thread);
+    let notes = notes.filter(|note| note.owner == ELF_NOTE_CORE);
+    let after = notes.skip_while(|note| !is_status(note) || !is_own(note)).skip(1);
+    let note = after.take_while(|note| !is_status(note)).find(|note| note.kind == NT_FPREGSET)?;
+    Floats::of_note(cpu, thread, note.content)
 }
 
 fn protections(loads: &[elf::Segment]) -> Vec<Protection> {

@@ -19,7 +19,7 @@ use minidump::{Endian, Minidump, MinidumpException, MinidumpMiscInfo, MinidumpSy
 pub(super) use processor::walk_with_processor;
 use streams::Streams;
 
-use super::{Machine, Process};
+use super::{Floats, Machine, Process};
 use crash::ReadError;
 use native::Cpu;
 
@@ -68,11 +68,14 @@ pub(super) fn read(bytes: &[u8]) -> Result<Process<'_>, ReadError> {
     let programs = Vec::from_iter(crash.modules.first().map(|module| module.name.to_string()));
     let circumstances = Circumstances { programs, ..Circumstances::default() };
     let unloaded = modules::unloaded(&streams);
+    let floats = cpu.zip(exception).and_then(|(cpu, it)| {
+        Floats::of_context(cpu, it.thread_id.into(), streams.at(&it.raw.thread_context))
+    });
     let machine = cpu.map_or(Machine::Other(bytes), |cpu| {
         let protections = Box::new(move || memory::protections(&streams));
         Machine::Known { cpu, memory, protections }
     });
-    Ok(Process { crash, circumstances, is_cut_off, threads, machine, unloaded })
+    Ok(Process { crash, circumstances, is_cut_off, threads, machine, unloaded, floats })
 }
 
 /// Breakpad on Linux has it only in its copy of `/proc/PID/status`.
