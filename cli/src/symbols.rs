@@ -10,6 +10,8 @@ use anyhow::Result;
 use api::Client;
 use api::symbols::{AddParams, AddedFileView, AddedView, MissingParams, MissingView};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use symbolicate::LocalSymbols;
+use symbolicate::source_code::{Bundled, is_source};
 use symbolicate::sources::may_hold_symbols;
 use walkdir::WalkDir;
 
@@ -24,6 +26,7 @@ const TOO_LARGE: u16 = 413;
 #[command(after_help = "Examples:
   stackhasher symbols upload till.exe till.pdb
   stackhasher symbols upload --product till --version 4.2.0 build/
+  stackhasher symbols upload --sources src/ build/till
   stackhasher symbols missing")]
 pub struct SymbolsArgs {
     #[command(flatten)]
@@ -38,6 +41,12 @@ enum Command {
     Upload {
         #[command(flatten)]
         release: Release,
+        /// Also send these builds' sources from DIR, as those beside them are sent
+        #[arg(long, value_name = "DIR")]
+        sources: Vec<PathBuf>,
+        /// Do not send the source files that lie beside the symbols
+        #[arg(long, conflicts_with = "sources")]
+        no_sources: bool,
         #[arg(required = true, value_name = "PATH")]
         paths: Vec<PathBuf>,
     },
@@ -61,10 +70,13 @@ struct Release {
 pub fn run(args: SymbolsArgs, config: &Config) -> Result<ExitCode> {
     let client = args.remote.client(config)?;
     match args.command {
-        Command::Upload { release, paths } => {
+        Command::Upload { release, sources, no_sources, paths } => {
             let (sent, warnings) = Default::default();
             let mut upload = Upload { client, release, sent, warnings, failed: false };
             paths.iter().try_for_each(|path| upload.walk(path))?;
+            if !no_sources {
+                upload.send_sources(&paths, &sources, config)?;
+            }
             upload.warnings.print();
             Ok(if upload.failed { ExitCode::FAILURE } else { ExitCode::SUCCESS })
         }
@@ -134,6 +146,47 @@ impl Upload {
         Ok(())
     }
 
+    /// Sends a bundle for each build in `paths` that has plain sources there or in `folders`.
+    fn send_sources(
+        &mut self,
+        paths: &[PathBuf],
+        folders: &[PathBuf],
+        config: &Config,
+    ) -> Result<()> {
+        let files = |roots: &[PathBuf]| {
+            let walks =
+                Vec::from_iter(roots.iter().map(|root| WalkDir::new(root).follow_links(true)));
+            walks.into_iter().flatten().flatten().filter(|it| it.file_type().is_file())
+        };
+        if folders.is_empty()
+            && !files(paths).any(|it| is_source(&it.file_name().to_string_lossy()))
+        {
+            return Ok(());
+        }
+        let (scratch, mut paths) = (tempfile::tempdir()?, paths.to_vec());
+        paths.retain(|path| path.exists());
+        let mut symbols = LocalSymbols::scan(&paths, scratch.path(), &config.limits)?;
+        for file in files(folders) {
+            let path = std::path::absolute(file.path())?;
+            symbols.tree().add_plain(&path.to_string_lossy(), &path, true);
+        }
+        let bundles = symbols.tree().bundles(scratch.path())?;
+        if let Some(folder) = folders.first().filter(|_| bundles.is_empty()) {
+            self.fail(folder, "no file here is a source that these builds were compiled from");
+        }
+        for Bundled { name, path, .. } in bundles {
+            match self.post(Path::new(&name), File::open(path)?) {
+                Ok(added) => self.report(Path::new(&name), added)?,
+                // A server of an earlier release takes no sources.
+                Err(api::Error::Rejected { status: NOT_SYMBOLS | TOO_LARGE, message }) => {
+                    eprintln!("warning: skipped the sources: {message}");
+                }
+                Err(error) => return Err(error.into()),
+            }
+        }
+        Ok(())
+    }
+
     /// Gives whether the file held symbols. A folder may have other files too, so one that is
     /// refused is a failure only if the user `named` it.
     fn send(&mut self, path: &Path, named: bool) -> Result<bool> {
@@ -172,6 +225,7 @@ impl Upload {
     fn report(&mut self, path: &Path, added: AddedView) -> Result<()> {
         for AddedFileView { file, new, repairs, warning } in added.files {
             let outcome = match new {
+                true if file.kind == "sources" => "stored".to_owned(),
                 true => format!("repairs {}", crash::counted(repairs, "crash")),
                 false => "already stored".to_owned(),
             };

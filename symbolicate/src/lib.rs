@@ -11,10 +11,13 @@ mod joining;
 mod resolve;
 #[cfg(feature = "server")]
 pub mod service;
+mod source_lines;
 mod variables;
 
 pub use analyzer::{Analysis, Analyzer, Reports};
 pub use crash::ReadError as Error;
 pub use input::is_cut_off;
-pub use symbols::{Chain, Finder, Found, LocalSymbols, Wanted, matching, sources, symbol_file};
+pub use symbols::{
+    Chain, Finder, Found, LocalSymbols, Wanted, matching, source_code, sources, symbol_file,
+};
 pub use unwind::is_dump;

@@ -2,11 +2,12 @@
 
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use crash::{Address, Frame, SymbolStatus};
+use crash::{Address, Frame, SourceLines, SymbolStatus};
 use native::names::{MAX_NAME_BYTES, cut};
 use native::rules::{Rule, Rules};
 use native::{Cpu, Function};
 
+use crate::source_code::Texts;
 use crate::symbol_file::supplement::MissingSupplements;
 use crate::symbol_file::variables::Site;
 use crate::symbol_file::{Cache, Kind};
@@ -18,6 +19,8 @@ pub struct Build {
     pub serial: u64,
     /// The best source of names comes first.
     caches: Vec<Cache>,
+    /// In the order in which they were found.
+    sources: Vec<Texts>,
     best_for_rules: Option<usize>,
     by_name: bool,
     ambiguous: bool,
@@ -29,12 +32,19 @@ impl Build {
     pub(crate) fn open(found: Found) -> Self {
         static SERIAL: AtomicU64 = AtomicU64::new(0);
         let Found { caches: mut paths, by_name, ambiguous, mut unavailable } = found;
+        let as_found = paths.clone();
         paths.sort();
         paths.dedup();
-        let opened = paths.iter().map(|path| Cache::open(path));
-        let mut caches: Vec<Cache> = opened
-            .filter_map(|cache| cache.map_err(|error| unavailable = Some(error.to_string())).ok())
-            .collect();
+        let (mut caches, mut sources) = (Vec::new(), Vec::new());
+        for path in &paths {
+            match Cache::open(path) {
+                Ok(cache) if cache.info().kind == Kind::Sources => sources.push((path, cache)),
+                Ok(cache) => caches.push(cache),
+                Err(error) => unavailable = Some(error.to_string()),
+            }
+        }
+        sources.sort_by_key(|(path, _)| as_found.iter().position(|it| it == *path));
+        let sources = sources.into_iter().map(|(_, cache)| Texts::new(cache)).collect();
         // The order depends on content alone, so every machine gives the same frames.
         caches.sort_by_key(|cache| {
             let info = cache.info();
@@ -47,7 +57,7 @@ impl Build {
             (caches[index].info().kind != Kind::Breakpad, caches[index].rules().len())
         });
         let serial = SERIAL.fetch_add(1, Ordering::Relaxed);
-        Self { serial, caches, best_for_rules, by_name, ambiguous, unavailable }
+        Self { serial, caches, sources, best_for_rules, by_name, ambiguous, unavailable }
     }
 
     #[inline]
@@ -147,6 +157,16 @@ impl Build {
     pub fn site(&self, offset: u32, cpu: Cpu) -> Option<Site> {
         let mut tables = self.caches.iter().filter(|_| !self.by_name).map(Cache::variables);
         tables.find_map(|table| table.site(offset, cpu, self.rules()))
+    }
+
+    #[inline]
+    pub fn has_sources(&self) -> bool {
+        !self.by_name && !self.sources.is_empty()
+    }
+
+    /// The text around a line of one of the build's files.
+    pub fn source(&self, file: &str, line: u32) -> Option<SourceLines> {
+        self.sources.iter().filter(|_| !self.by_name).find_map(|texts| texts.around(file, line))
     }
 
     /// Where the function with this name starts, unless several have it.

@@ -10,6 +10,7 @@ mod finder;
 mod library;
 mod local;
 pub mod matching;
+pub mod source_code;
 pub mod sources;
 pub mod symbol_file;
 

@@ -10,6 +10,7 @@ use native::bytes;
 use parse::{Limits, Member};
 
 use crate::matching::{self, Choice};
+use crate::source_code::{self, Tree};
 use crate::symbol_file::supplement::{MissingSupplements, shared_folders};
 use crate::symbol_file::{self, CACHE_VERSION, Cache, SymbolInfo};
 use crate::{Finder, Found, Wanted};
@@ -20,12 +21,17 @@ pub struct LocalSymbols {
     objects: Vec<Object>,
     by_key: HashMap<String, Vec<usize>>,
     problems: Vec<String>,
+    tree: Tree,
+    /// Keeps the unpacked files of `tree` on disk.
+    plain_members: Vec<Arc<Member>>,
 }
 
 struct Object {
     file: Arc<Source>,
     info: SymbolInfo,
     cache: OnceLock<Result<PathBuf, String>>,
+    /// The cache of its build's plain sources.
+    sources: OnceLock<Option<PathBuf>>,
 }
 
 struct Source {
@@ -67,8 +73,13 @@ impl LocalSymbols {
 
     /// Holds nothing until members are added.
     pub fn empty(cache_dir: &Path) -> Self {
-        let (objects, by_key, problems) = Default::default();
-        Self { cache_dir: cache_dir.to_owned(), objects, by_key, problems }
+        let (objects, by_key, problems, tree, plain_members) = Default::default();
+        Self { cache_dir: cache_dir.to_owned(), objects, by_key, problems, tree, plain_members }
+    }
+
+    /// The builds, and the plain files that may be their sources.
+    pub fn tree(&mut self) -> &mut Tree {
+        &mut self.tree
     }
 
     /// `archive` and `identity` are the label and the identity of what the member came out of.
@@ -81,11 +92,22 @@ impl LocalSymbols {
             _unpacked: Some(member.clone()),
         };
         // Half a Breakpad file would convert, and then silently lack its unwind rules.
+        let known = self.objects.len();
         let added = match &member.damage {
             Some(damage) => Err(damage.clone()),
             None => self.add(source).map_err(|error| error.to_string()),
         };
+        if added.is_ok() && self.objects.len() == known {
+            self.add_plain_member(member, archive);
+        }
         self.problems.extend(added.err().map(|cause| format!("{label}: {cause}")));
+    }
+
+    /// Adds a member that is known to be no symbol file, and may be a source.
+    pub fn add_plain_member(&mut self, member: Arc<Member>, archive: &str) {
+        let label = whole_path(&parse::member_path(archive, &member.name));
+        self.tree.add_plain(&label, member.path(), false);
+        self.plain_members.push(member);
     }
 
     fn add_file(&mut self, path: &Path, limits: &Limits) -> Result<(), ReadError> {
@@ -105,6 +127,9 @@ impl LocalSymbols {
             for member in parse::unpack(path, limits, &self.cache_dir)? {
                 self.add_member(Arc::new(member), &label, &identity);
             }
+        } else {
+            let whole = whole_path(&label);
+            self.tree.add_plain(&whole, Path::new(&whole), false);
         }
         Ok(())
     }
@@ -115,7 +140,9 @@ impl LocalSymbols {
             for key in matching::info_keys(&info, base_name(&file.label)) {
                 self.by_key.entry(key).or_default().push(self.objects.len());
             }
-            self.objects.push(Object { file: file.clone(), info, cache: OnceLock::new() });
+            self.tree.add_symbols(&whole_path(&file.label), &file.path, &info);
+            let (cache, sources) = Default::default();
+            self.objects.push(Object { file: file.clone(), info, cache, sources });
         }
         Ok(())
     }
@@ -133,6 +160,17 @@ impl LocalSymbols {
         let supplements = lack.choose(self.filed_under(&keys), |it| &it.info, nearness);
         // The file is worth having alone, and the crash then says what it lacks.
         Ok(self.convert_with(object, &supplements).map_or(alone, |(cache, _)| cache))
+    }
+
+    /// A crash is worth having without its sources, so a failure gives none.
+    fn convert_sources(&self, info: &SymbolInfo) -> Option<PathBuf> {
+        let (sources, _) = self.tree.sources(info.debug_id.as_ref()?);
+        let info = source_code::info(info.debug_id.clone());
+        let content = postcard::to_io(&(&info.debug_id, &sources), blake3::Hasher::new()).ok()?;
+        let name = format!("{}.v{CACHE_VERSION}", &content.finalize().to_hex()[..32]);
+        let path = Some(self.cache_dir.join(name)).filter(|_| !sources.is_empty())?;
+        let is_there = Cache::open(&path).is_ok();
+        (is_there || source_code::write(&info, &sources, &path).is_ok()).then_some(path)
     }
 
     fn convert_with(
@@ -164,14 +202,25 @@ impl Finder for LocalSymbols {
             Choice::Build { key, by_name } => (key, by_name),
         };
         let mut found = Found { by_name, ..Found::default() };
-        for object in self.filed_under(&[key]) {
+        let keys = [key];
+        for object in self.filed_under(&keys) {
             match object.cache.get_or_init(|| self.convert(object)) {
                 Ok(cache) => found.caches.push(cache.clone()),
                 Err(cause) => found.unavailable = Some(cause.clone()),
             }
         }
+        if let Some(object) = self.filed_under(&keys).next().filter(|_| !by_name) {
+            found
+                .caches
+                .extend(object.sources.get_or_init(|| self.convert_sources(&object.info)).clone());
+        }
         found
     }
+}
+
+/// Paths are compared from the root, however they were given.
+fn whole_path(label: &str) -> String {
+    std::path::absolute(label).map_or_else(|_| label.to_owned(), |path| path.display().to_string())
 }
 
 fn identity(path: &Path) -> std::io::Result<String> {

@@ -10,7 +10,7 @@ use crash::{MissingSymbols, Os, base_name};
 use native::ids;
 
 use crate::Wanted;
-use crate::symbol_file::SymbolInfo;
+use crate::symbol_file::{Kind, SymbolInfo};
 
 /// The answer of [`choose`].
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -145,15 +145,14 @@ fn debug_key(id: &str) -> String {
 }
 
 fn names<'a>(info: &'a SymbolInfo, file_name: &'a str) -> impl Iterator<Item = &'a str> {
-    // A supplement is often called after its module, and must not pass for a build of it.
+    // A supplement or a source bundle is often called after its module, and must not pass for it.
     let names = [Some(file_name), info.name.as_deref(), info.debug_file.as_deref()];
-    names.into_iter().flatten().filter(|_| info.supplies.is_empty())
+    names.into_iter().flatten().filter(|_| info.supplies.is_empty() && info.kind != Kind::Sources)
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::symbol_file::Kind;
 
     fn file(kind: Kind, debug_id: &str, code_id: Option<&str>) -> SymbolInfo {
         SymbolInfo {

@@ -3,6 +3,7 @@
 mod file_server;
 mod late;
 mod protocols;
+mod source_lines;
 mod sources;
 mod upload;
 

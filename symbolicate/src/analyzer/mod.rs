@@ -14,7 +14,7 @@ use symbols::{Chain, Finder, Library, LocalSymbols, Wanted};
 
 use crate::input::{self, Content};
 use crate::resolve::FrameCaches;
-use crate::{Error, dating, joining};
+use crate::{Error, dating, joining, source_lines};
 use part::{Part, Purpose};
 
 /// Reads files into crashes, and blocks while it works. One analyzer serves any number of threads.
@@ -69,7 +69,15 @@ impl Analyzer {
         for (crash, evidence) in &mut reports {
             dating::drop_impossible(crash, evidence, now);
         }
-        Ok(Analysis { crashes: joining::join(reports, fields), problems })
+        let mut crashes = joining::join(reports, fields);
+        crashes.iter_mut().for_each(|crash| self.add_sources(crash));
+        Ok(Analysis { crashes, problems })
+    }
+
+    /// Gives the crashing thread's frames their lines of source. [`Analyzer::reports`] takes those
+    /// only from the file itself, since others may arrive later.
+    pub fn add_sources(&self, crash: &mut Crash) {
+        source_lines::add(&self.library, crash);
     }
 
     /// Like [`Analyzer::analyze`], but leaves the reports of one crash apart, and their times
@@ -156,7 +164,13 @@ impl Analyzer {
                     symbols.add_member(Arc::new(member), "", "");
                     has_symbols = true;
                 }
-                content => rest.push((member, content)),
+                content => {
+                    let member = Arc::new(member);
+                    if matches!(content, Content::Other) && member.damage.is_none() {
+                        symbols.add_plain_member(member.clone(), "");
+                    }
+                    rest.push((member, content));
+                }
             }
         }
         if rest.is_empty() {
@@ -180,6 +194,9 @@ impl Analyzer {
                 Err(error) => found.problems.push(format!("{}: {error}", member.name)),
             }
             self.check_count(found.reports.len())?;
+        }
+        if let Some(library) = &with_own {
+            found.reports.iter_mut().for_each(|(crash, _)| source_lines::add(library, crash));
         }
         match &found.problems[..] {
             [_, ..] if found.reports.is_empty() => Err(Error::Damaged(found.problems.join("; "))),

@@ -15,7 +15,7 @@ use tokio::task::spawn_blocking;
 use super::worker::{Fault, Task};
 use super::{Symbols, missing, repair};
 use crate::sources::expand::{ExpandedFile, may_hold_symbols};
-use crate::symbol_file::SymbolInfo;
+use crate::symbol_file::{Kind, SymbolInfo};
 
 const LABEL_BYTES: usize = 1024;
 const PUTS_AT_ONCE: usize = 8;
@@ -51,7 +51,7 @@ pub(super) struct Contents {
     pub members: Vec<(ExpandedFile, Vec<SymbolInfo>)>,
     pub problems: Vec<String>,
     pub ignored: usize,
-    _scratch: TempDir,
+    pub scratch: TempDir,
 }
 
 impl Symbols {
@@ -86,9 +86,10 @@ impl Symbols {
         let mut added = Vec::new();
         for file in files {
             let new = new.contains(&file.id);
-            let repairs = if new { arrival.repaired_by(&file) } else { 0 };
+            let repairs =
+                if new && file.info.kind != Kind::Sources { arrival.repaired_by(&file) } else { 0 };
             let warning = match repairs {
-                0 if file.info.supplies.is_empty() => {
+                0 if file.info.supplies.is_empty() && file.info.kind != Kind::Sources => {
                     missing::other_build(self.db(), &file).await?
                 }
                 _ => None,
@@ -134,7 +135,7 @@ impl Symbols {
         let scratch = tempfile::tempdir_in(self.blobs().folder().scratch())?;
         let expand = Task::Expand { path: path.to_owned(), into: scratch.path().to_owned() };
         let mut contents =
-            Contents { members: Vec::new(), problems: Vec::new(), ignored: 0, _scratch: scratch };
+            Contents { members: Vec::new(), problems: Vec::new(), ignored: 0, scratch };
         let members: Vec<ExpandedFile> = match self.0.readers.read(expand).await? {
             Ok(members) => members,
             Err(fault) => return contents.note("", fault).map(|()| contents),
@@ -142,11 +143,12 @@ impl Symbols {
         let tasks =
             Vec::from_iter(members.iter().map(|it| Task::Inspect { path: it.path.clone() }));
         let inspected = self.0.readers.read_all::<Vec<SymbolInfo>>(&tasks).await?;
+        let mut plain = Vec::new();
         for (member, infos) in members.into_iter().zip(inspected) {
             match (&member.damage, infos) {
                 (Some(damage), _) => contents.problems.push(damage.clone()),
                 (None, Err(fault)) => contents.note(&member.name, fault)?,
-                (None, Ok(infos)) if infos.is_empty() => contents.ignored += 1,
+                (None, Ok(infos)) if infos.is_empty() => plain.push(member),
                 (None, Ok(mut infos)) => {
                     infos.retain(SymbolInfo::can_be_found);
                     if infos.is_empty() {
@@ -158,12 +160,14 @@ impl Symbols {
                 }
             }
         }
+        contents.ignored = plain.len();
+        self.bundle_sources(&mut contents, plain).await?;
         Ok(contents)
     }
 }
 
 impl Contents {
-    fn note(&mut self, member: &str, fault: Fault) -> Result<()> {
+    pub fn note(&mut self, member: &str, fault: Fault) -> Result<()> {
         ensure!(!matches!(fault, Fault::Machine(_)), fault);
         let separator = if member.is_empty() { "" } else { ": " };
         self.problems.push(format!("{member}{separator}{fault}"));

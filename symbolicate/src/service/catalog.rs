@@ -8,6 +8,7 @@ use records::symbols::files::{self, Label, SymbolFile, filed_under};
 use super::Symbols;
 use crate::Wanted;
 use crate::matching::{Choice, choose, wanted_keys};
+use crate::symbol_file::Kind;
 
 impl Symbols {
     /// Stored files, newest first, starting after the one with the id `after`. `search` is a
@@ -27,9 +28,11 @@ impl Symbols {
         files::list(self.db(), keys, after, limit).await
     }
 
-    /// The files of the one build that fits, newest first.
+    /// The files of the one build that fits, newest first, without its sources.
     pub async fn build(&self, wanted: &Wanted) -> Result<Vec<SymbolFile>> {
-        Ok(self.choose(wanted).await?.1)
+        let mut files = self.choose(wanted).await?.1;
+        files.retain(|file| file.info.kind != Kind::Sources);
+        Ok(files)
     }
 
     /// Where a file's bytes are on this machine. Open it soon.

@@ -15,6 +15,7 @@ use super::{SymbolFile, Symbols};
 use crate::matching::Choice;
 use crate::sources::download::Download;
 use crate::sources::remotes::Failure;
+use crate::symbol_file::Kind;
 use crate::{Found, Wanted};
 
 /// A build has a binary, a debug file and a Breakpad file. More than that are copies.
@@ -28,7 +29,8 @@ impl Symbols {
     }
 
     pub(super) async fn find_in_catalog(&self, wanted: &Wanted) -> Result<Found> {
-        let (choice, files) = self.choose(wanted).await?;
+        let (choice, mut files) = self.choose(wanted).await?;
+        files.sort_by_key(|file| file.info.kind == Kind::Sources);
         let mut found = Found {
             by_name: matches!(choice, Choice::Build { by_name: true, .. }),
             ambiguous: choice == Choice::Ambiguous,

@@ -10,6 +10,7 @@ mod member;
 mod missing;
 mod old_reports;
 mod repair;
+mod source_lines;
 mod stage;
 mod supplements;
 mod tickets;

@@ -10,6 +10,7 @@ use store::{Backoff, Tx};
 
 use super::Symbols;
 use super::supplements::users_of;
+use crate::symbol_file::Kind;
 
 /// Covers a signal that was lost.
 const POLL_INTERVAL: Duration = Duration::from_secs(5);
@@ -41,6 +42,9 @@ impl Arrival {
 /// keys of its whole build. A supplement arrives under those of the builds that lack it.
 pub(super) async fn announce_files(tx: &mut Tx, files: Vec<&SymbolFile>) -> Result<Arrival> {
     let mut builds: HashMap<String, BTreeSet<String>> = HashMap::new();
+    // Sources repair nothing, but workers must learn that there are more.
+    let (sources, files): (Vec<_>, Vec<_>) =
+        files.into_iter().partition(|file| file.info.kind == Kind::Sources);
     for file in filed_under(&mut *tx, files.iter().copied().map(build_key).collect()).await? {
         if file.info.supplies.is_empty() {
             builds.entry(build_key(&file)).or_default().extend(file.keys());
@@ -52,7 +56,8 @@ pub(super) async fn announce_files(tx: &mut Tx, files: Vec<&SymbolFile>) -> Resu
         }
     }
     let mut gaps: HashMap<_, Vec<_>> = HashMap::new();
-    let keys = builds.values().flatten().cloned().collect();
+    let mut keys: BTreeSet<_> = builds.values().flatten().cloned().collect();
+    keys.extend(sources.first().map(|_| "sources".to_owned()));
     for Narrowed { key, id, crashes } in arrivals::announce(tx, keys).await? {
         gaps.entry(key).or_default().push((id, crashes));
     }

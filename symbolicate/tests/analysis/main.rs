@@ -11,6 +11,7 @@ mod marks;
 mod oracle;
 mod public_paths;
 mod records;
+mod source_lines;
 mod supplements;
 mod support;
 mod variables;

@@ -39,6 +39,8 @@ pub(super) enum Section {
     BreakpadOrigins,
     VariableRows,
     VariablePool,
+    SourceIndex,
+    SourceTexts,
     RulePages,
     RuleRows,
     RuleOps,
@@ -97,6 +99,11 @@ impl Cache {
     #[inline]
     pub(crate) fn variables(&self) -> Table<'_> {
         Table::new(self.section(Section::VariableRows), self.section(Section::VariablePool))
+    }
+
+    /// The index and the texts of a source bundle.
+    pub(crate) fn sources(&self) -> (&[u8], &[u8]) {
+        (self.section(Section::SourceIndex), self.section(Section::SourceTexts))
     }
 
     /// The calls at an offset, from the innermost inlined one to the function that holds them.
@@ -170,6 +177,17 @@ fn checked_sections(bytes: &[u8]) -> Option<[Range<usize>; SECTIONS]> {
         at = section.end.next_multiple_of(8);
     }
     Some(sections)
+}
+
+pub(crate) fn write_sources(
+    info: &SymbolInfo,
+    index: &[u8],
+    texts: &[u8],
+    out: &Path,
+) -> std::io::Result<()> {
+    let header =
+        Header { info: info.clone(), load_address: 0, code: 0..0, damage: None, lack: None };
+    write(out, &header, &[(Section::SourceIndex, index), (Section::SourceTexts, texts)])
 }
 
 /// Writes beside `out` and renames, so a kill leaves at most a temporary file. There is no fsync:

@@ -32,6 +32,7 @@ pub fn convert_with(
     let bytes = ByteView::open(path).map_err(ReadError::io(path))?;
     contain_panic(|| match info.kind {
         Kind::Breakpad => convert_breakpad(&bytes, info, out),
+        Kind::Sources => crate::source_code::convert(&bytes, info, out),
         _ => convert_object(&bytes, info, supplements, out),
     })
 }

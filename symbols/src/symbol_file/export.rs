@@ -35,7 +35,7 @@ pub fn to_breakpad(
     let os = match files[0].1.kind {
         Kind::Pe | Kind::Pdb => "windows",
         Kind::MachO => "mac",
-        Kind::Elf | Kind::Breakpad => "Linux",
+        Kind::Elf | Kind::Breakpad | Kind::Sources => "Linux",
     };
     let mut records = Records::of(best).map_err(damaged)?;
     records.add_symbols(best);

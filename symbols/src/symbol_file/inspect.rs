@@ -10,6 +10,7 @@ use symbolic::common::{Arch, ByteView, DebugId};
 use symbolic::debuginfo::{Archive, FileFormat, Object, ObjectKind};
 
 use super::{Kind, SymbolInfo, dwz, rules, split};
+use crate::source_code;
 
 /// What kind of binary or symbol file starts with these bytes, in words and with an article.
 pub fn recognise(bytes: &[u8]) -> Option<&'static str> {
@@ -18,6 +19,7 @@ pub fn recognise(bytes: &[u8]) -> Option<&'static str> {
         FileFormat::Elf if !is_elf_core(bytes) => Some("an ELF binary or debug file"),
         FileFormat::Pe if is_binary => Some("a Windows executable or library"),
         FileFormat::Pdb => Some("a PDB symbol file"),
+        FileFormat::SourceBundle if is_binary => Some("a source bundle"),
         FileFormat::MachO if !is_mach_o_core(bytes) => Some("a Mach-O binary or dSYM"),
         _ => is_breakpad(bytes).then_some("a Breakpad symbol file"),
     }
@@ -38,6 +40,7 @@ fn inspect_bytes(bytes: &[u8]) -> Result<Vec<SymbolInfo>, ReadError> {
         FileFormat::Pe => Kind::Pe,
         FileFormat::Elf if !is_elf_core(bytes) => Kind::Elf,
         FileFormat::MachO => Kind::MachO,
+        FileFormat::SourceBundle if recognise(bytes).is_some() => Kind::Sources,
         _ => return Ok(Vec::new()),
     };
     let damaged = |cause| ReadError::damaged("symbol file", cause);
@@ -46,6 +49,9 @@ fn inspect_bytes(bytes: &[u8]) -> Result<Vec<SymbolInfo>, ReadError> {
     for (index, object) in archive.objects().enumerate() {
         let object = object.map_err(damaged)?;
         match object.kind() {
+            _ if kind == Kind::Sources => {
+                infos.push(source_code::info(debug_id(object.debug_id())))
+            }
             ObjectKind::Relocatable => infos.extend(supplement(&object)),
             ObjectKind::Dump => {}
             _ => infos.push(describe(&object, kind, index)),

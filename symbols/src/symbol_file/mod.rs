@@ -5,7 +5,7 @@ mod cache;
 mod calls;
 mod convert;
 mod declarations;
-mod dwarf;
+pub(crate) mod dwarf;
 mod dwz;
 #[cfg(feature = "server")]
 pub mod export;
@@ -22,6 +22,7 @@ pub mod variables;
 use crash::Os;
 use serde::{Deserialize, Serialize};
 
+pub(crate) use cache::write_sources;
 pub use cache::{CACHE_VERSION, Cache};
 pub use convert::{convert, convert_with};
 pub(crate) use inspect::may_be_supplement;
@@ -76,12 +77,14 @@ pub enum Kind {
     Pe,
     Elf,
     MachO,
+    /// A source bundle.
+    Sources,
 }
 
 impl Kind {
     pub(crate) fn runs_on(self, os: Os) -> bool {
         match self {
-            Self::Breakpad => true,
+            Self::Breakpad | Self::Sources => true,
             Self::Pdb | Self::Pe => os == Os::Windows,
             Self::Elf => matches!(os, Os::Linux | Os::Android),
             Self::MachO => matches!(os, Os::Macos | Os::Ios),

@@ -35,6 +35,7 @@ impl SymbolsPage {
             Kind::Pe => "PE",
             Kind::Elf => "ELF",
             Kind::MachO => "Mach-O",
+            Kind::Sources => "Sources",
         };
         let parts = [
             (true, kind),

@@ -15,6 +15,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use super::protocol::{Analysed, Fault, Message, Setup, Task};
+use super::source_lines;
 use crate::sources::caches::{Stamp, stamp};
 use crate::sources::expand::expand;
 use crate::sources::locks::lock;
@@ -62,6 +63,10 @@ fn perform(task: Task, analyzer: &Analyzer, limits: &parse::Limits) -> Result<()
         Task::ToBreakpad { files, name, out } => reply(|| to_breakpad(&files, &name, &out)),
         Task::Download(download) => reply(|| download.convert(limits)),
         Task::LookUp { module, offsets, .. } => reply(|| Ok(look_up(analyzer, &module, &offsets))),
+        Task::SourceLines { crash, .. } => reply(|| Ok(source_lines::of_frames(analyzer, *crash))),
+        Task::BundleSources { symbols, plain, into } => {
+            reply(|| source_lines::bundle(&symbols, &plain, &into))
+        }
     }
 }
 

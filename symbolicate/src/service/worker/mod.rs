@@ -4,6 +4,7 @@ mod child;
 mod process;
 mod protocol;
 mod settings;
+mod source_lines;
 
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
@@ -17,6 +18,7 @@ use serde::de::DeserializeOwned;
 pub use child::run_worker;
 pub use protocol::{Analysed, Fault, Task};
 pub use settings::WorkerSettings;
+pub use source_lines::SourceBundles;
 
 use crate::sources::locks::lock;
 use crate::{Found, Wanted};

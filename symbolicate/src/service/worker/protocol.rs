@@ -6,12 +6,13 @@
 use std::path::{Path, PathBuf};
 
 use bytesize::ByteSize;
-use crash::Upload;
+use crash::{Crash, Upload};
 use records::analyses::Reading;
 use serde::{Deserialize, Serialize};
 
 use crate::Wanted;
 use crate::sources::download::Download;
+use crate::sources::expand::ExpandedFile;
 use crate::symbol_file::SymbolInfo;
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -36,6 +37,14 @@ pub enum Task {
     Download(Download),
     /// Gives the frames at each offset, or none if the module has no symbols.
     LookUp { module: Wanted, offsets: Vec<u64>, generation: i64 },
+    /// Gives the source of each frame of the crashing thread.
+    SourceLines { crash: Box<Crash>, generation: i64 },
+    /// Gives [`super::SourceBundles`].
+    BundleSources {
+        symbols: Vec<(ExpandedFile, Vec<SymbolInfo>)>,
+        plain: Vec<ExpandedFile>,
+        into: PathBuf,
+    },
 }
 
 impl Task {
@@ -43,13 +52,21 @@ impl Task {
     pub fn generation(&self) -> Option<i64> {
         match self {
             Self::Analyse { generation, .. } => *generation,
-            Self::LookUp { generation, .. } => Some(*generation),
+            Self::LookUp { generation, .. } | Self::SourceLines { generation, .. } => {
+                Some(*generation)
+            }
             _ => None,
         }
     }
 
     pub fn converts(&self) -> bool {
-        matches!(self, Self::Convert { .. } | Self::ToBreakpad { .. } | Self::Download(_))
+        matches!(
+            self,
+            Self::Convert { .. }
+                | Self::ToBreakpad { .. }
+                | Self::Download(_)
+                | Self::BundleSources { .. }
+        )
     }
 
     /// The bytes of input, by which the time limit grows.
@@ -63,7 +80,8 @@ impl Task {
             }
             Self::ToBreakpad { files, .. } => files.iter().map(|(path, _)| size(path)).sum(),
             Self::Download(download) => size(&download.file),
-            Self::LookUp { .. } => 0,
+            Self::BundleSources { symbols, .. } => symbols.iter().map(|it| size(&it.0.path)).sum(),
+            Self::LookUp { .. } | Self::SourceLines { .. } => 0,
         }
     }
 

@@ -4,7 +4,7 @@ use native::Cpu;
 use native::rules::{Code, Rules};
 
 use super::table::{Function, Location, Stored};
-use super::{Op, Site, Table, Target, Variable};
+use super::{Op, Site, Slot, Table, Target, Variable};
 
 /// Of one call, the arguments and the locals together.
 const MAX_VARIABLES: usize = 48;
@@ -48,7 +48,7 @@ impl Table<'_> {
     }
 
     fn variable(&self, stored: &Stored, place: &Place) -> Option<Variable> {
-        let location = place.pick(&stored.locations)?;
+        let location = place.past_call(&stored.locations).or(place.pick(&stored.locations))?;
         let program = place.based(&location.program)?;
         let is_slot = location.span.is_none() && is_in_frame(&location.program);
         let since = location.span.map_or(place.function.body, |span| span.start);
@@ -101,6 +101,19 @@ impl Place<'_> {
     fn pick<'l>(&self, locations: &'l [Location]) -> Option<&'l Location> {
         let exact = locations.iter().find(|it| it.span.is_some_and(|span| span.holds(self.offset)));
         exact.or_else(|| locations.iter().find(|it| it.span.is_none()))
+    }
+
+    /// Clang says that an argument stays in its register until a call has overwritten that. What it
+    /// says from then on tells whether it was still the value that was passed.
+    fn past_call<'l>(&self, locations: &'l [Location]) -> Option<&'l Location> {
+        let after = Self { offset: self.offset.checked_add(1)?, ..*self };
+        let (now, then) = (self.pick(locations)?, after.pick(locations)?);
+        let is_unchanged = matches!(
+            (&now.program[..], &then.program[..]),
+            ([Op::Register(held)], [Op::Passed(Slot::Register(passed))]) if held == passed
+        );
+        let is_call = self.function.calls.iter().any(|call| call.returns_to == after.offset);
+        (is_unchanged && is_call).then_some(then)
     }
 
     /// The program with the frame base written out.
