@@ -1,6 +1,6 @@
 //! Why a crash has its signature and its component.
 
-use crash::Crash;
+use crash::{Crash, Frame};
 use serde::{Deserialize, Serialize};
 
 use crate::condition::Condition;
@@ -34,12 +34,15 @@ pub enum FrameUse {
 pub fn explain(crash: &Crash, rules: &Rules) -> Explanation {
     let crash = &*crash.without_borrowed();
     let findings = Findings::new(crash, rules);
-    let frame_use = |at| match crash.thrown_from() {
+    // The stack that was judged has only the native frames.
+    let mut native = 0..;
+    let frame_use = |frame: &Frame| match crash.thrown_from() {
         Some(_) => FrameUse::Skipped { rule: "thrown elsewhere".to_owned() },
-        None => frame_use(&findings, at),
+        None if frame.interpreted => FrameUse::Skipped { rule: "interpreted".to_owned() },
+        None => native.next().map_or(FrameUse::Unused, |at| frame_use(&findings, at)),
     };
     Explanation {
-        frames: (0..crash.frames.len()).map(frame_use).collect(),
+        frames: crash.frames.iter().map(frame_use).collect(),
         notes: notes(crash, &findings),
         component: component(crash, &findings),
     }

@@ -46,13 +46,13 @@ impl<'a> Stack<'a> {
         if let Some(thrown) = crash.thrown_from() {
             return Self::of(thrown.iter(), crash, rules);
         }
-        let stack = Self::of(crash.frames.iter(), crash, rules);
+        let stack = Self::of(crash.native_frames(), crash, rules);
         if stack.own().next().is_some() || crash.causes.is_empty() {
             return stack;
         }
         // A root cause that lies wholly in the runtime is told by the exceptions that wrap it.
         let wrapping = crash.causes.iter().flat_map(|cause| &cause.frames);
-        Self::of(crash.frames.iter().chain(wrapping), crash, rules)
+        Self::of(crash.native_frames().chain(wrapping), crash, rules)
     }
 
     fn of(frames: impl Iterator<Item = &'a Frame>, crash: &Crash, rules: &'a Rules) -> Self {

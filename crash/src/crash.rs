@@ -114,6 +114,11 @@ impl Crash {
         self.threads.iter().find(is_thrown).map(|thread| &*thread.frames)
     }
 
+    /// The crashing thread's frames without an interpreter's, which an extract does not have.
+    pub fn native_frames(&self) -> impl Iterator<Item = &Frame> + Clone {
+        self.frames.iter().filter(|frame| !frame.interpreted)
+    }
+
     /// The crashing thread, then the other threads, then the causes.
     pub fn stacks(&self) -> impl Iterator<Item = &Vec<Frame>> {
         std::iter::once(&self.frames)

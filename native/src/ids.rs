@@ -45,6 +45,12 @@ pub fn debug_id_of_build_id(build_id: &str) -> String {
     String::from_utf8_lossy(&digits).into_owned()
 }
 
+/// Stands for the build id of a Go program that has only Go's own, which is a long text.
+pub fn build_id_of_go(note: &[u8]) -> Option<String> {
+    let hash = (!note.is_empty()).then(|| crash::BlobHash::of(note))?;
+    hash.as_str().get(..40).map(str::to_owned)
+}
+
 /// A Mach-O UUID, with an age of zero.
 pub fn debug_id_of_uuid(uuid: &str) -> String {
     uuid.to_ascii_uppercase() + "0"

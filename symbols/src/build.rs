@@ -114,6 +114,13 @@ impl Build {
         self.caches.iter().find_map(|cache| cache.function_at(offset))
     }
 
+    /// The global variable around `offset`, with the distance from its start.
+    pub fn variable_at(&self, offset: u32) -> Option<(String, u32)> {
+        let (symbol, distance) = self.caches.iter().find_map(|cache| cache.variable_at(offset))?;
+        let name = demangle::demangled(&symbol).unwrap_or_else(|| symbol.into_owned());
+        Some((cut(name, MAX_NAME_BYTES).into_owned(), distance))
+    }
+
     /// Whether a call instruction ends at `offset`. Unknown if no file held the code.
     pub fn follows_call(&self, offset: u32) -> Option<bool> {
         self.caches.iter().find_map(|cache| cache.follows_call(offset))

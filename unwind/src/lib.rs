@@ -4,9 +4,12 @@
 //! knows of each module through [`CodeInfo`]: this crate opens no symbol file and names no frame.
 
 mod dump;
+mod hang;
 mod modules;
+mod python;
 mod walk;
 
 pub use dump::{Process, Stack, Unwound, is_dump, read};
 pub use modules::{CodeInfo, ModuleMap};
+pub use python::InterpretedFrame;
 pub use walk::StackFrame;

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crash::Module;
+use crash::{Module, Text};
 use native::Function;
 use native::rules::{Rule, Rules};
 
@@ -27,6 +27,16 @@ pub trait CodeInfo {
 
     /// The module's Breakpad file, which is all that the walk for rare processors can use.
     fn breakpad_text(&self, module: usize) -> Option<&[u8]>;
+
+    /// The names of the calls at `offset`, innermost first. This is slow.
+    fn names_at(&self, _module: usize, _offset: u32) -> Vec<Text> {
+        Vec::new()
+    }
+
+    /// The global variable around `offset`, with the distance from its start.
+    fn variable_at(&self, _module: usize, _offset: u32) -> Option<(String, u32)> {
+        None
+    }
 }
 
 /// The modules of a process, found by address.

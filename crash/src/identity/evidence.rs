@@ -145,7 +145,7 @@ impl Evidence {
             fault: crash.fault_address,
             manner,
             words: words.and_then(LastWords::digest),
-            place: crash.frames.first().filter(|_| has_place).and_then(place),
+            place: crash.native_frames().next().filter(|_| has_place).and_then(place),
             pc: known.pc.map(|pc| digest(pc.0.to_le_bytes())),
             ..Self::default()
         };
@@ -185,7 +185,7 @@ impl Evidence {
     fn add_addresses(&mut self, crash: &Crash, pc: Option<Address>) {
         let mut addresses = Vec::from_iter(pc.map(|pc| pc.0));
         let mut bases: Vec<(&str, Option<u64>)> = Vec::new();
-        for (depth, frame) in crash.frames.iter().take(FRAMES).enumerate() {
+        for (depth, frame) in crash.native_frames().take(FRAMES).enumerate() {
             let base = frame.module.as_deref().and_then(|name| {
                 if let Some((_, base)) = bases.iter().find(|(known, _)| *known == name) {
                     return *base;

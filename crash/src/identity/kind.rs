@@ -118,7 +118,7 @@ impl Manner {
         if crash.modules.iter().any(|module| module.name.starts_with("libjvm.")) {
             return Some(Self::Jvm);
         }
-        crash.frames.iter().take(Self::FRAMES).find_map(|frame| {
+        crash.native_frames().take(Self::FRAMES).find_map(|frame| {
             let module = frame.module.as_deref().unwrap_or_default();
             let function = frame.function.as_deref().unwrap_or_default();
             if function.contains("panicking::") || function.starts_with("runtime.fatal") {

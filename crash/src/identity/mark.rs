@@ -173,7 +173,7 @@ fn trace(crash: &Crash) -> Hasher {
     for text in words.into_iter().chain(causes) {
         hasher = hasher.text(&squeezed(text.as_deref().unwrap_or_default()));
     }
-    for frame in crash.frames.iter().chain(crash.causes.iter().flat_map(|cause| &cause.frames)) {
+    for frame in crash.native_frames().chain(crash.causes.iter().flat_map(|cause| &cause.frames)) {
         for text in [&frame.module, &frame.function, &frame.file] {
             hasher = hasher.text(text.as_deref().unwrap_or_default());
         }

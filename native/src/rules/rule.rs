@@ -110,6 +110,10 @@ pub enum RuleKind {
     Outermost,
     /// It depends on the size of the callee's arguments, and is wrong when that is unknown.
     Windows32,
+    /// Go's runtime made it look as if the "caller" had called, at a fault or to preempt it.
+    Injected,
+    /// It may have left a goroutine's stack for that of the thread.
+    StackSwitch,
 }
 
 /// How to find the caller of the code at some address.

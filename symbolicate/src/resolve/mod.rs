@@ -1,6 +1,7 @@
 //! From modules and offsets to functions, files and lines.
 
 mod frame_cache;
+mod interpreted;
 mod modules;
 mod stacks;
 mod text;

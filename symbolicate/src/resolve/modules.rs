@@ -3,7 +3,7 @@
 use std::cell::{Cell, OnceCell};
 use std::sync::Arc;
 
-use crash::{Crash, MissingSymbols, Module, SymbolStatus};
+use crash::{Crash, MissingSymbols, Module, SymbolStatus, Text};
 use native::Function;
 use native::rules::{Rule, Rules};
 use symbols::{Build, Library, Wanted, real_id};
@@ -112,6 +112,14 @@ impl CodeInfo for Modules<'_> {
 
     fn breakpad_text(&self, module: usize) -> Option<&[u8]> {
         self.build(module).breakpad_text()
+    }
+
+    fn names_at(&self, module: usize, offset: u32) -> Vec<Text> {
+        self.build(module).frames_at(offset).into_iter().filter_map(|it| it.function).collect()
+    }
+
+    fn variable_at(&self, module: usize, offset: u32) -> Option<(String, u32)> {
+        self.build(module).variable_at(offset)
     }
 }
 

@@ -20,12 +20,14 @@ pub fn resolve_dump(
     mut frame_cache: Option<&mut FrameCache>,
 ) -> Result<Crash, ReadError> {
     let mut modules = Modules::take(library, &mut process.crash);
-    let Unwound { mut crash, stacks, unloaded } = process.unwind(modules.map(), &modules)?;
+    let Unwound { mut crash, stacks, unloaded, interpreted } =
+        process.unwind(modules.map(), &modules)?;
+    let is_named = frame_cache.is_some();
     let mut unloaded = Unloaded { modules: unloaded, added: Vec::new() };
     let (mut earlier_frames, mut name_bytes) = (0, 0);
     for (index, stack) in stacks.into_iter().enumerate() {
         let mut frames = Vec::with_capacity(stack.frames.len() + stack.frames.len() / 2);
-        for StackFrame { address, trust, signal } in stack.frames {
+        for StackFrame { address, trust, signal, .. } in stack.frames {
             let frame = Frame { trust: Some(trust), signal, ..Frame::default() };
             let back = u32::from(trust != Trust::Context && !signal);
             let instruction = address.wrapping_sub(back.into());
@@ -71,6 +73,9 @@ pub fn resolve_dump(
     let names = unloaded.added.iter().map(|&(_, index)| &modules.list()[index].name);
     crash.notes.extend(names.map(|name| format!("{name} had been unloaded, but is on a stack.")));
     modules.report(&mut crash, true);
+    if is_named {
+        super::interpreted::insert(&mut crash.frames, interpreted);
+    }
     Ok(crash)
 }
 

@@ -17,10 +17,10 @@ use symbolic::symcache::{SYMCACHE_VERSION, SymCache};
 
 use super::breakpad::Breakpad;
 use super::supplement::MissingSupplements;
-use super::{Call, SymbolInfo, calls, symcache};
+use super::{Call, SymbolInfo, calls, globals, symcache};
 
 /// Raise this with any change to the layout or to what a conversion yields.
-pub const CACHE_VERSION: u32 = 4;
+pub const CACHE_VERSION: u32 = 5;
 const _: () = assert!(SYMCACHE_VERSION == 9, "a new SymCache format needs a new CACHE_VERSION");
 
 const MAGIC: &[u8; 4] = b"SHSC";
@@ -36,6 +36,7 @@ pub(super) enum Section {
     BreakpadFunctions,
     BreakpadFiles,
     BreakpadOrigins,
+    Globals,
     RulePages,
     RuleRows,
     RuleOps,
@@ -104,6 +105,10 @@ impl Cache {
             Some(cache) => symcache::function_at(&cache, offset),
             None => self.breakpad().function_at(offset),
         }
+    }
+
+    pub(crate) fn variable_at(&self, offset: u32) -> Option<(std::borrow::Cow<'_, str>, u32)> {
+        globals::at(self.section(Section::Globals), offset)
     }
 
     /// Where each function starts whose symbol passes `test`. This reads every symbol.

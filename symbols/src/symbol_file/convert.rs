@@ -12,7 +12,7 @@ use symbolic::common::ByteView;
 use symbolic::debuginfo::{Archive, Object, ObjectKind};
 
 use super::cache::{self, Header, Section};
-use super::{Kind, SymbolInfo, breakpad, calls, rules, symcache};
+use super::{Kind, SymbolInfo, breakpad, calls, globals, rules, symcache};
 
 /// How far code is taken to reach past the start of the last function, when nothing else tells.
 const LAST_FUNCTION_SIZE: u64 = 64 << 10;
@@ -85,6 +85,7 @@ fn convert_object(
     };
     let sections = [
         (Section::SymCache, &names.bytes[..]),
+        (Section::Globals, &globals::list(&object)),
         (Section::RulePages, rules.pages()),
         (Section::RuleRows, rules.rows()),
         (Section::RuleOps, rules.ops()),

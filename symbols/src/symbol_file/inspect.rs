@@ -9,7 +9,7 @@ use native::{Cpu, ids, is_elf_core, is_mach_o_core};
 use symbolic::common::{Arch, ByteView, DebugId};
 use symbolic::debuginfo::{Archive, FileFormat, Object, ObjectKind};
 
-use super::{Kind, SymbolInfo, dwz, rules, split};
+use super::{Kind, SymbolInfo, dwz, go, rules, split};
 
 /// What kind of binary or symbol file starts with these bytes, in words and with an article.
 pub fn recognise(bytes: &[u8]) -> Option<&'static str> {
@@ -48,7 +48,7 @@ fn inspect_bytes(bytes: &[u8]) -> Result<Vec<SymbolInfo>, ReadError> {
         match object.kind() {
             ObjectKind::Relocatable => infos.extend(supplement(&object)),
             ObjectKind::Dump => {}
-            _ => infos.push(describe(&object, kind, index)),
+            _ => infos.push(go::described(&object, describe(&object, kind, index))),
         }
     }
     Ok(infos)

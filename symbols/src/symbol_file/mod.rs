@@ -10,6 +10,8 @@ mod dwz;
 #[cfg(feature = "server")]
 pub mod export;
 mod functions;
+mod globals;
+mod go;
 mod inspect;
 mod lines;
 mod rules;

@@ -14,7 +14,7 @@ use super::dwarf::Sections;
 use super::functions::Functions;
 use super::scopes::Scopes;
 use super::supplement::MissingSupplements;
-use super::{Call, MAX_INLINE_DEPTH, dwz, split};
+use super::{Call, MAX_INLINE_DEPTH, dwz, go, split};
 
 /// An export has no size, and most code in a DLL is not exported. Without a function table, an
 /// address further than this from an export is left unnamed rather than named wrongly.
@@ -37,6 +37,9 @@ pub fn build(object: &Object, supplements: &[PathBuf]) -> std::io::Result<Names>
         _ => {
             let symbols = symbols(object);
             let outcome = add_dwarf(&mut converter, object, &symbols, supplements);
+            if !object.has_debug_info() {
+                go::functions(object, |function| converter.process_symbolic_function(function));
+            }
             symbols.iter().for_each(|symbol| converter.process_symbolic_symbol(symbol));
             outcome
         }

@@ -11,6 +11,7 @@ use native::{Cpu, is_elf_core};
 pub use stacks::{Stack, Unwound};
 
 use self::minidump::is_minidump;
+use crate::hang::Stop;
 use crate::walk::{Memory, Protections, Registers};
 
 const MAX_THREADS: usize = 50_000;
@@ -26,14 +27,17 @@ pub struct Process<'a> {
     pub is_cut_off: bool,
     /// The crashing thread comes first.
     threads: Vec<ThreadState>,
+    stop: Stop,
     machine: Machine<'a>,
     unloaded: Vec<Module>,
 }
 
-struct ThreadState {
-    id: u64,
-    name: Option<String>,
-    registers: Option<Registers>,
+pub(crate) struct ThreadState {
+    pub id: u64,
+    pub name: Option<String>,
+    pub registers: Option<Registers>,
+    /// The address of its thread-local storage, which only a core tells.
+    pub thread_pointer: Option<u64>,
 }
 
 enum Machine<'a> {

@@ -5,7 +5,9 @@ use std::collections::VecDeque;
 use crash::{Crash, Module, ReadError};
 
 use super::{Machine, Process, ThreadState, minidump};
+use crate::hang::{self, Stop};
 use crate::modules::{CodeInfo, ModuleMap};
+use crate::python::{self, InterpretedFrame};
 use crate::walk::{StackFrame, Walker};
 
 /// Of a deeper stack, these many innermost and outermost frames are kept.
@@ -23,6 +25,8 @@ pub struct Unwound {
     pub stacks: Vec<Stack>,
     /// Libraries that the process had unloaded, which a stack may still point into.
     pub unloaded: Vec<Module>,
+    /// Those of the crashing thread, innermost first.
+    pub interpreted: Vec<InterpretedFrame>,
 }
 
 /// The frames of one thread, innermost first.
@@ -35,13 +39,24 @@ pub struct Stack {
 impl Process<'_> {
     /// Walks every stack. `modules` holds those of [`Process::crash`].
     pub fn unwind(self, modules: &ModuleMap, info: &dyn CodeInfo) -> Result<Unwound, ReadError> {
-        let Self { mut crash, threads, machine, unloaded, .. } = self;
+        let Self { mut crash, mut threads, stop, machine, unloaded, .. } = self;
+        let mut interpreted = Vec::new();
         let walked = match machine {
             Machine::Known { cpu, memory, protections } => {
                 let walker = Walker::new(cpu, crash.os, &memory, modules, info, protections);
-                walk_all(&walker, &threads, &mut crash.notes)
+                hang::settle(stop, &mut crash, &mut threads, &walker);
+                let walked = walk_all(&walker, &threads, &mut crash.notes);
+                if let Some((thread, stack)) = threads.first().zip(walked.first()) {
+                    interpreted = python::frames(&walker, thread, stack, &mut crash.notes);
+                }
+                walked
             }
-            Machine::Other(bytes) => minidump::walk_with_processor(bytes, &threads, modules, info)?,
+            Machine::Other(bytes) => {
+                if stop == Stop::Live {
+                    hang::snapshot(&mut crash, &mut threads);
+                }
+                minidump::walk_with_processor(bytes, &threads, modules, info)?
+            }
         };
         if walked.iter().all(Vec::is_empty) {
             return Err(ReadError::damaged("dump", "it holds the registers of no thread"));
@@ -51,7 +66,7 @@ impl Process<'_> {
             thread_name: thread.name,
             frames,
         });
-        Ok(Unwound { crash, stacks: stacks.collect(), unloaded })
+        Ok(Unwound { crash, stacks: stacks.collect(), unloaded, interpreted })
     }
 }
 

@@ -3,6 +3,7 @@
 use std::cell::{Cell, LazyCell, OnceCell};
 use std::ops::Range;
 
+use crash::Text;
 use native::Cpu;
 use native::rules::{FinishedTable, Rule, RuleKind, Rules, TableBuilder, pdata};
 
@@ -84,6 +85,25 @@ impl<'a> CodeMap<'a> {
         let (module, offset) = self.modules.at(address)?;
         let start = self.info.function_at(module, offset)?.start;
         (address - u64::from(offset)).checked_add(start.into())
+    }
+
+    pub fn names_at(&self, address: u64) -> Vec<Text> {
+        let place = self.modules.at(address);
+        place.map(|(module, offset)| self.info.names_at(module, offset)).unwrap_or_default()
+    }
+
+    /// Such as `stock_lock`, or `till+0x28` for a field.
+    pub fn variable_at(&self, address: u64) -> Option<String> {
+        // Variables that start as zeros can lie past the end of the module's mapped file.
+        const MAX_ZEROS: u64 = 64 << 20;
+        let list = self.modules.list().iter().enumerate();
+        let below =
+            list.filter_map(|(at, it)| Some((address.checked_sub(it.base?.0)?, at, it.size?)));
+        let (offset, module, _) = below.min().filter(|it| it.0.saturating_sub(it.2) < MAX_ZEROS)?;
+        Some(match self.info.variable_at(module, offset.try_into().ok()?)? {
+            (name, 0) => name,
+            (name, distance) => format!("{name}+{distance:#x}"),
+        })
     }
 
     pub fn parameter_size(&self, address: u64) -> Option<u32> {

@@ -1,6 +1,7 @@
 //! Walking a thread's stack: by unwind tables, else by frame pointers, else by scanning.
 
 mod code;
+mod go;
 mod guess;
 mod memory;
 mod registers;

@@ -24,6 +24,8 @@ pub struct StackFrame {
     pub trust: Trust,
     /// A signal trampoline.
     pub signal: bool,
+    /// The lowest address of the frame.
+    pub sp: u64,
 }
 
 /// A frame with its registers.
@@ -50,10 +52,10 @@ impl State {
 }
 
 pub struct Walker<'a> {
-    pub(super) cpu: Cpu,
+    pub(crate) cpu: Cpu,
     pub(super) os: Option<Os>,
-    pub(super) memory: &'a Memory<'a>,
-    pub(super) code: CodeMap<'a>,
+    pub(crate) memory: &'a Memory<'a>,
+    pub(crate) code: CodeMap<'a>,
     /// Clears what is not part of a code address: ARM64's signature, and ARM's Thumb bit.
     pub(super) code_mask: u64,
     steps_left: Cell<u32>,
@@ -84,24 +86,42 @@ impl<'a> Walker<'a> {
     }
 
     /// Gives each frame to `found`, from the innermost.
-    pub fn walk(&self, context: &Registers, mut found: impl FnMut(StackFrame)) {
+    pub fn walk(&self, context: &Registers, found: impl FnMut(StackFrame)) {
+        self.frames(context).for_each(found);
+    }
+
+    /// From the innermost. The walk goes only as far as it is asked.
+    pub fn frames(&self, context: &Registers) -> impl Iterator<Item = StackFrame> {
         let mut next = self.running(*context);
         let mut callee_parameters = 0;
-        while let Some(frame) = next {
+        std::iter::from_fn(move || {
+            let frame = next?;
             let rule = self.code.rule_at(frame.instruction());
-            next = self.spend_step().and_then(|()| self.caller(&frame, rule, callee_parameters));
-            let signal = next.as_ref().is_some_and(State::was_running);
-            found(StackFrame { address: frame.pc, trust: frame.trust, signal });
+            next = self.spend_step().and_then(|()| match rule {
+                Some(rule) if rule.kind == RuleKind::Injected => self.injected_into(&frame, rule),
+                Some(rule) if rule.kind == RuleKind::StackSwitch => {
+                    self.back_to_goroutine(&frame, rule, context)
+                }
+                _ => self.caller(&frame, rule, callee_parameters),
+            });
+            let signal = next.as_ref().is_some_and(State::was_running)
+                && rule.is_none_or(|rule| rule.kind != RuleKind::Injected);
             if self.cpu == Cpu::X86 {
                 callee_parameters = match rule {
                     Some(rule) if rule.kind == RuleKind::Windows32 => rule.parameter_size.into(),
                     _ => self.code.parameter_size(frame.instruction()).unwrap_or(0),
                 };
             }
-        }
+            Some(StackFrame { address: frame.pc, trust: frame.trust, signal, sp: frame.sp })
+        })
     }
 
-    fn caller(&self, frame: &State, rule: Option<Rule>, callee_parameters: u32) -> Option<State> {
+    pub(super) fn caller(
+        &self,
+        frame: &State,
+        rule: Option<Rule>,
+        callee_parameters: u32,
+    ) -> Option<State> {
         let may_be_trampoline = rule.is_none_or(|rule| rule.kind == RuleKind::Signal);
         if may_be_trampoline && let Some(interrupted) = self.interrupted_by_signal(frame) {
             return Some(interrupted);
@@ -113,7 +133,7 @@ impl<'a> Walker<'a> {
                 let registers = run(rule, self.cpu, self.memory, &frame.registers, 0);
                 return self.running(registers).or_else(|| self.guess(frame, true));
             }
-            RuleKind::Call | RuleKind::Windows32 => {}
+            RuleKind::Call | RuleKind::Windows32 | RuleKind::Injected | RuleKind::StackSwitch => {}
         }
         if !frame.sp_is_exact {
             return self.search_with_rule(frame, rule).or_else(|| self.guess(frame, true));
@@ -152,7 +172,7 @@ impl<'a> Walker<'a> {
         self.running(at(frame.sp).or_else(|| at(above().filter(|_| !frame.sp_is_exact)?))?)
     }
 
-    fn running(&self, registers: Registers) -> Option<State> {
+    pub(super) fn running(&self, registers: Registers) -> Option<State> {
         let (pc, sp) = (registers.get(self.cpu.pc())?, registers.get(self.cpu.sp())?);
         // A wild address is shown as it is.
         let pc = Some(pc & self.code_mask)
@@ -178,11 +198,11 @@ impl<'a> Walker<'a> {
         self.code.is_executable(address).unwrap_or_else(|| self.code.modules.at(address).is_some())
     }
 
-    pub(super) fn word(&self, address: u64) -> Option<u64> {
+    pub(crate) fn word(&self, address: u64) -> Option<u64> {
         self.memory.word(address, self.cpu.word_size())
     }
 
-    pub(super) fn spend_step(&self) -> Option<()> {
+    pub(crate) fn spend_step(&self) -> Option<()> {
         self.steps_left.set(self.steps_left.get().checked_sub(1)?);
         Some(())
     }

@@ -22,7 +22,9 @@ pub fn add_object(table: &mut TableBuilder, cpu: Cpu, object: &Object) -> Result
         Object::Elf(elf) => {
             // DWARF's rules come last and so win: they also hold in prologues.
             exidx::add(table, elf);
-            dwarf::add(table, cpu, elf, elf.load_address(), 0)
+            let result = dwarf::add(table, cpu, elf, elf.load_address(), 0);
+            super::go::add_rules(table, cpu, object);
+            result
         }
         Object::Pe(pe) if cpu == Cpu::X86 => {
             dwarf::add(table, cpu, pe, pe.load_address(), pe.load_address())

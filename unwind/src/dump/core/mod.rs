@@ -64,6 +64,7 @@ pub(super) fn read(bytes: &[u8]) -> Result<Process<'_>, ReadError> {
         crash,
         circumstances,
         is_cut_off,
+        stop: notes.stop(),
         threads: notes.threads,
         machine,
         unloaded: Vec::new(),

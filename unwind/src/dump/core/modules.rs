@@ -3,7 +3,7 @@
 use crash::{Address, Module, base_name};
 use native::bytes::surviving;
 use native::ids;
-use object::elf::{ELF_NOTE_GNU, NT_GNU_BUILD_ID};
+use object::elf::{ELF_NOTE_GNU, ELF_NOTE_GO, NT_GNU_BUILD_ID, NT_GO_BUILD_ID};
 
 use super::elf::{self, Elf, Segment};
 use super::notes::{Mapping, Notes};
@@ -79,15 +79,30 @@ fn image_at(memory: &Memory, base: u64) -> Option<Image> {
     let elf = Elf::parse(first_page).ok()?;
     let linked_at = elf.loads.first().map(|load| load.address - load.address % PAGE)?;
     let end = elf.loads.iter().map(|load| load.addresses().end).max()?;
-    let build_id = elf.notes.iter().find_map(|segment| {
-        let bytes = memory.from(base.checked_add(segment.address.checked_sub(linked_at)?)?)?;
-        let mut notes = elf::notes(surviving(bytes, 0, segment.file_size.min(PAGE)), segment.align);
-        notes.find(|note| note.owner == ELF_NOTE_GNU && note.kind == NT_GNU_BUILD_ID)
+    let note = |owner, kind| {
+        elf.notes.iter().find_map(|segment| {
+            let bytes = memory.from(base.checked_add(segment.address.checked_sub(linked_at)?)?)?;
+            let bytes = surviving(bytes, 0, segment.file_size.min(PAGE));
+            elf::notes(bytes, segment.align).find(|note| note.owner == owner && note.kind == kind)
+        })
+    };
+    let build_id = note(ELF_NOTE_GNU, NT_GNU_BUILD_ID).map(|note| ids::hex(note.content));
+    let build_id = build_id.or_else(|| {
+        let go = note(ELF_NOTE_GO, NT_GO_BUILD_ID)?;
+        unlisted_build_id(first_page).or_else(|| ids::build_id_of_go(go.content))
     });
     Some(Image {
         size: end.checked_sub(linked_at)?.checked_next_multiple_of(PAGE)?,
-        build_id: build_id.map(|note| ids::hex(note.content)).filter(|id| !id.is_empty()),
+        build_id: build_id.filter(|id| !id.is_empty()),
     })
+}
+
+/// Go's linker puts the usual note beside its own, but lists only its own in the program headers.
+fn unlisted_build_id(first_page: &[u8]) -> Option<String> {
+    let starts = (0..first_page.len()).step_by(4);
+    let notes = starts.filter_map(|at| elf::notes(&first_page[at..], 4).next());
+    let mut found = notes.filter(|note| note.owner == ELF_NOTE_GNU && note.kind == NT_GNU_BUILD_ID);
+    found.next().map(|note| ids::hex(note.content))
 }
 
 fn module(path: &str, base: u64, image: Image) -> Module {

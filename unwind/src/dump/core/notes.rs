@@ -7,10 +7,14 @@ use minidump::CrashReason;
 use minidump::format::{MINIDUMP_EXCEPTION, MINIDUMP_EXCEPTION_STREAM};
 use native::Cpu;
 use native::bytes::{c_string, u16_at, u32_at, word_at};
-use object::elf::{ELF_NOTE_CORE, NT_AUXV, NT_FILE, NT_PRPSINFO, NT_PRSTATUS, NT_SIGINFO};
+use object::elf::{
+    ELF_NOTE_CORE, ELF_NOTE_LINUX, NT_ARM_TLS, NT_AUXV, NT_FILE, NT_PRPSINFO, NT_PRSTATUS,
+    NT_SIGINFO,
+};
 
 use super::elf::Note;
 use crate::dump::{MAX_THREADS, ThreadState};
+use crate::hang::Stop;
 use crate::walk::Registers;
 
 /// Keys in the auxiliary vector.
@@ -25,7 +29,7 @@ pub struct Mapping<'a> {
 
 pub struct Notes<'a> {
     cpu: Cpu,
-    /// The thread that took the signal is written first.
+    /// The thread that took the signal comes first.
     pub threads: Vec<ThreadState>,
     pub mappings: Vec<Mapping<'a>>,
     signal: u16,
@@ -40,11 +44,21 @@ impl<'a> Notes<'a> {
         let (signal_info, process_info, auxiliary) = Default::default();
         let mut notes =
             Self { cpu, threads, mappings, signal: 0, signal_info, process_info, auxiliary };
-        for Note { kind, content, .. } in all.filter(|note| note.owner == ELF_NOTE_CORE) {
+        let mut signalled = 0;
+        for Note { kind, content, owner } in all {
             match kind {
+                NT_ARM_TLS if owner == ELF_NOTE_LINUX => {
+                    if let Some(thread) = notes.threads.last_mut() {
+                        thread.thread_pointer = word_at(content, 0, cpu.word_size());
+                    }
+                }
+                _ if owner != ELF_NOTE_CORE => {}
                 NT_PRSTATUS if notes.threads.len() <= MAX_THREADS => {
-                    if notes.threads.is_empty() {
+                    // The kernel gives every thread the signal, and writes the one that took it
+                    // first. .NET's `createdump` keeps their order, and gives it to that one alone.
+                    if notes.signal == 0 {
                         notes.signal = u16_at(content, 12).unwrap_or(0);
+                        signalled = if notes.signal == 0 { 0 } else { notes.threads.len() };
                     }
                     notes.threads.extend(thread(cpu, content));
                 }
@@ -57,7 +71,27 @@ impl<'a> Notes<'a> {
                 _ => {}
             }
         }
+        if let Some(up_to_signalled) = notes.threads.get_mut(..=signalled) {
+            up_to_signalled.rotate_right(1);
+        }
         notes
+    }
+
+    pub fn stop(&self) -> Stop {
+        const SIGINT: u16 = 2;
+        const SIGQUIT: u16 = 3;
+        const SIGSTOP: u16 = 19;
+        let info = Some(self.signal_info).filter(|it| u32_at(it, 0) == Some(self.signal.into()));
+        // A code above zero is the kernel's. With the others comes the sender's id.
+        let sent = info.filter(|it| u32_at(it, 8).is_some_and(|code| code.cast_signed() <= 0));
+        let sender = sent.and_then(|info| u32_at(info, 8 + self.cpu.word_size()));
+        match self.signal {
+            // These make no core: a debugger stopped the process with them.
+            0 | SIGINT | SIGSTOP => Stop::Live,
+            SIGQUIT => Stop::Request,
+            _ if sender.is_some() && sender != self.pid() => Stop::Request,
+            _ => Stop::Failure,
+        }
     }
 
     /// An address in the headers of the executable.
@@ -88,10 +122,8 @@ impl<'a> Notes<'a> {
     /// Spells the reason as it is spelled for a minidump of the same crash.
     pub fn describe_signal(&self, crash: &mut Crash) {
         const FAULTS: [u32; 5] = [4, 5, 7, 8, 11];
-        const SIGSTOP: u32 = 19;
         let signal = u32::from(self.signal);
-        // A debugger stops a healthy process to dump it.
-        if signal == 0 || signal == SIGSTOP {
+        if self.stop() == Stop::Live {
             return;
         }
         let info = Some(self.signal_info).filter(|info| u32_at(info, 0) == Some(signal));
@@ -134,7 +166,13 @@ fn thread(cpu: Cpu, status: &[u8]) -> Option<ThreadState> {
         Cpu::Arm | Cpu::Arm64 => Registers::in_order(cpu),
     };
     let registers = Registers::read(cpu, status.get(registers_at..)?, layout);
-    Some(ThreadState { id: u32_at(status, id_at)?.into(), name: None, registers })
+    let fs_base = word_at(status, registers_at + 21 * 8, 8).filter(|_| cpu == Cpu::X86_64);
+    Some(ThreadState {
+        id: u32_at(status, id_at)?.into(),
+        name: None,
+        registers,
+        thread_pointer: fs_base,
+    })
 }
 
 /// Reads a count, a page size, each mapping's start, end and file offset, and then their paths.

@@ -68,11 +68,12 @@ pub(super) fn read(bytes: &[u8]) -> Result<Process<'_>, ReadError> {
     let programs = Vec::from_iter(crash.modules.first().map(|module| module.name.to_string()));
     let circumstances = Circumstances { programs, ..Circumstances::default() };
     let unloaded = modules::unloaded(&streams);
+    let stop = reason::stop(&dump, exception.as_ref(), &crash);
     let machine = cpu.map_or(Machine::Other(bytes), |cpu| {
         let protections = Box::new(move || memory::protections(&streams));
         Machine::Known { cpu, memory, protections }
     });
-    Ok(Process { crash, circumstances, is_cut_off, threads, machine, unloaded })
+    Ok(Process { crash, circumstances, is_cut_off, threads, stop, machine, unloaded })
 }
 
 /// Breakpad on Linux has it only in its copy of `/proc/PID/status`.

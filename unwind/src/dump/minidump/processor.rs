@@ -39,6 +39,7 @@ pub fn walk_with_processor(
             _ => Trust::Scan,
         },
         signal: false,
+        sp: frame.context.get_stack_pointer(),
     };
     let mut by_id: FxHashMap<u64, _> =
         state.threads.iter().rev().map(|walked| (walked.thread_id.into(), walked)).collect();

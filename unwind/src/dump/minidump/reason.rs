@@ -1,9 +1,11 @@
 //! Why the process stopped, from a minidump's exception record.
 
 use crash::{Address, Crash};
-use minidump::MinidumpException;
-use minidump::format::MINIDUMP_EXCEPTION as Record;
+use minidump::format::{MINIDUMP_EXCEPTION as Record, MINIDUMP_STREAM_TYPE as Type};
 use minidump::system_info::{Cpu, Os};
+use minidump::{Minidump, MinidumpBreakpadInfo, MinidumpException};
+
+use crate::hang::Stop;
 
 /// The code that Crashpad gives an uncaught Objective-C exception.
 const NS_EXCEPTION: u32 = u32::from_be_bytes(*b"CPnx");
@@ -31,6 +33,29 @@ pub fn describe(exception: &MinidumpException, os: Os, cpu: Cpu, crash: &mut Cra
     if crash.reason.is_some() && !was_sent {
         crash.fault_address = Some(Address(exception.get_crash_address(os, cpu)));
     }
+}
+
+/// `crash` has the system.
+pub fn stop(dump: &Minidump<&[u8]>, exception: Option<&MinidumpException>, crash: &Crash) -> Stop {
+    /// What Breakpad and Crashpad write when asked for a dump, and a debugger that breaks in.
+    const REQUESTS: [u32; 4] = [0, u32::MAX, 0x0517_a7ed, 0x8000_0003];
+    const SIGQUIT: u32 = 3;
+    let Some(exception) = exception else {
+        let info = dump.get_stream::<MinidumpBreakpadInfo>().ok();
+        return if dump.all_streams().any(|it| it.stream_type == Type::ExceptionStream as u32) {
+            Stop::Failure
+        } else if info.is_some_and(|info| info.requesting_thread_id.is_some()) {
+            Stop::Request
+        } else {
+            Stop::Live
+        };
+    };
+    let Record { exception_code: code, exception_flags: flags, .. } =
+        exception.raw.exception_record;
+    // `kill` leaves the flags zero, and `abort` does not.
+    let is_linux = matches!(crash.os, Some(crash::Os::Linux | crash::Os::Android));
+    let was_killed = is_linux && (flags == 0 || code == SIGQUIT);
+    if was_killed || REQUESTS.contains(&code) { Stop::Request } else { Stop::Failure }
 }
 
 /// A signal with no fault behind it, as from `abort`. On macOS Crashpad gives it no code, and
