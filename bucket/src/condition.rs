@@ -79,7 +79,7 @@ const DEEP_RECURSION_IF_CUT: usize = 16;
 
 impl<'a> Condition<'a> {
     pub fn of(crash: &'a Crash, stack: &Stack) -> Self {
-        let (reason, message) = (lower_case(&crash.reason), lower_case(&crash.message));
+        let (reason, message) = (lower_case(crash.recorded_reason()), lower_case(crash.recorded_message()));
         if has_any(&reason, &OVERFLOW_REASONS) || has_any(&message, &OVERFLOW_MESSAGES) {
             let cycle = Cycle::find(stack.own()).or_else(|| Cycle::find(stack.inside()));
             return Self::StackOverflow(cycle.map(|cycle| cycle.members).unwrap_or_default());
@@ -122,12 +122,12 @@ pub(crate) fn may_be_deliberate(crash: &Crash, stack: &Stack) -> bool {
     let top = stack.own().next().map(|(at, _)| at);
     match stack.interrupted {
         Some(interrupted) => top != Some(interrupted),
-        None => top != Some(0) || has_any(&lower_case(&crash.reason), &DELIBERATE_REASONS),
+        None => top != Some(0) || has_any(&lower_case(crash.recorded_reason()), &DELIBERATE_REASONS),
     }
 }
 
-fn lower_case(text: &Option<String>) -> String {
-    name::shortened(text.as_deref().unwrap_or_default()).to_ascii_lowercase()
+fn lower_case(text: Option<&str>) -> String {
+    name::shortened(text.unwrap_or_default()).to_ascii_lowercase()
 }
 
 fn has_any(text: &str, parts: &[&str]) -> bool {
@@ -160,7 +160,7 @@ fn exception_class(crash: &Crash) -> Option<&str> {
 
 /// On Unix an overflow is a plain segmentation fault, and only the stack's shape tells.
 fn unannounced_overflow(crash: &Crash, reason: &str, stack: &Stack) -> Option<Cycle> {
-    let is_null = crash.fault_address.is_some_and(|address| address.0 < 0x10000);
+    let is_null = crash.recorded_fault_address().is_some_and(|address| address.0 < 0x10000);
     let is_other = has_any(reason, &DELIBERATE_REASONS) || has_any(reason, &["fpe", "divide"]);
     let enough = if stack.is_complete { DEEP_RECURSION } else { DEEP_RECURSION_IF_CUT };
     if stack.interrupted.is_none() && (is_null || is_other) || stack.calls.len() < enough {

@@ -199,7 +199,7 @@ fn address_pairs(stack: &Stack) -> Box<[Token]> {
 
 /// Having no message is something to agree on, too.
 fn words(crash: &Crash) -> Box<[Token]> {
-    let message = crash.message.as_deref().unwrap_or("null");
+    let message = crash.recorded_message().unwrap_or("null");
     let words = message.split(|c: char| !c.is_alphabetic() && c != '_');
     first_distinct(words.filter(|word| !word.is_empty()).map(token), 2 * MAX_DETAILS)
 }

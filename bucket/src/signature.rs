@@ -105,9 +105,9 @@ fn shorten_caller(label: &mut String, call: &Call) {
 
 /// What else tells crashes apart when the stack shows no place in the program.
 fn circumstances(crash: &Crash, condition: &Condition, is_empty: bool) -> Vec<String> {
-    let reason = crash.reason.as_deref().filter(|_| *condition == Condition::Fault);
+    let reason = crash.recorded_reason().filter(|_| *condition == Condition::Fault);
     let reason = reason.map(|reason| name::shortened(reason).to_owned());
-    let message = crash.message.as_deref().filter(|_| is_empty).map(name::message);
+    let message = crash.recorded_message().filter(|_| is_empty).map(name::message);
     let message = message.filter(|message| message.contains(char::is_alphabetic));
     let product =
         crash.product.as_deref().map(|product| format!("in {}", name::shortened(product)));

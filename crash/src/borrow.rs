@@ -19,6 +19,12 @@ pub enum Borrowed {
     ThreadName,
     /// The last of `threads`, named [`Thread::JAVA`].
     JavaFrames,
+    Kind,
+    Exception,
+    /// One with a cause, in place of one without.
+    Diagnosis,
+    /// `log_line` and `log_before`.
+    Log,
 }
 
 impl Crash {
@@ -40,6 +46,10 @@ impl Crash {
             (Borrowed::Product, fill(&mut self.product, other.product.as_ref())),
             (Borrowed::Version, fill(&mut self.version, other.version.as_ref())),
             (Borrowed::ThreadName, fill(&mut self.thread_name, other.thread_name.as_ref())),
+            (Borrowed::Kind, fill(&mut self.kind, other.kind.as_ref())),
+            (Borrowed::Exception, fill(&mut self.exception, other.exception.as_ref())),
+            (Borrowed::Diagnosis, self.borrow_diagnosis(other)),
+            (Borrowed::Log, self.borrow_log(other)),
         ];
         self.borrowed.extend(taken.into_iter().filter(|(_, takes)| *takes).map(|(part, _)| part));
         if self.format != "hs_err" {
@@ -59,6 +69,10 @@ impl Crash {
                 Borrowed::Product => self.product = None,
                 Borrowed::Version => self.version = None,
                 Borrowed::ThreadName => self.thread_name = None,
+                Borrowed::Kind => self.kind = None,
+                Borrowed::Exception => self.exception = None,
+                Borrowed::Diagnosis => self.diagnosis = self.own_diagnosis.take(),
+                Borrowed::Log => (self.log_line, self.log_before) = (None, Vec::new()),
                 Borrowed::JavaFrames => drop(self.threads.pop_if(|thread| thread.is_java())),
             }
         }
@@ -71,6 +85,25 @@ impl Crash {
             own.to_mut().drop_borrowed();
         }
         own
+    }
+
+    fn borrow_diagnosis(&mut self, other: &Crash) -> bool {
+        let has_cause = |crash: &Crash| crash.diagnosis.as_ref().is_some_and(|it| it.cause.is_some());
+        let takes = !has_cause(self) && has_cause(other);
+        if takes {
+            self.own_diagnosis = std::mem::replace(&mut self.diagnosis, other.diagnosis.clone());
+        }
+        takes
+    }
+
+    /// The number and the lines are of one log, so they come together.
+    fn borrow_log(&mut self, other: &Crash) -> bool {
+        let has_log = |crash: &Crash| crash.log_line.is_some() || !crash.log_before.is_empty();
+        let takes = !has_log(self) && has_log(other);
+        if takes {
+            (self.log_line, self.log_before) = (other.log_line, other.log_before.clone());
+        }
+        takes
     }
 
     /// The console's summary has one frame at most, so a longer stack replaces a shorter.

@@ -38,6 +38,9 @@ pub struct Crash {
     pub instruction: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub fault_address: Option<Address>,
+    /// Present if a dump's memory changed the reason, the address or the message.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub recorded: Option<crate::Recorded>,
     /// When the program crashed, if the input says. Never the time of receipt.
     pub crashed_at: Option<Timestamp>,
     pub product: Option<String>,
@@ -94,6 +97,9 @@ pub struct Crash {
     /// What came from the other reports.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub borrowed: Vec<Borrowed>,
+    /// The best report's, while a borrowed one stands in its place.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub own_diagnosis: Option<Diagnosis>,
 }
 
 /// Where one account of a crash is.

@@ -6,6 +6,7 @@
 pub mod bytes;
 mod cpu;
 pub mod ids;
+pub mod image;
 pub mod names;
 pub mod rules;
 

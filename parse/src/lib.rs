@@ -19,7 +19,7 @@ mod wrapper;
 
 pub use container::{Member, decompressed, is_container, member_path, unpack};
 pub use error::Error;
-pub use format::write_extract;
+pub use format::{write_extract, write_extract_with_message};
 pub use limits::Limits;
 pub use log::{Logged, after_last_crash, read_log, read_reports};
 pub use name::function_name;

@@ -5,6 +5,7 @@
 
 mod analyzer;
 mod dating;
+mod diagnosis;
 mod input;
 mod installed;
 mod joining;

@@ -105,6 +105,11 @@ impl Build {
         Some(elf.header.load_address).filter(|&address| address != 0)
     }
 
+    /// The code and constants, if one of the files is the binary.
+    pub fn image(&self) -> Option<native::image::Image<'_>> {
+        self.caches.iter().find_map(Cache::image)
+    }
+
     /// The offset at which the code ends.
     pub fn code_end(&self) -> Option<u64> {
         self.caches.iter().map(|cache| cache.header.code.end).max()

@@ -12,6 +12,7 @@ mod local;
 pub mod matching;
 pub mod sources;
 pub mod symbol_file;
+pub mod type_name;
 
 pub use build::Build;
 pub use demangle::demangled;

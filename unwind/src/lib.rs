@@ -3,6 +3,7 @@
 //! [`read`] gives a [`Process`], and [`Process::unwind`] walks its stacks. The caller tells what it
 //! knows of each module through [`CodeInfo`]: this crate opens no symbol file and names no frame.
 
+pub mod cause;
 mod dump;
 mod modules;
 mod walk;

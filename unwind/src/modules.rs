@@ -22,6 +22,11 @@ pub trait CodeInfo {
     /// Whether a call instruction ends at `offset`. Unknown without the module's code.
     fn follows_call(&self, module: usize, offset: u32) -> Option<bool>;
 
+    /// The module's code and constants, if its binary is at hand.
+    fn image(&self, _module: usize) -> Option<native::image::Image<'_>> {
+        None
+    }
+
     /// Whether every function is known, and not only the exported ones.
     fn has_debug_info(&self, module: usize) -> bool;
 

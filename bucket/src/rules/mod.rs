@@ -75,8 +75,8 @@ impl Rules {
         }
         let of_crash = || {
             present([
-                (Key::Reason, crash.reason.as_deref()),
-                (Key::Message, crash.message.as_deref()),
+                (Key::Reason, crash.recorded_reason()),
+                (Key::Message, crash.recorded_message()),
             ])
         };
         let matches =

@@ -1,5 +1,6 @@
 //! `stackhasher analyze`: the whole pipeline on local files, with no server and no state.
 
+mod context;
 mod output;
 
 use std::collections::{HashMap, VecDeque};

@@ -5,6 +5,7 @@ use std::io::Write;
 use crash::{BucketId, Crash, Frame, Trust};
 use serde::Serialize;
 
+use super::context;
 use crate::terminal::printable;
 
 #[derive(Clone, Copy)]
@@ -67,18 +68,22 @@ fn lines(crash: &Crash) -> Vec<String> {
     ];
     let facts: Vec<_> = facts.into_iter().flatten().collect();
     let mut lines = vec![format!("{} ({})", crash.source, facts.join(", "))];
+    lines.extend(context::diagnosis(crash));
     let headline = |reason: &Option<String>, message: &Option<String>| {
         [reason.as_deref(), message.as_deref()].into_iter().flatten().collect::<Vec<_>>().join(": ")
     };
     if crash.reason.is_some() || crash.message.is_some() {
         lines.push(format!("  {}", headline(&crash.reason, &crash.message)));
     }
-    lines.extend(
-        crash.frames.iter().enumerate().map(|(n, frame)| format!("  {n:3}  {}", describe(frame))),
-    );
+    lines.extend(context::failure(crash));
+    for (n, frame) in crash.frames.iter().enumerate() {
+        lines.push(format!("  {n:3}  {}", describe(frame)));
+        lines.extend(context::of_frame(frame));
+    }
     lines.extend(
         crash.causes.iter().map(|it| format!("  wrapped in {}", headline(&it.reason, &it.message))),
     );
+    lines.extend(context::state(crash));
     for missing in crash.missing_symbols.iter().filter(|missing| missing.crashing_thread) {
         let id = missing.debug_id.as_deref().or(missing.code_id.as_deref()).unwrap_or("no id");
         lines.push(format!("  missing symbols: {} ({id})", missing.module));

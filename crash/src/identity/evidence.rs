@@ -122,7 +122,7 @@ impl Evidence {
         let programs = programs.chain(words.and_then(LastWords::program));
         let signal = match kind {
             Kind::Panic => Some(Signal::Abrt),
-            _ => crash.reason.as_deref().and_then(Signal::of),
+            _ => crash.recorded_reason().and_then(Signal::of),
         };
         let manner = words.map(LastWords::manner).or_else(|| match kind {
             Kind::Panic => Some(Manner::Panic),
@@ -142,7 +142,7 @@ impl Evidence {
             time: crash.crashed_at.map(Timestamp::as_second),
             clock: if crash.crashed_at.is_some() { known.clock } else { Clock::default() },
             signal,
-            fault: crash.fault_address,
+            fault: crash.recorded_fault_address(),
             manner,
             words: words.and_then(LastWords::digest),
             place: crash.frames.first().filter(|_| has_place).and_then(place),

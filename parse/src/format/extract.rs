@@ -7,7 +7,7 @@ use std::collections::BTreeSet;
 use std::fmt::Display;
 
 use crash::identity::Circumstances;
-use crash::{Crash, Frame, Module, Thread, Trust};
+use crash::{Crash, Diagnosis, Frame, Kind, Module, Recorded, Thread, Trust};
 use percent_encoding::{AsciiSet, CONTROLS, percent_decode_str, utf8_percent_encode};
 use serde::de::{DeserializeOwned, IntoDeserializer, value};
 
@@ -27,6 +27,7 @@ const VERSION: u32 = 1;
 /// The other threads are context, and these keep a busy process's report small.
 const OTHER_THREADS: usize = 32;
 const OTHER_FRAMES: usize = 16;
+const MESSAGE_BYTES: usize = 1000;
 
 /// The syntax, and whatever a mail program or a wrapper would take for its own.
 const ESCAPED: &AsciiSet = &CONTROLS
@@ -45,9 +46,19 @@ const ESCAPED: &AsciiSet = &CONTROLS
     .add(b'\\')
     .add(b'{');
 
-/// Writes the reason, threads and the ids of process, dump and modules of `crash`. Its message, annotations, paths and
-/// function names are left out.
+/// Writes the reason, cause, threads and the ids of process, dump and modules of `crash`. Its
+/// message, registers, command line, annotations, paths and function names are left out.
 pub fn write_extract(crash: &Crash) -> String {
+    write(crash, None)
+}
+
+/// Like [`write_extract`], but with the start of the message.
+pub fn write_extract_with_message(crash: &Crash) -> String {
+    write(crash, crash.message.as_deref().map(|it| &it[..it.floor_char_boundary(MESSAGE_BYTES)]))
+}
+
+/// A reader passes over the statements that it does not know, so new ones need no new version.
+fn write(crash: &Crash, message: Option<&str>) -> String {
     let mut text = format!("stackhasher extract: {VERSION};\n");
     let mut say = |key: &str, values: &[String]| {
         let count = values.iter().rposition(|value| !value.is_empty()).map_or(0, |last| last + 1);
@@ -55,7 +66,16 @@ pub fn write_extract(crash: &Crash) -> String {
             text += &format!("{key}: {};\n", values[..count].join(", "));
         }
     };
-    say("reason", &[value(&crash.reason), value(&crash.fault_address)]);
+    say("reason", &[value(&crash.recorded_reason()), value(&crash.recorded_fault_address())]);
+    if crash.reason.as_deref() != crash.recorded_reason() {
+        // An address that no process can have was read from a register, and may be any data.
+        let address = crash.fault_address.filter(|address| address.0 >> 48 == 0);
+        say("first signal", &[value(&crash.reason), value(&address)]);
+    }
+    let cause = crash.diagnosis.as_ref().and_then(|diagnosis| diagnosis.cause);
+    say("kind", &[value(&crash.kind.map(Kind::as_str))]);
+    say("cause", &[value(&cause.map(|cause| cause.as_str())), value(&crash.exception)]);
+    say("message", &[value(&message)]);
     say("system", &[value(&crash.os.map(|os| os.as_str())), value(&crash.cpu)]);
     say("time", &[value(&crash.crashed_at)]);
     say("product", &[value(&crash.product), value(&crash.version)]);
@@ -173,6 +193,21 @@ fn apply(crash: &mut Crash, key: &str, values: &str) {
     let address = |index| string(index).and_then(|value| value.parse().ok());
     match key {
         "reason" => (crash.reason, crash.fault_address) = (string(0), address(1)),
+        "firstsignal" => {
+            crash.recorded = crash.recorded.take().or(Some(Recorded::of(crash)));
+            (crash.reason, crash.fault_address) = (string(0), address(1));
+        }
+        "message" => {
+            crash.recorded = crash.recorded.take().or(Some(Recorded::of(crash)));
+            crash.message = string(0);
+        }
+        "kind" => crash.kind = string(0).and_then(variant),
+        "cause" => {
+            // The sentence is written once the frames have names.
+            let named = |cause| Diagnosis { cause: Some(cause), ..Diagnosis::default() };
+            crash.diagnosis = string(0).and_then(variant).map(named);
+            crash.exception = string(1);
+        }
         "system" => (crash.os, crash.cpu) = (string(0).and_then(variant), string(1)),
         "time" => crash.crashed_at = string(0).and_then(|time| time.parse().ok()),
         "product" => (crash.product, crash.version) = (string(0), string(1)),

@@ -43,7 +43,7 @@ use crate::line::Line;
 use crate::pattern::any_of;
 use crate::{Error, time};
 pub use abort::last_words;
-pub use extract::write_extract;
+pub use extract::{write_extract, write_extract_with_message};
 
 /// A format sees only the lines that those before it have left, so a report comes before the
 /// kinds of trace that it can contain.

@@ -91,6 +91,7 @@ impl Analyzer {
                 crash.id = CrashId::of_log(&hash, &origin, part.member, index);
                 if part.purpose == Purpose::Analysis {
                     resolve_text(part.library, cache, &part.fields.modules, &mut crash);
+                    crate::diagnosis::conclude_log(&mut crash);
                 }
                 (crash, evidence)
             };

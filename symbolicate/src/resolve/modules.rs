@@ -106,6 +106,10 @@ impl CodeInfo for Modules<'_> {
         self.build(module).follows_call(offset)
     }
 
+    fn image(&self, module: usize) -> Option<native::image::Image<'_>> {
+        self.build(module).image()
+    }
+
     fn has_debug_info(&self, module: usize) -> bool {
         self.build(module).has_debug_info()
     }

@@ -20,7 +20,7 @@ pub fn resolve_dump(
     mut frame_cache: Option<&mut FrameCache>,
 ) -> Result<Crash, ReadError> {
     let mut modules = Modules::take(library, &mut process.crash);
-    let Unwound { mut crash, stacks, unloaded } = process.unwind(modules.map(), &modules)?;
+    let Unwound { mut crash, stacks, unloaded, findings } = process.unwind(modules.map(), &modules)?;
     let mut unloaded = Unloaded { modules: unloaded, added: Vec::new() };
     let (mut earlier_frames, mut name_bytes) = (0, 0);
     for (index, stack) in stacks.into_iter().enumerate() {
@@ -71,6 +71,7 @@ pub fn resolve_dump(
     let names = unloaded.added.iter().map(|&(_, index)| &modules.list()[index].name);
     crash.notes.extend(names.map(|name| format!("{name} had been unloaded, but is on a stack.")));
     modules.report(&mut crash, true);
+    crate::diagnosis::conclude_dump(&mut crash, findings);
     Ok(crash)
 }
 

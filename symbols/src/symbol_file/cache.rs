@@ -20,7 +20,7 @@ use super::supplement::MissingSupplements;
 use super::{Call, SymbolInfo, calls, symcache};
 
 /// Raise this with any change to the layout or to what a conversion yields.
-pub const CACHE_VERSION: u32 = 4;
+pub const CACHE_VERSION: u32 = 5;
 const _: () = assert!(SYMCACHE_VERSION == 9, "a new SymCache format needs a new CACHE_VERSION");
 
 const MAGIC: &[u8; 4] = b"SHSC";
@@ -36,6 +36,8 @@ pub(super) enum Section {
     BreakpadFunctions,
     BreakpadFiles,
     BreakpadOrigins,
+    /// The pieces of a [`native::image::Image`].
+    Image,
     RulePages,
     RuleRows,
     RuleOps,
@@ -117,6 +119,11 @@ impl Cache {
     /// Whether a call instruction ends at `offset`. Unknown if the file held no code.
     pub(crate) fn follows_call(&self, offset: u32) -> Option<bool> {
         calls::follows_call(self.section(Section::Calls), offset)
+    }
+
+    pub(crate) fn image(&self) -> Option<native::image::Image<'_>> {
+        let pieces = Some(self.section(Section::Image)).filter(|pieces| !pieces.is_empty())?;
+        Some(native::image::Image { linked_at: self.header.load_address, pieces })
     }
 
     /// Of two files of one kind, the one with more bytes of names is the less stripped.

@@ -85,6 +85,7 @@ fn convert_object(
     };
     let sections = [
         (Section::SymCache, &names.bytes[..]),
+        (Section::Image, &super::image::pieces(&object)),
         (Section::RulePages, rules.pages()),
         (Section::RuleRows, rules.rows()),
         (Section::RuleOps, rules.ops()),

@@ -10,6 +10,7 @@ mod dwz;
 #[cfg(feature = "server")]
 pub mod export;
 mod functions;
+mod image;
 mod inspect;
 mod lines;
 mod rules;

@@ -10,6 +10,7 @@ use native::names::{MAX_MODULE_BYTES, cut};
 use native::{Cpu, is_elf_core};
 pub use stacks::{Stack, Unwound};
 
+pub(crate) use self::core::signal_reason;
 use self::minidump::is_minidump;
 use crate::walk::{Memory, Protections, Registers};
 
@@ -28,12 +29,15 @@ pub struct Process<'a> {
     threads: Vec<ThreadState>,
     machine: Machine<'a>,
     unloaded: Vec<Module>,
+    clues: crate::cause::Clues,
 }
 
 struct ThreadState {
     id: u64,
     name: Option<String>,
     registers: Option<Registers>,
+    /// Where its thread-local variables are. Only 64-bit cores tell.
+    thread_pointer: Option<u64>,
 }
 
 enum Machine<'a> {
@@ -63,4 +67,10 @@ pub fn read(bytes: &[u8]) -> Result<Process<'_>, ReadError> {
         module.name = cut(&*module.name, MAX_MODULE_BYTES).into();
     }
     Ok(process)
+}
+
+/// From arguments that zero bytes divide.
+fn command_line(arguments: &[u8]) -> Option<String> {
+    let line = String::from_utf8_lossy(arguments).replace('\0', " ");
+    Some(line.trim_end().to_owned()).filter(|line| !line.is_empty())
 }

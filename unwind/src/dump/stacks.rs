@@ -5,6 +5,7 @@ use std::collections::VecDeque;
 use crash::{Crash, Module, ReadError};
 
 use super::{Machine, Process, ThreadState, minidump};
+use crate::cause::{Findings, Scene, Space};
 use crate::modules::{CodeInfo, ModuleMap};
 use crate::walk::{StackFrame, Walker};
 
@@ -23,6 +24,7 @@ pub struct Unwound {
     pub stacks: Vec<Stack>,
     /// Libraries that the process had unloaded, which a stack may still point into.
     pub unloaded: Vec<Module>,
+    pub findings: Findings,
 }
 
 /// The frames of one thread, innermost first.
@@ -35,11 +37,20 @@ pub struct Stack {
 impl Process<'_> {
     /// Walks every stack. `modules` holds those of [`Process::crash`].
     pub fn unwind(self, modules: &ModuleMap, info: &dyn CodeInfo) -> Result<Unwound, ReadError> {
-        let Self { mut crash, threads, machine, unloaded, .. } = self;
+        let Self { mut crash, threads, machine, unloaded, clues, .. } = self;
+        let mut findings = Findings::default();
         let walked = match machine {
             Machine::Known { cpu, memory, protections } => {
-                let walker = Walker::new(cpu, crash.os, &memory, modules, info, protections);
-                walk_all(&walker, &threads, &mut crash.notes)
+                let map = &*protections;
+                let walker = Walker::new(cpu, crash.os, &memory, modules, info, Box::new(map));
+                let walked = walk_all(&walker, &threads, &mut crash.notes);
+                if let Some(registers) = threads.first().and_then(|thread| thread.registers) {
+                    let space = &Space { cpu, memory: &memory, modules, info };
+                    let scene = Scene { space, registers, frames: &walked[0], clues: &clues, map };
+                    let others = threads[1..].iter().filter_map(|thread| thread.registers);
+                    findings = scene.examine(others, &mut crash);
+                }
+                walked
             }
             Machine::Other(bytes) => minidump::walk_with_processor(bytes, &threads, modules, info)?,
         };
@@ -51,7 +62,7 @@ impl Process<'_> {
             thread_name: thread.name,
             frames,
         });
-        Ok(Unwound { crash, stacks: stacks.collect(), unloaded })
+        Ok(Unwound { crash, stacks: stacks.collect(), unloaded, findings })
     }
 }
 

@@ -15,10 +15,14 @@ const HEADER_SIZE: u32 = 128;
 pub struct Protection {
     pub addresses: Range<u64>,
     pub executable: bool,
+    pub readable: bool,
+    pub writable: bool,
+    /// Windows lists the gaps too.
+    pub mapped: bool,
 }
 
 /// Reads the dump's memory map, in order. That is needed only if a walk has to guess.
-pub type Protections<'a> = Box<dyn FnOnce() -> Vec<Protection> + 'a>;
+pub type Protections<'a> = Box<dyn Fn() -> Vec<Protection> + 'a>;
 
 pub struct CodeMap<'a> {
     pub modules: &'a ModuleMap,

@@ -32,6 +32,12 @@ impl<'a> Memory<'a> {
         region.1.get(usize::try_from(address - region.0).ok()?..).filter(|rest| !rest.is_empty())
     }
 
+    /// The regions whose first address is in a range.
+    pub fn starting_in(&self, range: std::ops::RangeInclusive<u64>) -> &[Region<'a>] {
+        let from = &self.regions[self.regions.partition_point(|it| it.0 < *range.start())..];
+        &from[..from.partition_point(|it| it.0 <= *range.end())]
+    }
+
     pub fn word(&self, address: u64, size: usize) -> Option<u64> {
         let &(start, bytes) = self.regions.get(self.latest.get())?;
         let near = usize::try_from(address.wrapping_sub(start)).ok();

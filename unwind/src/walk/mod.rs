@@ -12,4 +12,5 @@ mod walker;
 pub use code::{Protection, Protections};
 pub use memory::Memory;
 pub use registers::Registers;
+pub use signal::interrupted as interrupted_at;
 pub use walker::{StackFrame, Walker};

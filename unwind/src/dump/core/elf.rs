@@ -20,6 +20,8 @@ pub struct Segment {
     pub memory_size: u64,
     pub align: u64,
     pub executable: bool,
+    pub readable: bool,
+    pub writable: bool,
 }
 
 impl Segment {
@@ -49,6 +51,8 @@ impl Elf {
                     memory_size: segment.p_memsz(Le).into(),
                     align: segment.p_align(Le).into(),
                     executable: segment.p_flags(Le).contains(elf::PF_X),
+readable: segment.p_flags(Le).contains(elf::PF_R),
+writable: segment.p_flags(Le).contains(elf::PF_W),
                 })
                 .collect()
         };

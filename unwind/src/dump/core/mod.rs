@@ -1,18 +1,21 @@
 //! ELF core files from Linux, as the kernel, gdb and systemd-coredump write them.
 
 mod abort;
+mod command;
 mod elf;
 mod modules;
 mod notes;
 
-use crash::identity::Circumstances;
+use crash::identity::{Circumstances, LastWords};
 use crash::{Crash, Os, ReadError};
 use native::bytes::surviving;
 
 use super::{Machine, Process};
+use crate::cause::Clues;
 use crate::walk::{Memory, Protection};
 use elf::Elf;
 use notes::Notes;
+pub(crate) use notes::signal_reason;
 
 pub(super) fn read(bytes: &[u8]) -> Result<Process<'_>, ReadError> {
     let elf = Elf::parse(bytes).map_err(|cause| ReadError::damaged("core", cause))?;
@@ -36,6 +39,7 @@ pub(super) fn read(bytes: &[u8]) -> Result<Process<'_>, ReadError> {
         os: Some(Os::Linux),
         cpu: Some(cpu.name().to_owned()),
         pid: notes.pid(),
+        command: notes.command(&memory),
         modules: modules::find(&notes, &memory, &elf.loads),
         ..Crash::default()
     };
@@ -58,6 +62,12 @@ pub(super) fn read(bytes: &[u8]) -> Result<Process<'_>, ReadError> {
             .or_else(|| abort::uncaught_exception(&memory, stack?.get(cpu.sp())?));
     }
 
+    let failed_check = match &circumstances.last_words {
+        Some(LastWords::Check(text)) => Some(text.clone()),
+        _ => None,
+    };
+    let thread_pointer = notes.threads[0].thread_pointer;
+    let clues = Clues { thread_pointer, failed_check, ..Clues::default() };
     let protections = Box::new(move || protections(&elf.loads));
     let machine = Machine::Known { cpu, memory, protections };
     Ok(Process {
@@ -67,13 +77,14 @@ pub(super) fn read(bytes: &[u8]) -> Result<Process<'_>, ReadError> {
         threads: notes.threads,
         machine,
         unloaded: Vec::new(),
+        clues,
     })
 }
 
 fn protections(loads: &[elf::Segment]) -> Vec<Protection> {
     let mut all: Vec<_> = loads
         .iter()
-        .map(|load| Protection { addresses: load.addresses(), executable: load.executable })
+        .map(|load| Protection { addresses: load.addresses(), executable: load.executable, readable: load.readable, writable: load.writable, mapped: true })
         .collect();
     all.sort_by_key(|protection| protection.addresses.start);
     all

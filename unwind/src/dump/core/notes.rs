@@ -7,14 +7,15 @@ use minidump::CrashReason;
 use minidump::format::{MINIDUMP_EXCEPTION, MINIDUMP_EXCEPTION_STREAM};
 use native::Cpu;
 use native::bytes::{c_string, u16_at, u32_at, word_at};
-use object::elf::{ELF_NOTE_CORE, NT_AUXV, NT_FILE, NT_PRPSINFO, NT_PRSTATUS, NT_SIGINFO};
+use object::elf::{NT_ARM_TLS, ELF_NOTE_CORE, NT_AUXV, NT_FILE, NT_PRPSINFO, NT_PRSTATUS, NT_SIGINFO};
 
 use super::elf::Note;
 use crate::dump::{MAX_THREADS, ThreadState};
-use crate::walk::Registers;
+use crate::walk::{Memory, Registers};
 
 /// Keys in the auxiliary vector.
 const AT_PHDR: u64 = 3;
+const AT_RANDOM: u64 = 25;
 const AT_SYSINFO_EHDR: u64 = 33;
 
 pub struct Mapping<'a> {
@@ -40,7 +41,8 @@ impl<'a> Notes<'a> {
         let (signal_info, process_info, auxiliary) = Default::default();
         let mut notes =
             Self { cpu, threads, mappings, signal: 0, signal_info, process_info, auxiliary };
-        for Note { kind, content, .. } in all.filter(|note| note.owner == ELF_NOTE_CORE) {
+        let is_wanted = |note: &Note| note.owner == ELF_NOTE_CORE || note.kind == NT_ARM_TLS;
+        for Note { kind, content, .. } in all.filter(is_wanted) {
             match kind {
                 NT_PRSTATUS if notes.threads.len() <= MAX_THREADS => {
                     if notes.threads.is_empty() {
@@ -50,6 +52,11 @@ impl<'a> Notes<'a> {
                 }
                 NT_SIGINFO if notes.signal_info.is_empty() => notes.signal_info = content,
                 NT_PRPSINFO => notes.process_info = content,
+                NT_ARM_TLS if cpu == Cpu::Arm64 => {
+                    if let Some(thread) = notes.threads.last_mut() {
+                        thread.thread_pointer = word_at(content, 0, 8);
+                    }
+                }
                 NT_AUXV => notes.auxiliary = content,
                 NT_FILE => {
                     notes.mappings = self::mappings(cpu.word_size(), content).unwrap_or_default()
@@ -75,6 +82,14 @@ impl<'a> Notes<'a> {
         Some(c_string(&name[..16]).into_owned()).filter(|name| !name.is_empty())
     }
 
+    pub fn command(&self, memory: &Memory) -> Option<String> {
+        let whole = self.auxiliary_value(AT_RANDOM).and_then(|random| {
+            super::command::from_stack(memory, self.cpu.word_size(), random, self.auxiliary)
+        });
+        let start = || self.process_info.last_chunk::<80>().map(|start| c_string(start));
+        whole.or_else(|| crate::dump::command_line(start()?.as_bytes()))
+    }
+
     /// The ids of the process, its parent, group and session come before the program's name.
     pub fn pid(&self) -> Option<u32> {
         u32_at(self.process_info, self.process_info.len().checked_sub(112)?).filter(|pid| *pid != 0)
@@ -96,6 +111,20 @@ impl<'a> Notes<'a> {
         }
         let info = Some(self.signal_info).filter(|info| u32_at(info, 0) == Some(signal));
         let code = info.and_then(|info| u32_at(info, 8)).unwrap_or(0);
+        crash.reason = Some(signal_reason(signal, code));
+        let size = self.cpu.word_size();
+        let fault = info.filter(|_| FAULTS.contains(&signal) && code.cast_signed() > 0);
+        crash.fault_address = fault.and_then(|info| word_at(info, 8 + size, size)).map(Address);
+    }
+
+    fn auxiliary_value(&self, key: u64) -> Option<u64> {
+        let size = self.cpu.word_size();
+        let mut pairs = self.auxiliary.chunks_exact(2 * size);
+        word_at(pairs.find(|pair| word_at(pair, 0, size) == Some(key))?, size, size)
+    }
+}
+
+pub fn signal_reason(signal: u32, code: u32) -> String {
         let record = MINIDUMP_EXCEPTION {
             exception_code: signal,
             exception_flags: code,
@@ -109,17 +138,7 @@ impl<'a> Notes<'a> {
         };
         let reason =
             CrashReason::from_linux_exception(&exception, minidump::system_info::Cpu::Unknown(0));
-        crash.reason = Some(reason.map_or_else(|| format!("signal {signal}"), |r| r.to_string()));
-        let size = self.cpu.word_size();
-        let fault = info.filter(|_| FAULTS.contains(&signal) && code.cast_signed() > 0);
-        crash.fault_address = fault.and_then(|info| word_at(info, 8 + size, size)).map(Address);
-    }
-
-    fn auxiliary_value(&self, key: u64) -> Option<u64> {
-        let size = self.cpu.word_size();
-        let mut pairs = self.auxiliary.chunks_exact(2 * size);
-        word_at(pairs.find(|pair| word_at(pair, 0, size) == Some(key))?, size, size)
-    }
+        reason.map_or_else(|| format!("signal {signal}"), |reason| reason.to_string())
 }
 
 /// Reads an `elf_prstatus`.
@@ -134,7 +153,9 @@ fn thread(cpu: Cpu, status: &[u8]) -> Option<ThreadState> {
         Cpu::Arm | Cpu::Arm64 => Registers::in_order(cpu),
     };
     let registers = Registers::read(cpu, status.get(registers_at..)?, layout);
-    Some(ThreadState { id: u32_at(status, id_at)?.into(), name: None, registers })
+    let fs_base = word_at(status, registers_at + 21 * 8, 8).filter(|_| cpu == Cpu::X86_64);
+    let thread_pointer = fs_base.filter(|base| *base != 0);
+    Some(ThreadState { id: u32_at(status, id_at)?.into(), name: None, registers, thread_pointer })
 }
 
 /// Reads a count, a page size, each mapping's start, end and file offset, and then their paths.

@@ -35,6 +35,10 @@ pub fn read<'a>(streams: &Streams<'a>) -> (Memory<'a>, bool) {
 
 pub fn protections(streams: &Streams) -> Vec<Protection> {
     const ANY_EXECUTE: u32 = 0xf0;
+    const ANY_READ: u32 = 0xee;
+    const ANY_WRITE: u32 = 0xcc;
+    const GUARD: u32 = 0x100;
+    const FREE: u32 = 0x1_0000;
     let maps = String::from_utf8_lossy(streams.get(Type::LinuxMaps));
     let mut all: Vec<Protection> = maps.lines().filter_map(linux_mapping).collect();
 
@@ -44,7 +48,8 @@ pub fn protections(streams: &Streams) -> Vec<Protection> {
         all.extend(streams.records::<Info>(list, header_size).map(|info| {
             let start = streams.address(info.base_address);
             let addresses = start..start.saturating_add(info.region_size);
-            Protection { addresses, executable: info.protection & ANY_EXECUTE != 0 }
+            let allows = |any| info.protection & any != 0 && info.protection & GUARD == 0;
+            Protection { addresses, executable: info.protection & ANY_EXECUTE != 0, readable: allows(ANY_READ), writable: allows(ANY_WRITE), mapped: info.state != FREE }
         }));
     }
     all.sort_by_key(|protection| protection.addresses.start);
@@ -56,5 +61,6 @@ fn linux_mapping(line: &str) -> Option<Protection> {
     let (start, rest) = line.split_once('-')?;
     let (end, permissions) = rest.split_once(' ')?;
     let addresses = u64::from_str_radix(start, 16).ok()?..u64::from_str_radix(end, 16).ok()?;
-    Some(Protection { addresses, executable: *permissions.as_bytes().get(2)? == b'x' })
+    let [readable, writable, executable] = permissions.as_bytes().first_chunk()?.map(|it| it != b'-');
+    Some(Protection { addresses, executable, readable, writable, mapped: true })
 }

@@ -1,6 +1,7 @@
 //! Minidumps from Windows, Breakpad and Crashpad.
 
 mod annotations;
+mod clues;
 mod context;
 mod memory;
 mod modules;
@@ -58,6 +59,7 @@ pub(super) fn read(bytes: &[u8]) -> Result<Process<'_>, ReadError> {
     let reader = threads::Reader::new(cpu, &streams, &memory, &crash);
     let (cpu, threads) = (reader.cpu, reader.read(&dump, exception.as_ref()));
     crash.cpu = cpu.map(|cpu| cpu.name().to_owned()).or_else(|| Some(system?.cpu.to_string()));
+    crash.command = clues::command(&streams, &memory, cpu);
     if threads.is_empty() {
         return Err(ReadError::damaged("minidump", "it has no list of threads"));
     }
@@ -72,7 +74,8 @@ pub(super) fn read(bytes: &[u8]) -> Result<Process<'_>, ReadError> {
         let protections = Box::new(move || memory::protections(&streams));
         Machine::Known { cpu, memory, protections }
     });
-    Ok(Process { crash, circumstances, is_cut_off, threads, machine, unloaded })
+    let clues = clues::read(exception.as_ref());
+    Ok(Process { crash, circumstances, is_cut_off, threads, machine, unloaded, clues })
 }
 
 /// Breakpad on Linux has it only in its copy of `/proc/PID/status`.

@@ -57,6 +57,7 @@ impl<'a> Reader<'a> {
             id: id.into(),
             name: names.get(&id).and_then(|&at| streams.text(at, MAX_NAME_LENGTH)),
             registers,
+            thread_pointer: None,
         };
         let mut threads: Vec<_> = listed(streams)
             .map(|t| state(t.thread_id, self.registers(streams.at(&t.thread_context), t.teb)))

@@ -1,0 +1,143 @@
+//! Finds the program's own function among those that only report a failure or serve the program.
+//!
+//! This is for a sentence, and so knows less than the rules that choose a bucket's frames.
+
+use crash::{Crash, Frame, Trust, base_name};
+
+/// Deeper frames are not looked at.
+const FRAMES: usize = 128;
+
+/// Names are divided by spaces. One that ends in a star is the start of a name.
+const SYSTEM_MODULES: &str = "libc.* libc-* libm.* libm-* libpthread* ld-* linux-vdso* linux-gate* \
+    libgcc_s* libstdc++* libc++* libunwind* libasan* libtsan* libubsan* libclang_rt* libjvm.* jvm.dll \
+    libglog* libart.* liblog.* ntdll* kernel32* kernelbase* ucrtbase* msvcr* msvcp* vcruntime* \
+    libsystem_* libdyld* dyld libobjc* libdispatch* libswift* corefoundation foundation";
+/// These and all that they called only report the failure.
+const REPORTERS: &str = "abort raise gsignal __assert* _assert _wassert __cxa_throw __cxa_rethrow \
+    std::terminate std::__throw_* _CxxThrowException CxxThrowException RaiseException malloc_printerr \
+    __stack_chk_fail* __chk_fail __fortify_fail* __restore_rt _sigtramp KiUserExceptionDispatch* \
+    objc_exception_throw core::panicking::* rust_begin_unwind runtime.gopanic runtime.sigpanic \
+    runtime.throw runtime.fatal panic google::LogMessageFatal* report_vm_error report_fatal";
+const NATIVE_LIBRARY: &str = "__* std::* _Unwind_* _IO_* _int_* _start operator new* delete* malloc* \
+    calloc realloc free cfree tcache_* unlink_chunk munmap_chunk sysmalloc memcpy* memmove* memset* \
+    memcmp memchr strlen strnlen strcpy strncpy strcat strcmp strncmp strchr strdup printf fprintf \
+    sprintf snprintf vfprintf puts pthread_* abort_message terminate google::* absl::* Rtl* rust_* \
+    core::ptr::* core::option::* core::result::* core::slice::* core::str::* core::ops::* \
+    core::cell::* core::fmt::* core::iter::* alloc::alloc::* alloc::raw_vec::* alloc::vec::* \
+    runtime.* runtime/* internal/* sync.* reflect.* syscall.* dump_stack* kasan_* print_report";
+const MANAGED_LIBRARY: &str = "java.* javax.* jdk.* sun.* com.sun.* kotlin.* kotlinx.* scala.* \
+    android.* com.android.* dalvik.* org.junit.* System.* Microsoft.*";
+const LIBRARY_PATHS: [&str; 9] = [
+    "/rustc/",
+    "/usr/include/",
+    "/include/c++/",
+    "/sysdeps/",
+    "/lib/python",
+    "site-packages",
+    "<frozen ",
+    "node:",
+    "node_modules",
+];
+
+pub struct Culprit<'a> {
+    /// From the frame that failed outwards, without a signal's handler.
+    pub frames: &'a [Frame],
+    own: Option<usize>,
+}
+
+impl<'a> Culprit<'a> {
+    pub fn of(crash: &'a Crash) -> Self {
+        let all = crash.thrown_from().unwrap_or(&crash.frames);
+        let handler = all.iter().take(FRAMES).rposition(|frame| frame.signal);
+        let frames = &all[handler.map_or(0, |at| at + 1)..];
+        let frames = &frames[..frames.len().min(FRAMES)];
+        let is_managed = super::exception::is_managed(crash);
+        let reports = |frame: &Frame| !is_managed && is_named(frame, REPORTERS);
+        let above_last = &frames[..frames.len().saturating_sub(1).min(FRAMES / 4)];
+        let start = above_last.iter().rposition(reports).map_or(0, |at| at + 1);
+        let library = if is_managed { MANAGED_LIBRARY } else { NATIVE_LIBRARY };
+        let is_own = |frame: &Frame| {
+            let has_place = frame.function.is_some() || frame.module.is_some() || frame.file.is_some();
+            let file = frame.file.as_deref().unwrap_or_default();
+            has_place
+                && !reports(frame)
+                && !is_named(frame, library)
+                && !is_system(frame)
+                && !LIBRARY_PATHS.iter().any(|path| file.contains(path))
+        };
+        let own = (start..frames.len()).find(|at| is_own(&frames[*at]));
+        Self { frames, own }
+    }
+
+    /// Such as ` in shop::Cart::add`, or nothing.
+    pub fn within(&self) -> String {
+        let frame = self.own.map(|at| &self.frames[at]).or(self.frames.first());
+        // The system's own function is worth naming only if it did more than report the failure.
+        let frame = frame.filter(|frame| self.own.is_some() || !is_named(frame, REPORTERS));
+        frame.and_then(label).map(|label| format!(" in {label}")).unwrap_or_default()
+    }
+
+    /// The frames that the program's own function called, innermost first.
+    pub fn called(&self) -> &'a [Frame] {
+        &self.frames[..self.own.unwrap_or(self.frames.len())]
+    }
+
+    /// The first of those with one of these names.
+    pub fn called_one_of(&self, names: &str) -> Option<&'a str> {
+        let found = self.called().iter().find(|frame| is_named(frame, names));
+        found?.function.as_deref()
+    }
+
+    pub fn evidence(&self) -> Option<String> {
+        let frame = &self.frames[self.own?];
+        let place = match (frame.file.as_deref(), frame.line) {
+            (Some(file), Some(line)) => Some(format!("{}:{line}", base_name(file))),
+            _ => None,
+        };
+        match (place, frame.trust == Some(Trust::Scan)) {
+            (Some(place), false) => Some(format!("The program's own code was at {place}.")),
+            (Some(place), true) => {
+                Some(format!("The program's own code was at {place}, by a scan of the stack."))
+            }
+            (None, true) => Some("The place was found by a scan of the stack.".to_owned()),
+            (None, false) => None,
+        }
+    }
+}
+
+/// Whether the C++ runtime gave up on the thread.
+pub fn terminates(crash: &Crash) -> bool {
+    const NAMES: &str = "std::terminate std::__terminate __cxxabiv1::__terminate terminate \
+        __cxa_throw __cxa_rethrow __scrt_unhandled_exception_filter UnhandledExceptionFilter";
+    crash.frames.iter().take(FRAMES / 4).any(|frame| is_named(frame, NAMES))
+}
+
+fn is_system(frame: &Frame) -> bool {
+    let module = frame.module.as_deref();
+    module.is_some_and(|module| is_listed(&module.to_ascii_lowercase(), SYSTEM_MODULES))
+}
+
+fn is_named(frame: &Frame, names: &str) -> bool {
+    frame.function.as_deref().is_some_and(|function| {
+        // glibc has inner names for its functions, and Rust writes a method's type in brackets.
+        let function = function.trim_start_matches("__GI_").trim_start_matches('<');
+        is_listed(function.strip_prefix("operator ").unwrap_or(function), names)
+    })
+}
+
+fn is_listed(name: &str, list: &str) -> bool {
+    list.split(' ').any(|listed| match listed.strip_suffix('*') {
+        Some(start) => name.starts_with(start),
+        None => name == listed,
+    })
+}
+
+fn label(frame: &Frame) -> Option<String> {
+    let file = frame.file.as_deref().map(base_name);
+    match (&frame.function, &frame.module, frame.offset, file.zip(frame.line)) {
+        (Some(function), ..) => Some(super::quoted(function)),
+        (_, Some(module), Some(offset), _) => Some(format!("{module}+{offset}")),
+        (.., Some((file, line))) => Some(format!("{file}:{line}")),
+        (_, module, ..) => module.as_deref().map(String::from),
+    }
+}

@@ -1,0 +1,84 @@
+//! Exceptions, whose type tells more than their message does.
+
+use crash::{Crash, Diagnosis, Failure, Kind};
+
+use super::{Case, quoted, with};
+
+/// A type without its package, and words that its message must have.
+const CAUSES: [(&str, &str, Failure); 24] = [
+    ("NullPointerException", "", Failure::NullPointer),
+    ("KotlinNullPointerException", "", Failure::NullPointer),
+    ("NullReferenceException", "", Failure::NullPointer),
+    ("TypeError", " of null", Failure::NullPointer),
+    ("TypeError", " of undefined", Failure::NullPointer),
+    ("AttributeError", "'nonetype' object", Failure::NullPointer),
+    ("AccessViolationException", "", Failure::WildPointer),
+    ("StackOverflowError", "", Failure::StackOverflow),
+    ("StackOverflowException", "", Failure::StackOverflow),
+    ("RecursionError", "", Failure::StackOverflow),
+    ("RangeError", "call stack size", Failure::StackOverflow),
+    ("OutOfMemoryError", "", Failure::OutOfMemory),
+    ("OutOfDirectMemoryError", "", Failure::OutOfMemory),
+    ("OutOfMemoryException", "", Failure::OutOfMemory),
+    ("MemoryError", "", Failure::OutOfMemory),
+    ("bad_alloc", "", Failure::OutOfMemory),
+    ("AssertionError", "", Failure::Assertion),
+    ("AssertionFailedError", "", Failure::Assertion),
+    ("NSInternalInconsistencyException", "", Failure::Assertion),
+    ("ArithmeticException", "by zero", Failure::DivideByZero),
+    ("DivideByZeroException", "", Failure::DivideByZero),
+    ("ZeroDivisionError", "", Failure::DivideByZero),
+    ("NSMallocException", "", Failure::OutOfMemory),
+    ("St9bad_alloc", "", Failure::OutOfMemory),
+];
+
+pub fn is_managed(crash: &Crash) -> bool {
+    matches!(&*crash.format, "java" | "dotnet" | "python" | "node")
+}
+
+/// The type of an exception, in the formats that give it as the reason or a part of it.
+pub fn in_reason(crash: &Crash) -> Option<&str> {
+    let reason = crash.reason.as_deref().filter(|_| crash.kind != Some(Kind::Hang))?;
+    let name = match &*crash.format {
+        "abort" => return reason.strip_prefix("SIGABRT: "),
+        "apple" | "ips" | "wer" if reason.ends_with("Exception") => reason,
+        _ if is_managed(crash) => reason.split(" [").next()?,
+        _ => return None,
+    };
+    (!name.contains(' ')).then_some(name)
+}
+
+pub(super) fn diagnose(case: &Case) -> Option<Diagnosis> {
+    let crash = case.crash;
+    let Some(name) = crash.exception.as_deref() else {
+        let is_thrown =
+            case.reason_has(&["c++ exception", "e06d7363", ".net exception", "nsexception"]);
+        return is_thrown.then(|| nameless(case));
+    };
+    let class = name.rsplit(['.', ':']).next().unwrap_or(name);
+    let known = CAUSES.iter().find(|(it, words, _)| *it == class && case.message.contains(words));
+    // Only a runtime that logs exceptions can go on after one.
+    let kind = crash.kind.or((!is_managed(crash)).then_some(Kind::Crash));
+    let (cause, outcome) = match kind {
+        Some(Kind::Crash) => (Some(Failure::UncaughtException), " and not caught"),
+        Some(Kind::Handled) => (None, ", and the program logged it and went on"),
+        _ => (None, ""),
+    };
+    let summary = format!("{} was thrown{}{outcome}", quoted(name), case.culprit.within());
+    let said = crash.message.as_deref().map(|it| format!("Its message is \"{}\".", quoted(it)));
+    let outermost = crash.causes.last().and_then(|cause| cause.reason.as_deref());
+    let wrapped = outermost.map(|outer| format!("It led to {}.", quoted(outer)));
+    let evidence = [said, wrapped].into_iter().flatten().collect();
+    Some(Diagnosis { cause: known.map(|(.., cause)| *cause).or(cause), summary, evidence })
+}
+
+/// For an uncaught exception whose type is unknown.
+pub(super) fn nameless(case: &Case) -> Diagnosis {
+    let summary = format!("An exception was thrown{} and not caught", case.culprit.within());
+    let diagnosis =
+        Diagnosis { cause: Some(Failure::UncaughtException), summary, evidence: Vec::new() };
+    match case.crash.message.as_deref() {
+        Some(message) => with(diagnosis, format!("Its message is \"{}\".", quoted(message))),
+        None => with(diagnosis, "The report does not give its type."),
+    }
+}

@@ -1,0 +1,67 @@
+//! Puts what a dump's memory told into its crash.
+
+use crash::{Address, Crash, Kind, Recorded};
+use symbols::type_name;
+use unwind::cause::{Findings, Thrown, TypeName, Words};
+
+use super::culprit;
+
+/// Gives a dump that records a failure its kind, its message and its diagnosis.
+pub fn conclude_dump(crash: &mut Crash, findings: Findings) {
+    let Findings { first_signal, fault, last_words } = findings;
+    // A dump of a live process has no reason, or says that it was asked for.
+    let is_live = |reason: &str| reason.contains("REQUESTED") || reason.contains("imulated");
+    if crash.reason.as_deref().is_none_or(is_live) || crash.is_snapshot {
+        return;
+    }
+    crash.kind.get_or_insert(Kind::Crash);
+    let recorded = Recorded::of(crash);
+    if let Some(signal) = first_signal {
+        (crash.reason, crash.fault_address) = (Some(signal.reason), signal.address.map(Address));
+    }
+    if let Some(address) = fault.as_ref().and_then(|fault| fault.address) {
+        crash.fault_address = Some(Address(address));
+    }
+    let is_panic = matches!(last_words, Some(Words::Panic(_)));
+    let mut is_thrown = false;
+    let message = match last_words {
+        Some(Words::Check(text) | Words::Fatal(text)) => Some(text),
+        Some(Words::Panic(text)) => text.or_else(|| lacks(crash, "The panic's text")),
+        Some(Words::Thrown(thrown)) if thrown.is_uncaught || culprit::terminates(crash) => {
+            is_thrown = true;
+            read_thrown(crash, thrown)
+        }
+        _ => None,
+    };
+    crash.message = crash.message.take().or(message);
+    if recorded != Recorded::of(crash) {
+        crash.recorded = Some(recorded);
+    }
+    let had_diagnosis = crash.diagnosis.is_some();
+    super::conclude(crash, fault.as_ref(), is_panic);
+    let is_open = crash.diagnosis.as_ref().is_some_and(|found| found.cause.is_none());
+    if is_thrown && is_open && !had_diagnosis {
+        crash.diagnosis = Some(super::exception::nameless(&super::Case::new(crash, None, false)));
+    }
+}
+
+/// Sets the exception's type, and gives its text.
+fn read_thrown(crash: &mut Crash, thrown: Thrown) -> Option<String> {
+    let name = thrown.kind.map(|name| match name {
+        TypeName::Itanium(name) => type_name::itanium(&name).unwrap_or(name),
+        TypeName::Msvc(name) => type_name::msvc(&name).unwrap_or(name),
+        TypeName::Plain(name) => name,
+    });
+    crash.exception = name.or_else(|| lacks(crash, "The exception's type"));
+    let what = thrown.what?;
+    if what.is_guess && crash.message.is_none() {
+        let note = "The exception's what() could not be followed: the message is its first text.";
+        crash.notes.push(note.to_owned());
+    }
+    Some(what.text)
+}
+
+fn lacks(crash: &mut Crash, what: &str) -> Option<String> {
+    crash.notes.push(format!("{what} is neither in the dump nor in a binary that is at hand."));
+    None
+}

@@ -1,0 +1,129 @@
+//! Says in one sentence why a process failed, and what that rests on. Nothing here does I/O.
+//!
+//! The surest source speaks first: an exception's type, then what a runtime or a checker said,
+//! then the faulting instruction and its address, then the functions that reported the failure.
+
+mod access;
+mod address;
+mod culprit;
+mod exception;
+mod findings;
+mod phrases;
+mod signal;
+
+use crash::{Crash, Diagnosis, Failure, Kind};
+pub use findings::conclude_dump;
+use unwind::cause::Fault;
+
+use self::culprit::Culprit;
+
+/// Enough of a message for the words that tell its kind.
+const MESSAGE_BYTES: usize = 600;
+
+/// Gives a logged crash its diagnosis, unless it has one.
+pub fn conclude_log(crash: &mut Crash) {
+    if crash.exception.is_none() {
+        crash.exception = exception::in_reason(crash).map(String::from);
+    }
+    conclude(crash, None, false);
+}
+
+fn conclude(crash: &mut Crash, fault: Option<&Fault>, is_panic: bool) {
+    let earlier = crash.diagnosis.as_ref();
+    if !crash.is_snapshot && earlier.is_none_or(|earlier| earlier.summary.is_empty()) {
+        crash.diagnosis = Some(diagnose(&Case::new(crash, fault, is_panic)));
+    }
+}
+
+/// A crash, prepared for the rules.
+struct Case<'a> {
+    crash: &'a Crash,
+    /// Only a dump has one.
+    fault: Option<&'a Fault>,
+    is_panic: bool,
+    /// In lower case, like `message`.
+    reason: String,
+    message: String,
+    culprit: Culprit<'a>,
+}
+
+impl<'a> Case<'a> {
+    fn new(crash: &'a Crash, fault: Option<&'a Fault>, is_panic: bool) -> Self {
+        let lower = |text: &Option<String>| {
+            let text = text.as_deref().unwrap_or_default();
+            text[..text.floor_char_boundary(MESSAGE_BYTES)].to_ascii_lowercase()
+        };
+        let (reason, message) = (lower(&crash.reason), lower(&crash.message));
+        let is_panic = is_panic || reason.starts_with("panic");
+        Self { crash, fault, is_panic, reason, message, culprit: Culprit::of(crash) }
+    }
+
+    fn reason_has(&self, any: &[&str]) -> bool {
+        any.iter().any(|part| self.reason.contains(part))
+    }
+
+    /// `event` is a sentence that the place can follow.
+    fn says(&self, cause: impl Into<Option<Failure>>, event: &str) -> Diagnosis {
+        let summary = format!("{event}{}", self.culprit.within());
+        Diagnosis { cause: cause.into(), summary, evidence: Vec::new() }
+    }
+
+    /// The usual words for a cause.
+    fn because(&self, cause: Failure) -> Diagnosis {
+        self.says(
+            cause,
+            match cause {
+                Failure::NullPointer => "A null pointer was used",
+                Failure::WildPointer => "A wild pointer was used",
+                Failure::UseAfterFree => "Memory was used after it was freed",
+                Failure::HeapCorruption => "The heap was found to be corrupt",
+                Failure::StackOverflow => "The stack overflowed",
+                Failure::OutOfMemory => "Memory ran out",
+                Failure::Assertion => "An assertion failed",
+                Failure::UncaughtException => "An exception was thrown and not caught",
+                Failure::DivideByZero => "A number was divided by zero",
+                Failure::IllegalInstruction => "An illegal instruction was reached",
+                Failure::Deadlock => "The program was deadlocked",
+                Failure::BufferOverflow => "A buffer was overrun",
+                Failure::Panic => "The program panicked",
+            },
+        )
+    }
+}
+
+fn diagnose(case: &Case) -> Diagnosis {
+    let crash = case.crash;
+    let mut diagnosis = exception::diagnose(case)
+        .or_else(|| phrases::diagnose(case))
+        .or_else(|| access::diagnose(case))
+        .or_else(|| signal::diagnose(case))
+        .unwrap_or_else(|| match crash.kind {
+            Some(Kind::Hang) => case.says(None, "The program stopped responding"),
+            _ => signal::unexplained(case),
+        });
+    // An extract names the cause that was found while the memory was at hand.
+    let named = crash.diagnosis.as_ref().and_then(|named| named.cause);
+    if let Some(cause) = named.filter(|cause| Some(*cause) != diagnosis.cause) {
+        let evidence = "The dump showed this where the extract was made.";
+        diagnosis = with(case.because(cause), evidence);
+    }
+    if let Some(first) = crash.recorded.as_ref().filter(|it| it.reason != crash.reason) {
+        let last = first.reason.as_deref().unwrap_or("another signal");
+        diagnosis.evidence.push(format!("A handler caught the fault and then raised {last}."));
+    }
+    diagnosis.evidence.extend(case.culprit.evidence());
+    diagnosis
+}
+
+fn with(mut diagnosis: Diagnosis, evidence: impl Into<String>) -> Diagnosis {
+    diagnosis.evidence.push(evidence.into());
+    diagnosis
+}
+
+/// The start of a text, fit to stand inside a sentence.
+fn quoted(text: &str) -> String {
+    const BYTES: usize = 200;
+    let line = text.trim().lines().next().unwrap_or_default().trim_end_matches('.');
+    let end = line.floor_char_boundary(BYTES);
+    format!("{}{}", &line[..end], if end < line.len() { "…" } else { "" })
+}
