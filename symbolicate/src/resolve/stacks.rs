@@ -20,7 +20,7 @@ pub fn resolve_dump(
     mut frame_cache: Option<&mut FrameCache>,
 ) -> Result<Crash, ReadError> {
     let mut modules = Modules::take(library, &mut process.crash);
-    let Unwound { mut crash, stacks, unloaded, interpreted } =
+    let Unwound { mut crash, stacks, unloaded, findings, interpreted } =
         process.unwind(modules.map(), &modules)?;
     let is_named = frame_cache.is_some();
     let mut unloaded = Unloaded { modules: unloaded, added: Vec::new() };
@@ -73,6 +73,7 @@ pub fn resolve_dump(
     let names = unloaded.added.iter().map(|&(_, index)| &modules.list()[index].name);
     crash.notes.extend(names.map(|name| format!("{name} had been unloaded, but is on a stack.")));
     modules.report(&mut crash, true);
+    crate::diagnosis::conclude_dump(&mut crash, findings);
     if is_named {
         super::interpreted::insert(&mut crash.frames, interpreted);
     }

@@ -37,6 +37,8 @@ pub(super) enum Section {
     BreakpadFiles,
     BreakpadOrigins,
     Globals,
+    /// The pieces of a [`native::image::Image`].
+    Image,
     RulePages,
     RuleRows,
     RuleOps,
@@ -122,6 +124,11 @@ impl Cache {
     /// Whether a call instruction ends at `offset`. Unknown if the file held no code.
     pub(crate) fn follows_call(&self, offset: u32) -> Option<bool> {
         calls::follows_call(self.section(Section::Calls), offset)
+    }
+
+    pub(crate) fn image(&self) -> Option<native::image::Image<'_>> {
+        let pieces = Some(self.section(Section::Image)).filter(|pieces| !pieces.is_empty())?;
+        Some(native::image::Image { linked_at: self.header.load_address, pieces })
     }
 
     /// Of two files of one kind, the one with more bytes of names is the less stripped.

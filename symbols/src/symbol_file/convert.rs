@@ -86,6 +86,7 @@ fn convert_object(
     let sections = [
         (Section::SymCache, &names.bytes[..]),
         (Section::Globals, &globals::list(&object)),
+        (Section::Image, &super::image::pieces(&object)),
         (Section::RulePages, rules.pages()),
         (Section::RuleRows, rules.rows()),
         (Section::RuleOps, rules.ops()),

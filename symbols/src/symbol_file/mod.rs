@@ -12,6 +12,7 @@ pub mod export;
 mod functions;
 mod globals;
 mod go;
+mod image;
 mod inspect;
 mod lines;
 mod rules;

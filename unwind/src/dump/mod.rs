@@ -10,6 +10,7 @@ use native::names::{MAX_MODULE_BYTES, cut};
 use native::{Cpu, is_elf_core};
 pub use stacks::{Stack, Unwound};
 
+pub(crate) use self::core::signal_reason;
 use self::minidump::is_minidump;
 use crate::hang::Stop;
 use crate::walk::{Memory, Protections, Registers};
@@ -30,13 +31,14 @@ pub struct Process<'a> {
     stop: Stop,
     machine: Machine<'a>,
     unloaded: Vec<Module>,
+    clues: crate::cause::Clues,
 }
 
 pub(crate) struct ThreadState {
     pub id: u64,
     pub name: Option<String>,
     pub registers: Option<Registers>,
-    /// The address of its thread-local storage, which only a core tells.
+    /// Where its thread-local variables are. Only 64-bit cores tell.
     pub thread_pointer: Option<u64>,
 }
 
@@ -67,4 +69,10 @@ pub fn read(bytes: &[u8]) -> Result<Process<'_>, ReadError> {
         module.name = cut(&*module.name, MAX_MODULE_BYTES).into();
     }
     Ok(process)
+}
+
+/// From arguments that zero bytes divide.
+fn command_line(arguments: &[u8]) -> Option<String> {
+    let line = String::from_utf8_lossy(arguments).replace('\0', " ");
+    Some(line.trim_end().to_owned()).filter(|line| !line.is_empty())
 }

@@ -5,6 +5,7 @@ use std::collections::VecDeque;
 use crash::{Crash, Module, ReadError};
 
 use super::{Machine, Process, ThreadState, minidump};
+use crate::cause::{Findings, Scene, Space};
 use crate::hang::{self, Stop};
 use crate::modules::{CodeInfo, ModuleMap};
 use crate::python::{self, InterpretedFrame};
@@ -25,6 +26,7 @@ pub struct Unwound {
     pub stacks: Vec<Stack>,
     /// Libraries that the process had unloaded, which a stack may still point into.
     pub unloaded: Vec<Module>,
+    pub findings: Findings,
     /// Those of the crashing thread, innermost first.
     pub interpreted: Vec<InterpretedFrame>,
 }
@@ -39,15 +41,21 @@ pub struct Stack {
 impl Process<'_> {
     /// Walks every stack. `modules` holds those of [`Process::crash`].
     pub fn unwind(self, modules: &ModuleMap, info: &dyn CodeInfo) -> Result<Unwound, ReadError> {
-        let Self { mut crash, mut threads, stop, machine, unloaded, .. } = self;
+        let Self { mut crash, mut threads, stop, machine, unloaded, clues, .. } = self;
+        let mut findings = Findings::default();
         let mut interpreted = Vec::new();
         let walked = match machine {
             Machine::Known { cpu, memory, protections } => {
-                let walker = Walker::new(cpu, crash.os, &memory, modules, info, protections);
+                let map = &*protections;
+                let walker = Walker::new(cpu, crash.os, &memory, modules, info, Box::new(map));
                 hang::settle(stop, &mut crash, &mut threads, &walker);
                 let walked = walk_all(&walker, &threads, &mut crash.notes);
-                if let Some((thread, stack)) = threads.first().zip(walked.first()) {
-                    interpreted = python::frames(&walker, thread, stack, &mut crash.notes);
+                if let Some(registers) = threads.first().and_then(|thread| thread.registers) {
+                    let space = &Space { cpu, memory: &memory, modules, info };
+                    let scene = Scene { space, registers, frames: &walked[0], clues: &clues, map };
+                    let others = threads[1..].iter().filter_map(|thread| thread.registers);
+                    findings = scene.examine(others, &mut crash);
+                    interpreted = python::frames(&walker, &threads[0], &walked[0], &mut crash.notes);
                 }
                 walked
             }
@@ -66,7 +74,7 @@ impl Process<'_> {
             thread_name: thread.name,
             frames,
         });
-        Ok(Unwound { crash, stacks: stacks.collect(), unloaded, interpreted })
+        Ok(Unwound { crash, stacks: stacks.collect(), unloaded, findings, interpreted })
     }
 }
 
