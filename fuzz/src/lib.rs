@@ -79,7 +79,7 @@ pub fn use_cache(cache: PathBuf) {
             Found { caches: caches.into_iter().collect(), ..Found::default() }
         }
     }
-    let analyzer = Analyzer::new(Arc::new(Always(cache)), LIMITS.clone(), scratch().into());
+    let analyzer = Analyzer::new(Arc::new(Always(cache.clone())), LIMITS.clone(), scratch().into());
     for input in [
         "crashes/linux-4.3.0-assert.dmp",
         "crashes/windows-4.2.0-assert.dmp",
@@ -90,6 +90,10 @@ pub fn use_cache(cache: PathBuf) {
         analyzer.analyze(&fixture(input), &Fields::named(input), Some(&hash)).ok();
     }
     let wanted = Wanted { name: "till".into(), ..Wanted::default() };
+    let build = symbols::Library::new(Arc::new(Always(cache))).build(&wanted);
+    for line in [0, 1, 18, u32::MAX] {
+        build.source("/opt/shop/src/shop.h", line);
+    }
     for offset in (0x1000..0x2000).step_by(0x100).chain([0, u32::MAX.into()]) {
         analyzer.lookup(&wanted, offset);
     }

@@ -116,6 +116,11 @@ impl Build {
         Some(elf.header.load_address).filter(|&address| address != 0)
     }
 
+    /// The code and constants, if one of the files is the binary.
+    pub fn image(&self) -> Option<native::image::Image<'_>> {
+        self.caches.iter().find_map(Cache::image)
+    }
+
     /// The offset at which the code ends.
     pub fn code_end(&self) -> Option<u64> {
         self.caches.iter().map(|cache| cache.header.code.end).max()
@@ -123,6 +128,13 @@ impl Build {
 
     pub fn function_at(&self, offset: u32) -> Option<Function> {
         self.caches.iter().find_map(|cache| cache.function_at(offset))
+    }
+
+    /// The global variable around `offset`, with the distance from its start.
+    pub fn variable_at(&self, offset: u32) -> Option<(String, u32)> {
+        let (symbol, distance) = self.caches.iter().find_map(|cache| cache.variable_at(offset))?;
+        let name = demangle::demangled(&symbol).unwrap_or_else(|| symbol.into_owned());
+        Some((cut(name, MAX_NAME_BYTES).into_owned(), distance))
     }
 
     /// Whether a call instruction ends at `offset`. Unknown if no file held the code.
@@ -156,7 +168,9 @@ impl Build {
     /// The variables at an offset.
     pub fn site(&self, offset: u32, cpu: Cpu) -> Option<Site> {
         let mut tables = self.caches.iter().filter(|_| !self.by_name).map(Cache::variables);
-        tables.find_map(|table| table.site(offset, cpu, self.rules()))
+        let site = tables.find_map(|table| table.site(offset, cpu, self.rules()))?;
+        let callee = self.caches.iter().find_map(|cache| cache.callee(cpu, offset.checked_add(1)?));
+        Some(Site { callee, ..site })
     }
 
     #[inline]

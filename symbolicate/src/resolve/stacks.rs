@@ -27,8 +27,9 @@ pub fn resolve_dump(
             values = Values::read(crashed, modules.map(), |module| modules.build(module), sites);
         }
     };
-    let Unwound { mut crash, stacks, unloaded } =
+    let Unwound { mut crash, stacks, unloaded, findings, interpreted } =
         process.unwind_and(modules.map(), &modules, read_values)?;
+    let is_named = frame_cache.is_some();
     let mut unloaded = Unloaded { modules: unloaded, added: Vec::new() };
     let (mut earlier_frames, mut name_bytes) = (0, 0);
     for (index, stack) in stacks.into_iter().enumerate() {
@@ -80,6 +81,10 @@ pub fn resolve_dump(
     let names = unloaded.added.iter().map(|&(_, index)| &modules.list()[index].name);
     crash.notes.extend(names.map(|name| format!("{name} had been unloaded, but is on a stack.")));
     modules.report(&mut crash, true);
+    crate::diagnosis::conclude_dump(&mut crash, findings);
+    if is_named {
+        super::interpreted::insert(&mut crash.frames, interpreted);
+    }
     Ok(crash)
 }
 

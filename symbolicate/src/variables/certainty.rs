@@ -1,50 +1,70 @@
 //! Which frames are surely calls in progress. A guessed one may be left from a call that returned,
 //! and its variables would then be whatever has been written there since.
 
-use symbols::symbol_file::variables::{Target, symbol_hash};
-use unwind::Basis;
+use symbols::symbol_file::variables::{Callee, symbol_hash};
+use unwind::{Basis, ModuleMap, instruction};
 
 use super::evaluate::Stack;
 
-/// These end the process, so no call of one is left over from earlier.
-const FINAL: [u32; 5] = [
-    symbol_hash(b"abort"),
-    symbol_hash(b"__assert_fail"),
-    symbol_hash(b"__assert2"),
-    symbol_hash(b"__stack_chk_fail"),
-    symbol_hash(b"_ZSt9terminatev"),
-];
-
-pub fn of_frames(stack: &Stack) -> Vec<bool> {
-    let mut is_certain = false;
+pub fn of_frames(stack: &Stack, modules: &ModuleMap) -> Vec<bool> {
+    let (checks, mut is_certain) = (Checks { stack, modules }, false);
     let each = stack.recovered.iter().enumerate().map(|(depth, frame)| {
         is_certain = match frame.basis {
             Basis::Saved => true,
             Basis::Callee => is_certain,
-            Basis::Guess => is_in_progress(stack, depth),
-            Basis::GuessAndCaller => stack.is_called_by_next(depth) && is_in_progress(stack, depth),
+            Basis::Guess => checks.is_in_progress(depth),
+            Basis::GuessAndCaller => {
+                (checks.is_called_by_next(depth) || checks.is_outermost(depth))
+                    && checks.is_in_progress(depth)
+            }
         };
         is_certain
     });
     each.collect()
 }
 
-fn is_in_progress(stack: &Stack, depth: usize) -> bool {
-    let Some(own) = &stack.located[depth] else { return false };
-    let Some(Target::Named(callee)) = own.site.call.as_ref().map(|call| &call.target) else {
-        return false;
-    };
-    // Where leftovers meet the real stack, the caller is busy with another function. One that ends
-    // in a jump could be gone although its caller still waits.
-    let is_called = |depth: usize| {
-        stack.located[depth].as_ref().is_some_and(|it| !it.site.has_tail_calls)
-            && stack.is_called_by_next(depth)
-    };
-    let is_main = |depth: usize| {
-        stack.located[depth]
-            .as_ref()
-            .is_some_and(|it| it.site.names.contains(&symbol_hash(b"main")))
-    };
-    FINAL.contains(callee)
-        || (depth..stack.located.len()).find(|&at| !is_called(at)).is_some_and(is_main)
+struct Checks<'a, 'w> {
+    stack: &'a Stack<'a, 'w>,
+    modules: &'a ModuleMap,
+}
+
+impl Checks<'_, '_> {
+    /// Where leftovers meet the live stack, the caller is busy with another function. So each call
+    /// from here to the start of the thread must fit, unless this one can never have returned.
+    fn is_in_progress(&self, depth: usize) -> bool {
+        let located = self.stack.located;
+        let Some(Callee::Imported { is_final }) =
+            located[depth].as_ref().and_then(|it| it.site.callee)
+        else {
+            return false;
+        };
+        // A function that ends in a jump can be gone although its caller still waits.
+        let stays = |at: usize| located[at].as_ref().is_some_and(|it| !it.site.has_tail_calls);
+        let last = (depth..located.len()).find(|&at| !self.is_called_by_next(at));
+        is_final || (stays(depth) && last.is_some_and(|at| self.is_outermost(at)))
+    }
+
+    fn is_called_by_next(&self, depth: usize) -> bool {
+        let by_code = || {
+            let [Some(callee), Some(caller)] = self.stack.located.get(depth..)?.first_chunk()?
+            else {
+                return None;
+            };
+            let fits = caller.site.callee == Some(Callee::At(callee.site.entry));
+            Some(fits && caller.base == callee.base)
+        };
+        self.stack.is_called_by_next(depth)
+            || (by_code() == Some(true) && self.stack.recovered[depth + 1].basis == Basis::Callee)
+    }
+
+    /// Whether it is `main`, or the function that a library started the thread with.
+    fn is_outermost(&self, depth: usize) -> bool {
+        let module = |frame| self.modules.at(instruction(frame)).map(|(module, _)| module);
+        let Some(([own], callers)) = self.stack.crashed.frames[depth..].split_first_chunk() else {
+            return false;
+        };
+        let names = self.stack.located[depth].as_ref().map_or(&[][..], |it| &it.site.names);
+        names.contains(&symbol_hash(b"main"))
+            || (!callers.is_empty() && callers.iter().all(|it| module(it) != module(own)))
+    }
 }

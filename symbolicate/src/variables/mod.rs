@@ -51,7 +51,7 @@ impl Values {
         let recovered = crashed.recover(last + 1);
         let stack = Stack { crashed, located: &located[..=last], recovered: &recovered };
 
-        let (is_certain, mut values) = (certainty::of_frames(&stack), Vec::new());
+        let (is_certain, mut values) = (certainty::of_frames(&stack, modules), Vec::new());
         let known =
             located.iter().enumerate().filter_map(|(depth, it)| Some((depth, it.as_ref()?)));
         for (depth, Located { site, .. }) in known.take(MAX_FRAMES).filter(|it| is_certain[it.0]) {

@@ -145,9 +145,10 @@ fn an_optimized_pdb_gives_only_true_values() {
 
 #[test]
 fn below_a_library_without_symbols_only_what_is_certain_is_given() {
-    for variant in ["gcc-O2", "gcc-O0", "clang-O2"] {
-        compare_recorded(variant, "assert");
+    for variant in ["gcc-O2", "clang-O2"] {
+        assert!(!compare_recorded(variant, "assert").contains(&"enter batch".to_owned()));
     }
+    assert_eq!(compare_recorded("gcc-O0", "assert"), [""; 0]);
     let crash = crash("gcc-O2", "assert.core");
     assert_eq!(frame(&crash, "store").trust, Some(Trust::Scan));
     // It is in a register that `abort` has saved, nobody knows where.

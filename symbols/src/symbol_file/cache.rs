@@ -17,8 +17,8 @@ use symbolic::symcache::{SYMCACHE_VERSION, SymCache};
 
 use super::breakpad::Breakpad;
 use super::supplement::MissingSupplements;
-use super::variables::Table;
-use super::{Call, SymbolInfo, calls, symcache};
+use super::variables::{Callee, Table, callee};
+use super::{Call, SymbolInfo, calls, globals, symcache};
 
 /// Raise this with any change to the layout or to what a conversion yields.
 pub const CACHE_VERSION: u32 = 5;
@@ -39,8 +39,12 @@ pub(super) enum Section {
     BreakpadOrigins,
     VariableRows,
     VariablePool,
+    FinalSlots,
     SourceIndex,
     SourceTexts,
+    Globals,
+    /// The pieces of a [`native::image::Image`].
+    Image,
     RulePages,
     RuleRows,
     RuleOps,
@@ -101,6 +105,11 @@ impl Cache {
         Table::new(self.section(Section::VariableRows), self.section(Section::VariablePool))
     }
 
+    /// Where the call that ends at `after` goes, if the file held the code.
+    pub(crate) fn callee(&self, cpu: native::Cpu, after: u32) -> Option<Callee> {
+        callee::of_call(cpu, self.image()?, self.section(Section::FinalSlots), after)
+    }
+
     /// The index and the texts of a source bundle.
     pub(crate) fn sources(&self) -> (&[u8], &[u8]) {
         (self.section(Section::SourceIndex), self.section(Section::SourceTexts))
@@ -121,6 +130,10 @@ impl Cache {
         }
     }
 
+    pub(crate) fn variable_at(&self, offset: u32) -> Option<(std::borrow::Cow<'_, str>, u32)> {
+        globals::at(self.section(Section::Globals), offset)
+    }
+
     /// Where each function starts whose symbol passes `test`. This reads every symbol.
     pub(crate) fn starts_of(&self, test: impl Fn(&str) -> bool) -> Vec<u32> {
         match self.symcache() {
@@ -132,6 +145,11 @@ impl Cache {
     /// Whether a call instruction ends at `offset`. Unknown if the file held no code.
     pub(crate) fn follows_call(&self, offset: u32) -> Option<bool> {
         calls::follows_call(self.section(Section::Calls), offset)
+    }
+
+    pub(crate) fn image(&self) -> Option<native::image::Image<'_>> {
+        let pieces = Some(self.section(Section::Image)).filter(|pieces| !pieces.is_empty())?;
+        Some(native::image::Image { linked_at: self.header.load_address, pieces })
     }
 
     /// Of two files of one kind, the one with more bytes of names is the less stripped.

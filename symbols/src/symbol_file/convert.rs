@@ -12,7 +12,7 @@ use symbolic::common::ByteView;
 use symbolic::debuginfo::{Archive, Object, ObjectKind};
 
 use super::cache::{self, Header, Section};
-use super::{Kind, SymbolInfo, breakpad, calls, rules, symcache};
+use super::{Kind, SymbolInfo, breakpad, calls, globals, rules, symcache};
 
 /// How far code is taken to reach past the start of the last function, when nothing else tells.
 const LAST_FUNCTION_SIZE: u64 = 64 << 10;
@@ -88,6 +88,9 @@ fn convert_object(
         (Section::SymCache, &names.bytes[..]),
         (Section::VariableRows, &names.variables[0]),
         (Section::VariablePool, &names.variables[1]),
+        (Section::FinalSlots, &super::variables::callee::final_slots(&object)),
+        (Section::Globals, &globals::list(&object)),
+        (Section::Image, &super::image::pieces(&object)),
         (Section::RulePages, rules.pages()),
         (Section::RuleRows, rules.rows()),
         (Section::RuleOps, rules.ops()),

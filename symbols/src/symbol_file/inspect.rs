@@ -9,7 +9,7 @@ use native::{Cpu, ids, is_elf_core, is_mach_o_core};
 use symbolic::common::{Arch, ByteView, DebugId};
 use symbolic::debuginfo::{Archive, FileFormat, Object, ObjectKind};
 
-use super::{Kind, SymbolInfo, dwz, rules, split};
+use super::{Kind, SymbolInfo, dwz, go, rules, split};
 use crate::source_code;
 
 /// What kind of binary or symbol file starts with these bytes, in words and with an article.
@@ -54,7 +54,7 @@ fn inspect_bytes(bytes: &[u8]) -> Result<Vec<SymbolInfo>, ReadError> {
             }
             ObjectKind::Relocatable => infos.extend(supplement(&object)),
             ObjectKind::Dump => {}
-            _ => infos.push(describe(&object, kind, index)),
+            _ => infos.push(go::described(&object, describe(&object, kind, index))),
         }
     }
     Ok(infos)

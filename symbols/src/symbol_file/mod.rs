@@ -10,6 +10,9 @@ mod dwz;
 #[cfg(feature = "server")]
 pub mod export;
 mod functions;
+mod globals;
+mod go;
+mod image;
 mod inspect;
 mod lines;
 mod rules;

@@ -12,7 +12,9 @@ use native::names::{MAX_MODULE_BYTES, cut};
 use native::{Cpu, is_elf_core};
 pub use stacks::{Stack, Unwound};
 
+pub(crate) use self::core::signal_reason;
 use self::minidump::is_minidump;
+use crate::hang::Stop;
 use crate::walk::{Memory, Protections, Registers};
 
 const MAX_THREADS: usize = 50_000;
@@ -28,15 +30,19 @@ pub struct Process<'a> {
     pub is_cut_off: bool,
     /// The crashing thread comes first.
     threads: Vec<ThreadState>,
+    stop: Stop,
     machine: Machine<'a>,
     unloaded: Vec<Module>,
     floats: Option<Floats>,
+    clues: crate::cause::Clues,
 }
 
-struct ThreadState {
-    id: u64,
-    name: Option<String>,
-    registers: Option<Registers>,
+pub(crate) struct ThreadState {
+    pub id: u64,
+    pub name: Option<String>,
+    pub registers: Option<Registers>,
+    /// Where its thread-local variables are. Only 64-bit cores tell.
+    pub thread_pointer: Option<u64>,
 }
 
 enum Machine<'a> {
@@ -66,4 +72,10 @@ pub fn read(bytes: &[u8]) -> Result<Process<'_>, ReadError> {
         module.name = cut(&*module.name, MAX_MODULE_BYTES).into();
     }
     Ok(process)
+}
+
+/// From arguments that zero bytes divide.
+fn command_line(arguments: &[u8]) -> Option<String> {
+    let line = String::from_utf8_lossy(arguments).replace('\0', " ");
+    Some(line.trim_end().to_owned()).filter(|line| !line.is_empty())
 }

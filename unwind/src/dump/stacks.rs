@@ -5,7 +5,10 @@ use std::collections::VecDeque;
 use crash::{Crash, Module, ReadError};
 
 use super::{Machine, Process, ThreadState, minidump};
+use crate::cause::{Findings, Scene, Space};
+use crate::hang::{self, Stop};
 use crate::modules::{CodeInfo, ModuleMap};
+use crate::python::{self, InterpretedFrame};
 use crate::walk::{Crashed, StackFrame, Walker};
 
 /// Of a deeper stack, these many innermost and outermost frames are kept.
@@ -23,6 +26,9 @@ pub struct Unwound {
     pub stacks: Vec<Stack>,
     /// Libraries that the process had unloaded, which a stack may still point into.
     pub unloaded: Vec<Module>,
+    pub findings: Findings,
+    /// Those of the crashing thread, innermost first.
+    pub interpreted: Vec<InterpretedFrame>,
 }
 
 /// The frames of one thread, innermost first.
@@ -45,24 +51,33 @@ impl Process<'_> {
         info: &dyn CodeInfo,
         inspect: impl FnOnce(&Crashed),
     ) -> Result<Unwound, ReadError> {
-        let Self { mut crash, threads, machine, unloaded, .. } = self;
+        let Self { mut crash, mut threads, stop, machine, unloaded, clues, .. } = self;
+        let mut findings = Findings::default();
+        let mut interpreted = Vec::new();
         let walked = match machine {
             Machine::Known { cpu, memory, protections } => {
-                let walker = Walker::new(cpu, crash.os, &memory, modules, info, protections);
+                let map = &*protections;
+                let walker = Walker::new(cpu, crash.os, &memory, modules, info, Box::new(map));
+                hang::settle(stop, &mut crash, &mut threads, &walker);
                 let walked = walk_all(&walker, &threads, &mut crash.notes);
-                if let Some(ThreadState { id, registers: Some(context), .. }) = threads.first() {
-                    let floats = self.floats.as_ref().filter(|it| it.thread_id == *id);
-                    inspect(&Crashed {
-                        frames: &walked[0],
-                        walker: &walker,
-                        info,
-                        context,
-                        floats,
-                    });
+                if let Some(registers) = threads.first().and_then(|thread| thread.registers) {
+                    let space = &Space { cpu, memory: &memory, modules, info };
+                    let scene = Scene { space, registers, frames: &walked[0], clues: &clues, map };
+                    let others = threads[1..].iter().filter_map(|thread| thread.registers);
+                    findings = scene.examine(others, &mut crash);
+                    let floats = self.floats.as_ref().filter(|it| it.thread_id == threads[0].id);
+                    let (frames, context) = (&walked[0], &registers);
+                    inspect(&Crashed { frames, walker: &walker, info, context, floats });
+                    interpreted = python::frames(&walker, &threads[0], &walked[0], &mut crash.notes);
                 }
                 walked
             }
-            Machine::Other(bytes) => minidump::walk_with_processor(bytes, &threads, modules, info)?,
+            Machine::Other(bytes) => {
+                if stop == Stop::Live {
+                    hang::snapshot(&mut crash, &mut threads);
+                }
+                minidump::walk_with_processor(bytes, &threads, modules, info)?
+            }
         };
         if walked.iter().all(Vec::is_empty) {
             return Err(ReadError::damaged("dump", "it holds the registers of no thread"));
@@ -72,7 +87,7 @@ impl Process<'_> {
             thread_name: thread.name,
             frames,
         });
-        Ok(Unwound { crash, stacks: stacks.collect(), unloaded })
+        Ok(Unwound { crash, stacks: stacks.collect(), unloaded, findings, interpreted })
     }
 }
 

@@ -1,6 +1,7 @@
 //! Walking a thread's stack: by unwind tables, else by frame pointers, else by scanning.
 
 mod code;
+mod go;
 mod guess;
 mod memory;
 mod recovered;
@@ -14,4 +15,5 @@ pub use code::{Protection, Protections};
 pub use memory::Memory;
 pub use recovered::{Basis, Crashed, Recovered, instruction};
 pub use registers::Registers;
+pub use signal::interrupted as interrupted_at;
 pub use walker::{StackFrame, Walker};

@@ -3,6 +3,7 @@
 //! DWARF and PDBs are compiled into one form, in which a variable has a [`Type`] and a program of
 //! [`Op`]s that yields its bits. A [`Site`] is all of that for one instruction.
 
+pub(crate) mod callee;
 pub(super) mod dwarf;
 mod pdb;
 mod site;
@@ -12,6 +13,7 @@ use native::Cpu;
 use serde::{Deserialize, Serialize};
 use symbolic::debuginfo::Object;
 
+pub use callee::Callee;
 pub(crate) use table::Table;
 use table::Writer;
 
@@ -163,6 +165,8 @@ pub struct Site {
     pub levels: Vec<Vec<Variable>>,
     /// The call that ends with this byte.
     pub call: Option<Call>,
+    /// Where that goes, if the binary is at hand.
+    pub callee: Option<Callee>,
 }
 
 pub struct Variable {

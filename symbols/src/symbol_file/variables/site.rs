@@ -44,6 +44,7 @@ impl Table<'_> {
             may_reenter: self.may_reenter(&function),
             levels: levels.into_iter().map(variables).collect(),
             call,
+            callee: None,
         })
     }
 

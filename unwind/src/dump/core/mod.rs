@@ -1,20 +1,23 @@
 //! ELF core files from Linux, as the kernel, gdb and systemd-coredump write them.
 
 mod abort;
+mod command;
 mod elf;
 mod modules;
 mod notes;
 
-use crash::identity::Circumstances;
+use crash::identity::{Circumstances, LastWords};
 use crash::{Crash, Os, ReadError};
 use native::Cpu;
 use native::bytes::{surviving, u32_at};
 use object::elf::{ELF_NOTE_CORE, NT_FPREGSET, NT_PRSTATUS};
 
 use super::{Floats, Machine, Process};
+use crate::cause::Clues;
 use crate::walk::{Memory, Protection};
 use elf::Elf;
 use notes::Notes;
+pub(crate) use notes::signal_reason;
 
 pub(super) fn read(bytes: &[u8]) -> Result<Process<'_>, ReadError> {
     let elf = Elf::parse(bytes).map_err(|cause| ReadError::damaged("core", cause))?;
@@ -38,6 +41,7 @@ pub(super) fn read(bytes: &[u8]) -> Result<Process<'_>, ReadError> {
         os: Some(Os::Linux),
         cpu: Some(cpu.name().to_owned()),
         pid: notes.pid(),
+        command: notes.command(&memory),
         modules: modules::find(&notes, &memory, &elf.loads),
         ..Crash::default()
     };
@@ -62,16 +66,24 @@ pub(super) fn read(bytes: &[u8]) -> Result<Process<'_>, ReadError> {
 
     let all_notes = elf.notes.iter().flat_map(|s| elf::notes(content(s), s.align));
     let floats = floats(cpu, all_notes, notes.threads[0].id);
+    let failed_check = match &circumstances.last_words {
+        Some(LastWords::Check(text)) => Some(text.clone()),
+        _ => None,
+    };
+    let thread_pointer = notes.threads[0].thread_pointer;
+    let clues = Clues { thread_pointer, failed_check, ..Clues::default() };
     let protections = Box::new(move || protections(&elf.loads));
     let machine = Machine::Known { cpu, memory, protections };
     Ok(Process {
         crash,
         circumstances,
         is_cut_off,
+        stop: notes.stop(),
         threads: notes.threads,
         machine,
         unloaded: Vec::new(),
         floats,
+        clues,
     })
 }
 
@@ -88,7 +100,7 @@ fn floats<'a>(cpu: Cpu, notes: impl Iterator<Item = elf::Note<'a>>, thread: u64)
 fn protections(loads: &[elf::Segment]) -> Vec<Protection> {
     let mut all: Vec<_> = loads
         .iter()
-        .map(|load| Protection { addresses: load.addresses(), executable: load.executable })
+        .map(|load| Protection { addresses: load.addresses(), executable: load.executable, readable: load.readable, writable: load.writable, mapped: true })
         .collect();
     all.sort_by_key(|protection| protection.addresses.start);
     all
