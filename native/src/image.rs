@@ -33,16 +33,26 @@ impl<'a> Image<'a> {
         self.find(offset).map(|(_, bytes)| bytes)
     }
 
+    /// The pieces that the process could not change, each after its offset.
+    pub fn constants(&self) -> impl Iterator<Item = (u32, &'a [u8])> {
+        self.all().filter(|(_, is_writable, _)| !is_writable).map(|(start, _, it)| (start, it))
+    }
+
     fn find(&self, offset: u32) -> Option<(bool, &'a [u8])> {
+        self.all().find_map(|(start, is_writable, bytes)| {
+            let rest = bytes.get(offset.checked_sub(start)? as usize..)?;
+            (!rest.is_empty()).then_some((is_writable, rest))
+        })
+    }
+
+    fn all(&self) -> impl Iterator<Item = (u32, bool, &'a [u8])> {
         let mut rest = self.pieces;
-        for _ in 0..MAX_PIECES {
+        let next = move || {
             let (start, flag, length) = (u32_at(rest, 0)?, u32_at(rest, 4)?, u32_at(rest, 8)?);
             let (bytes, after) = rest[HEADER_BYTES..].split_at_checked(length as usize)?;
-            if let Some(inside) = offset.checked_sub(start).filter(|inside| *inside < length) {
-                return Some((flag != 0, &bytes[inside as usize..]));
-            }
             rest = after;
-        }
-        None
+            Some((start, flag != 0, bytes))
+        };
+        std::iter::from_fn(next).take(MAX_PIECES)
     }
 }

@@ -1,6 +1,7 @@
 //! Grouping through the crate's interface, on stacks written out as text.
 
 mod components;
+mod interpreted;
 mod links;
 mod properties;
 mod rules;

@@ -55,6 +55,11 @@ impl TableBuilder {
         self.add(offsets, Rule { kind: RuleKind::Outermost, ..Rule::call(&[]) });
     }
 
+    /// Drops the rules so far that start at an offset which passes `test`.
+    pub fn remove(&mut self, test: impl Fn(u32) -> bool) {
+        self.rows.retain(|row| !test(row.start));
+    }
+
     pub fn finish(mut self) -> FinishedTable {
         self.rows.retain(|row| row.start < row.end);
         self.rows.sort_by_key(|row| (row.start, Reverse(row.end)));

@@ -33,7 +33,8 @@ pub(super) fn diagnose(case: &Case) -> Option<Diagnosis> {
         return None;
     }
     let operation = fault.operation.or_else(|| {
-        let named = [("_write", Operation::Write), ("_read", Operation::Read), ("_exec", Operation::Call)];
+        let named =
+            [("_write", Operation::Write), ("_read", Operation::Read), ("_exec", Operation::Call)];
         named.into_iter().find(|(name, _)| case.reason.contains(name)).map(|(_, it)| it)
     });
     let Some(address) = address::of(case) else { return without_address(case) };
@@ -127,11 +128,13 @@ fn without_address(case: &Case) -> Option<Diagnosis> {
         return recursion(case).filter(|_| case.fault.is_none());
     }
     let general = "The processor raised a general protection fault, which has no address.";
-    if case.crash.instruction.as_deref().is_some_and(|it| it.contains("mova") || it.contains("dqa")) {
+    if case.crash.instruction.as_deref().is_some_and(|it| it.contains("mova") || it.contains("dqa"))
+    {
         return Some(with(case.says(None, "A misaligned pointer was used"), general));
     }
-    let is_overwritten =
-        |value: &Address| address::is_text(value.0) || value.0 >> 48 != 0 && address::poison(value.0).is_some();
+    let is_overwritten = |value: &Address| {
+        address::is_text(value.0) || value.0 >> 48 != 0 && address::poison(value.0).is_some()
+    };
     let is_suspect = case.crash.registers.values().any(is_overwritten);
     Some(match case.crash.instruction.is_none() && is_suspect {
         true => with(

@@ -57,7 +57,8 @@ impl<'a> Culprit<'a> {
         let start = above_last.iter().rposition(reports).map_or(0, |at| at + 1);
         let library = if is_managed { MANAGED_LIBRARY } else { NATIVE_LIBRARY };
         let is_own = |frame: &Frame| {
-            let has_place = frame.function.is_some() || frame.module.is_some() || frame.file.is_some();
+            let has_place =
+                frame.function.is_some() || frame.module.is_some() || frame.file.is_some();
             let file = frame.file.as_deref().unwrap_or_default();
             has_place
                 && !reports(frame)

@@ -16,7 +16,11 @@ const RULES: &[Rule] = &[
         Some(Assertion),
         "",
     ),
-    (&["double free", "double-free", "freed twice"], Some(HeapCorruption), "Memory was freed twice"),
+    (
+        &["double free", "double-free", "freed twice"],
+        Some(HeapCorruption),
+        "Memory was freed twice",
+    ),
     (&["use-after-free", "use after free", "modified after being freed"], Some(UseAfterFree), ""),
     (
         &["stack-use-after-"],
@@ -115,7 +119,8 @@ const RUNTIME_PANICS: [&str; 5] =
 
 pub(super) fn diagnose(case: &Case) -> Option<Diagnosis> {
     let crash = case.crash;
-    let is_free_text = case.is_panic && !RUNTIME_PANICS.iter().any(|it| case.message.starts_with(it));
+    let is_free_text =
+        case.is_panic && !RUNTIME_PANICS.iter().any(|it| case.message.starts_with(it));
     // WinDbg describes every fail-fast as a possible overrun, and Go a wild pointer as possibly nil.
     let is_vague = case.message.starts_with("security check failure")
         || case.message.contains("or nil pointer") && super::address::is_wild(case);

@@ -52,10 +52,19 @@ pub(super) fn diagnose(case: &Case) -> Option<Diagnosis> {
         _ if case.reason_has(&["intdiv", "fltdiv", "divide error", "i386_div"]) => {
             case.because(Failure::DivideByZero)
         }
-        _ if case.reason == "sigfpe" || case.reason_has(&["(sigfpe)", "floating point exc", ": fpe"]) => {
+        _ if case.reason == "sigfpe"
+            || case.reason_has(&["(sigfpe)", "floating point exc", ": fpe"]) =>
+        {
             case.says(Failure::DivideByZero, "A number was probably divided by zero")
         }
-        _ if case.reason_has(&["sigill", "illegal", "bad_instruction", "invalid opcode", "priv_instr"]) => {
+        _ if case.reason_has(&[
+            "sigill",
+            "illegal",
+            "bad_instruction",
+            "invalid opcode",
+            "priv_instr",
+        ]) =>
+        {
             case.because(Failure::IllegalInstruction)
         }
         _ => return None,

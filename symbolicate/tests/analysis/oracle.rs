@@ -47,12 +47,16 @@ fn ours(frames: &[Frame], with_lines: bool) -> Vec<Place> {
 }
 
 /// Guesses may differ. But from each frame that both found, every caller that the processor finds
-/// by rules must be ours too.
+/// by rules must be ours too. That holds for our last frame as well.
 fn compare(ours: &[Place], theirs: &[(Place, bool)], input: &str) -> usize {
     assert_eq!(ours[0], theirs[0].0, "{input}");
-    let callers: HashMap<_, _> = ours.windows(2).rev().map(|pair| (&pair[0], &pair[1])).collect();
     let by_rule = theirs.windows(2).take(1000).filter(|pair| pair[1].1);
-    let shared = by_rule.filter(|pair| callers.contains_key(&pair[0].0));
+    let shared = by_rule.filter(|pair| ours.contains(&pair[0].0));
+    // Where we stop at a frame without rules, a guess that two rules bear out is no longer one.
+    let last = theirs.iter().rposition(|(place, _)| Some(place) == ours.last());
+    let beyond = last.map_or(&[][..], |last| &theirs[last + 1..]);
+    let goes_on = beyond.windows(3).any(|run| !run[0].1 && run[1].1 && run[2].1);
+    assert!(!goes_on, "{input}: {ours:x?} stops before {beyond:x?}");
     let steps: Vec<_> = ours.windows(2).collect();
     shared
         .inspect(|pair| {
@@ -60,6 +64,20 @@ fn compare(ours: &[Place], theirs: &[(Place, bool)], input: &str) -> usize {
             assert!(steps.contains(&&step[..]), "{input}: {step:x?} is not in {ours:x?}");
         })
         .count()
+}
+
+#[test]
+#[should_panic(expected = "is not in")]
+fn a_walk_that_stops_early_fails_the_comparison() {
+    let places = [1, 2, 3].map(|offset| ("till".to_owned(), offset, Vec::new()));
+    compare(&places[..2], &places.clone().map(|place| (place, true)), "three frames");
+}
+
+#[test]
+#[should_panic(expected = "stops before")]
+fn so_does_one_that_stops_where_the_processor_guesses_its_way_back_to_rules() {
+    let places = [1, 2, 3, 4].map(|offset| (("till".to_owned(), offset, Vec::new()), offset != 2));
+    compare(&[places[0].0.clone()], &places, "four frames");
 }
 
 #[tokio::test]

@@ -32,7 +32,8 @@ pub fn interrupted(scene: &Scene, last: &str) -> (Registers, Option<Signal>) {
         });
         let Some((at, registers)) = found else { break };
         sp = registers.get(space.cpu.sp()).unwrap_or(0);
-        let signal = fault_in(scene, space.memory.from(at).unwrap_or_default(), frame.address, last);
+        let signal =
+            fault_in(scene, space.memory.from(at).unwrap_or_default(), frame.address, last);
         if signal.is_some() || first.1.is_none() && is_own_abort(scene, frame.address, last) {
             first = (registers, signal);
         }

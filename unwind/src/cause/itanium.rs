@@ -57,7 +57,8 @@ fn in_locals(scene: &Scene) -> Option<Option<u64>> {
     let is_x64 = space.cpu == Cpu::X86_64;
     let table = space.memory.word(pointer.checked_add(if is_x64 { 8 } else { 0 })?, 8)?;
     let near = (1..LOCAL_WORDS as u64).map_while(|index| {
-        let at = if is_x64 { pointer.checked_sub(index * 8) } else { pointer.checked_add(index * 8) };
+        let at =
+            if is_x64 { pointer.checked_sub(index * 8) } else { pointer.checked_add(index * 8) };
         space.memory.word(at?, 8)
     });
     // A library that was loaded later has its block elsewhere.

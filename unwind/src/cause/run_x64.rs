@@ -54,7 +54,8 @@ pub fn arguments<'a>(
         [0xff, 0x15, ..] => Some(after - 6),
         _ => None,
     });
-    let starts = call.into_iter().flat_map(move |call| (start..call).rev().map(move |at| (at, call)));
+    let starts =
+        call.into_iter().flat_map(move |call| (start..call).rev().map(move |at| (at, call)));
     starts.filter_map(move |(at, call)| {
         let machine = Machine::new(space, at).run_to(call)?;
         Some(argument_registers(is_windows).map(|register| machine.registers[register]))
@@ -129,7 +130,12 @@ impl<'a> Machine<'a> {
             Opcode::CALL => self.pc = self.push(Some(self.pc)).and(target)?,
             Opcode::RETURN => self.pc = self.pop()??,
             Opcode::JMP => self.pc = target?,
-            it @ (Opcode::JZ | Opcode::JNZ | Opcode::JB | Opcode::JNB | Opcode::JA | Opcode::JNA) => {
+            it @ (Opcode::JZ
+            | Opcode::JNZ
+            | Opcode::JB
+            | Opcode::JNB
+            | Opcode::JA
+            | Opcode::JNA) => {
                 self.pc = if holds(it)? { target? } else { self.pc };
             }
             it @ (Opcode::CMOVZ | Opcode::CMOVNZ | Opcode::CMOVB)
@@ -201,7 +207,8 @@ impl<'a> Machine<'a> {
 
 /// Of a general register, unless it is the second byte of one.
 fn number(register: RegSpec) -> Option<usize> {
-    let is_general = matches!(register.width(), 4 | 8) || register.width() == 1 && register.num() < 4;
+    let is_general =
+        matches!(register.width(), 4 | 8) || register.width() == 1 && register.num() < 4;
     Some(register.num().into()).filter(|number| is_general && *number < 16)
 }
 

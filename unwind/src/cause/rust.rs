@@ -54,7 +54,9 @@ fn formatted<'a>(space: &Space<'a>, below: &[(u64, u64)], arguments: u64) -> Opt
     };
     below.windows(4).rev().find_map(|words| {
         let [a, b, c, d] = std::array::from_fn(|index| words[index].1);
-        string([a, b, c]).filter(|_| is_source(d)).or_else(|| string([b, c, d]).filter(|_| is_source(a)))
+        string([a, b, c])
+            .filter(|_| is_source(d))
+            .or_else(|| string([b, c, d]).filter(|_| is_source(a)))
     })
 }
 

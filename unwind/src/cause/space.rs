@@ -44,7 +44,8 @@ impl<'a> Space<'a> {
             let image = self.info.image(module)?;
             let word = word_at(image.constant(offset)?, 0, self.cpu.word_size())?;
             let inside = word.wrapping_sub(image.linked_at);
-            let is_pointer = image.linked_at != 0 && Some(inside) < self.modules.list()[module].size;
+            let is_pointer =
+                image.linked_at != 0 && Some(inside) < self.modules.list()[module].size;
             Some(if is_pointer { inside.wrapping_add(address - u64::from(offset)) } else { word })
         })
     }

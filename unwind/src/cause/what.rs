@@ -67,7 +67,8 @@ pub fn returned<'a>(
 
 /// The standard exceptions keep their text after its length, its capacity and a count.
 fn shared_string<'a>(space: &Space<'a>, address: u64) -> Option<&'a str> {
-    let length = space.field(address, -3).filter(|length| Some(*length) <= space.field(address, -2))?;
+    let length =
+        space.field(address, -3).filter(|length| Some(*length) <= space.field(address, -2))?;
     terminated(space, address, length)
 }
 

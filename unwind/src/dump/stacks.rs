@@ -55,7 +55,8 @@ impl Process<'_> {
                     let scene = Scene { space, registers, frames: &walked[0], clues: &clues, map };
                     let others = threads[1..].iter().filter_map(|thread| thread.registers);
                     findings = scene.examine(others, &mut crash);
-                    interpreted = python::frames(&walker, &threads[0], &walked[0], &mut crash.notes);
+                    interpreted =
+                        python::frames(&walker, &threads[0], &walked[0], &mut crash.notes);
                 }
                 walked
             }

@@ -3,6 +3,7 @@
 mod critical_section;
 mod futex;
 mod graph;
+mod handler;
 mod report;
 
 use crash::{Crash, Os, Text};
@@ -52,7 +53,8 @@ enum Holder {
 
 /// Tells a hang and a snapshot from a crash, and puts first the thread that stands for it.
 pub(crate) fn settle(stop: Stop, crash: &mut Crash, threads: &mut [ThreadState], walker: &Walker) {
-    if stop == Stop::Failure {
+    if stop == Stop::Failure
+ || (stop == Stop::Live && handler::find_fault(crash, threads, walker).is_some()) {
         return;
     }
     let waits = match crash.os {

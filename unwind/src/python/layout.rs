@@ -79,7 +79,9 @@ const V14_FREE: Layout = Layout {
     ..V14
 };
 
-pub const ALL: [Layout; 8] = [V9, V10, V11, V12, V13, V14, V13_FREE, V14_FREE];
+const V15: Layout = Layout { minor: 15, thread: 176, ..V14 };
+
+pub const ALL: [Layout; 9] = [V9, V10, V11, V12, V13, V14, V15, V13_FREE, V14_FREE];
 
 impl Layout {
     /// In a thread's state: the innermost of the records that lie in the interpreter's native

@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use crash::Text;
 use native::Cpu;
+use native::image::Image;
 use native::rules::{FinishedTable, Rule, RuleKind, Rules, TableBuilder, pdata};
 
 use super::Memory;
@@ -89,6 +90,16 @@ impl<'a> CodeMap<'a> {
         let (module, offset) = self.modules.at(address)?;
         let start = self.info.function_at(module, offset)?.start;
         (address - u64::from(offset)).checked_add(start.into())
+    }
+
+    pub fn image(&self, module: usize) -> Option<Image<'_>> {
+        self.info.image(module)
+    }
+
+    /// The code from `address` on, if the module's binary is at hand.
+    pub fn bytes(&self, address: u64) -> Option<&[u8]> {
+        let (module, offset) = self.modules.at(address)?;
+        self.image(module)?.constant(offset)
     }
 
     pub fn names_at(&self, address: u64) -> Vec<Text> {

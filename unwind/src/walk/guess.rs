@@ -28,10 +28,9 @@ impl Walker<'_> {
         if self.is_last_record(frame) {
             return None;
         }
-        match self.follow_frame_pointer(frame) {
-            Some(caller) if has_rule || !self.skips_a_frame(frame, &caller) => Some(caller),
-            _ => self.scan(frame),
-        }
+        let by_pointer = self.follow_frame_pointer(frame);
+        let by_pointer = by_pointer.filter(|it| has_rule || !self.skips_a_frame(frame, it));
+        by_pointer.and_then(|it| self.unless_stale(frame, it)).or_else(|| self.scan(frame))
     }
 
     /// `.ARM.exidx` describes a function only once its prologue has run. `registers` are its answer.
@@ -136,8 +135,12 @@ impl Walker<'_> {
     }
 
     fn scan(&self, frame: &State) -> Option<State> {
+        let mut found = self.slots(frame).filter(|&(slot, pc)| self.is_return_address(slot, pc));
+        found.find_map(|(slot, pc)| self.unless_stale(frame, self.scanned(frame, slot, pc)?))
+    }
+
+    fn scanned(&self, frame: &State, slot: u64, pc: u64) -> Option<State> {
         let size = self.cpu.word_size() as u64;
-        let (slot, pc) = self.slots(frame).find(|&(slot, pc)| self.is_return_address(slot, pc))?;
         // The caller's frame pointer is still in its register, or was pushed just below.
         let pushed = (1..=SAVED_REGISTERS).filter_map(|n| self.word(slot.checked_sub(n * size)?));
         let is_record = |&fp: &u64| {
@@ -161,7 +164,7 @@ impl Walker<'_> {
 
     /// A stack is full of return addresses left by earlier calls. Rules run from one of those soon
     /// lead to something that is not code.
-    fn is_return_address(&self, slot: u64, mut pc: u64) -> bool {
+    pub(super) fn is_return_address(&self, slot: u64, mut pc: u64) -> bool {
         // On x64 the stack is aligned at a call, unless the compiler knows the callee needs less.
         let is_misplaced = self.cpu == Cpu::X86_64 && slot % 16 != 8;
         if !self.code.may_return_to(pc) || (is_misplaced && self.code.rule_at(pc - 1).is_none()) {

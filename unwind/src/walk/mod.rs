@@ -8,6 +8,8 @@ mod registers;
 mod run;
 mod search;
 mod signal;
+mod stale;
+mod targets;
 mod walker;
 
 pub use code::{Protection, Protections};

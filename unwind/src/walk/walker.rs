@@ -13,6 +13,8 @@ use crate::modules::{CodeInfo, ModuleMap};
 
 /// Frames and scanned words in one dump. A real stack overflow takes a tenth of this at most.
 const MAX_STEPS: u32 = 8_000_000;
+/// Decoded in one dump to check guesses. After that they go unchecked.
+const MAX_INSTRUCTIONS: usize = 1_000_000;
 /// Nothing is mapped below this, so a smaller return address marks the end of a stack.
 const FIRST_PAGE: u64 = 4096;
 
@@ -59,6 +61,7 @@ pub struct Walker<'a> {
     /// Clears what is not part of a code address: ARM64's signature, and ARM's Thumb bit.
     pub(super) code_mask: u64,
     steps_left: Cell<u32>,
+    instructions_left: Cell<usize>,
 }
 
 impl<'a> Walker<'a> {
@@ -77,7 +80,15 @@ impl<'a> Walker<'a> {
             Cpu::X86 | Cpu::X86_64 => u64::MAX,
         };
         let code = CodeMap::new(cpu, memory, modules, info, protections);
-        Self { cpu, os, memory, code, code_mask, steps_left: MAX_STEPS.into() }
+        Self {
+            cpu,
+            os,
+            memory,
+            code,
+            code_mask,
+            steps_left: MAX_STEPS.into(),
+            instructions_left: MAX_INSTRUCTIONS.into(),
+        }
     }
 
     /// Whether some walk was stopped for taking too long.
@@ -200,6 +211,11 @@ impl<'a> Walker<'a> {
 
     pub(crate) fn word(&self, address: u64) -> Option<u64> {
         self.memory.word(address, self.cpu.word_size())
+    }
+
+    pub(super) fn spend_on_code(&self, instructions: usize) -> Option<()> {
+        self.instructions_left.set(self.instructions_left.get().checked_sub(instructions)?);
+        Some(())
     }
 
     pub(crate) fn spend_step(&self) -> Option<()> {

@@ -13,9 +13,16 @@ use super::table::{Column, Table};
 pub fn add(rules: &mut TableBuilder, cpu: Cpu, object: &Object) {
     let Some(image) = Image::of(object) else { return };
     let Some(table) = Table::find(&image) else { return };
-    for function in table.functions() {
+    let all =
+        table.functions().map(|function| (table.runs(&function, Column::FrameSize), function));
+    let all: Vec<_> = all.filter(|(runs, _)| !runs.is_empty()).collect();
+    rules.remove(|offset| {
+        let around = all.get(all.partition_point(|(_, function)| function.code.end <= offset));
+        around.is_some_and(|(_, function)| function.code.contains(&offset))
+    });
+    for (runs, function) in all {
         let kind = kind(function.name);
-        for (code, frame_size) in table.runs(&function, Column::FrameSize) {
+        for (code, frame_size) in runs {
             let ops = match kind {
                 RuleKind::Signal | RuleKind::Outermost => Vec::new(),
                 _ => program(cpu, frame_size.into()),

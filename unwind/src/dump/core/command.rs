@@ -22,6 +22,7 @@ pub fn from_stack(memory: &Memory, size: usize, random: u64, vector: &[u8]) -> O
     let (first, last) = (pointers.clone().min()?, pointers.max()?);
     let text = memory.from(first)?;
     let last = usize::try_from(last - first).ok()?.min(MOST_BYTES);
-    let length = text.get(last..)?.iter().take(MOST_BYTES - last).take_while(|it| **it != 0).count();
+    let length =
+        text.get(last..)?.iter().take(MOST_BYTES - last).take_while(|it| **it != 0).count();
     crate::dump::command_line(&text[..last + length])
 }

@@ -12,19 +12,27 @@ use native::bytes::surviving;
 
 use super::{Machine, Process};
 use crate::cause::Clues;
+use crate::hang::Stop;
 use crate::walk::{Memory, Protection};
 use elf::Elf;
 use notes::Notes;
 pub(crate) use notes::signal_reason;
 
 pub(super) fn read(bytes: &[u8]) -> Result<Process<'_>, ReadError> {
-    let elf = Elf::parse(bytes).map_err(|cause| ReadError::damaged("core", cause))?;
+    let mut elf = Elf::parse(bytes).map_err(|cause| ReadError::damaged("core", cause))?;
     let cpu = elf.cpu.ok_or_else(|| {
         ReadError::Unsupported(
             "the core is not from an x86, x64, ARM or ARM64 processor".to_owned(),
         )
     })?;
     let content = |segment: &elf::Segment| surviving(bytes, segment.offset, segment.file_size);
+    // .NET's `createdump` signs the padding of its first note's name.
+    let is_from_dotnet =
+        elf.notes.first().is_some_and(|it| content(it).get(12..20) == Some(b"CORE\0PRP"));
+    if is_from_dotnet {
+        // It joins a module's code to the constants before it, under their permissions.
+        elf.loads.iter_mut().for_each(|load| load.executable |= load.readable && !load.writable);
+    }
     let notes = Notes::read(cpu, elf.notes.iter().flat_map(|s| elf::notes(content(s), s.align)));
     if notes.threads.is_empty() {
         return Err(ReadError::damaged(
@@ -68,13 +76,18 @@ pub(super) fn read(bytes: &[u8]) -> Result<Process<'_>, ReadError> {
     };
     let thread_pointer = notes.threads[0].thread_pointer;
     let clues = Clues { thread_pointer, failed_check, ..Clues::default() };
+    // `createdump` does not keep the sender of a signal.
+    let stop = match notes.stop() {
+        Stop::Request if is_from_dotnet => Stop::Failure,
+        stop => stop,
+    };
     let protections = Box::new(move || protections(&elf.loads));
     let machine = Machine::Known { cpu, memory, protections };
     Ok(Process {
         crash,
         circumstances,
         is_cut_off,
-        stop: notes.stop(),
+        stop,
         threads: notes.threads,
         machine,
         unloaded: Vec::new(),
@@ -85,7 +98,13 @@ pub(super) fn read(bytes: &[u8]) -> Result<Process<'_>, ReadError> {
 fn protections(loads: &[elf::Segment]) -> Vec<Protection> {
     let mut all: Vec<_> = loads
         .iter()
-        .map(|load| Protection { addresses: load.addresses(), executable: load.executable, readable: load.readable, writable: load.writable, mapped: true })
+        .map(|load| Protection {
+            addresses: load.addresses(),
+            executable: load.executable,
+            readable: load.readable,
+            writable: load.writable,
+            mapped: true,
+        })
         .collect();
     all.sort_by_key(|protection| protection.addresses.start);
     all

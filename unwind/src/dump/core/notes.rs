@@ -8,8 +8,7 @@ use minidump::format::{MINIDUMP_EXCEPTION, MINIDUMP_EXCEPTION_STREAM};
 use native::Cpu;
 use native::bytes::{c_string, u16_at, u32_at, word_at};
 use object::elf::{
-    ELF_NOTE_CORE, NT_ARM_TLS, NT_AUXV, NT_FILE, NT_PRPSINFO, NT_PRSTATUS,
-    NT_SIGINFO,
+    ELF_NOTE_CORE, NT_ARM_TLS, NT_AUXV, NT_FILE, NT_PRPSINFO, NT_PRSTATUS, NT_SIGINFO,
 };
 
 use super::elf::Note;
@@ -151,20 +150,17 @@ impl<'a> Notes<'a> {
 }
 
 pub fn signal_reason(signal: u32, code: u32) -> String {
-        let record = MINIDUMP_EXCEPTION {
-            exception_code: signal,
-            exception_flags: code,
-            ..Default::default()
-        };
-        let exception = MINIDUMP_EXCEPTION_STREAM {
-            thread_id: 0,
-            __align: 0,
-            exception_record: record,
-            thread_context: Default::default(),
-        };
-        let reason =
-            CrashReason::from_linux_exception(&exception, minidump::system_info::Cpu::Unknown(0));
-        reason.map_or_else(|| format!("signal {signal}"), |reason| reason.to_string())
+    let record =
+        MINIDUMP_EXCEPTION { exception_code: signal, exception_flags: code, ..Default::default() };
+    let exception = MINIDUMP_EXCEPTION_STREAM {
+        thread_id: 0,
+        __align: 0,
+        exception_record: record,
+        thread_context: Default::default(),
+    };
+    let reason =
+        CrashReason::from_linux_exception(&exception, minidump::system_info::Cpu::Unknown(0));
+    reason.map_or_else(|| format!("signal {signal}"), |reason| reason.to_string())
 }
 
 /// Reads an `elf_prstatus`.

@@ -27,7 +27,8 @@ pub fn command(streams: &Streams, memory: &Memory, cpu: Option<Cpu>) -> Option<S
 /// A thread's environment block leads to the process's, and that to its parameters.
 fn windows(streams: &Streams, memory: &Memory, cpu: Cpu) -> Option<String> {
     let size = cpu.word_size();
-    let (process, parameters, line) = if size == 8 { (0x60, 0x20, 0x70) } else { (0x30, 0x10, 0x40) };
+    let (process, parameters, line) =
+        if size == 8 { (0x60, 0x20, 0x70) } else { (0x30, 0x10, 0x40) };
     let follow = |from: u64, offset| memory.word(from.checked_add(offset)?, size);
     let mut threads = streams.list::<Thread>(Type::ThreadListStream).take(16);
     let process = threads.find_map(|thread| follow(streams.address(thread.teb), process))?;
