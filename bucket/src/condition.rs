@@ -79,7 +79,8 @@ const DEEP_RECURSION_IF_CUT: usize = 16;
 
 impl<'a> Condition<'a> {
     pub fn of(crash: &'a Crash, stack: &Stack) -> Self {
-        let (reason, message) = (lower_case(crash.recorded_reason()), lower_case(crash.recorded_message()));
+        let (reason, message) =
+            (lower_case(crash.recorded_reason()), lower_case(crash.recorded_message()));
         if has_any(&reason, &OVERFLOW_REASONS) || has_any(&message, &OVERFLOW_MESSAGES) {
             let cycle = Cycle::find(stack.own()).or_else(|| Cycle::find(stack.inside()));
             return Self::StackOverflow(cycle.map(|cycle| cycle.members).unwrap_or_default());
@@ -122,7 +123,9 @@ pub(crate) fn may_be_deliberate(crash: &Crash, stack: &Stack) -> bool {
     let top = stack.own().next().map(|(at, _)| at);
     match stack.interrupted {
         Some(interrupted) => top != Some(interrupted),
-        None => top != Some(0) || has_any(&lower_case(crash.recorded_reason()), &DELIBERATE_REASONS),
+        None => {
+            top != Some(0) || has_any(&lower_case(crash.recorded_reason()), &DELIBERATE_REASONS)
+        }
     }
 }
 

@@ -88,7 +88,8 @@ impl Crash {
     }
 
     fn borrow_diagnosis(&mut self, other: &Crash) -> bool {
-        let has_cause = |crash: &Crash| crash.diagnosis.as_ref().is_some_and(|it| it.cause.is_some());
+        let has_cause =
+            |crash: &Crash| crash.diagnosis.as_ref().is_some_and(|it| it.cause.is_some());
         let takes = !has_cause(self) && has_cause(other);
         if takes {
             self.own_diagnosis = std::mem::replace(&mut self.diagnosis, other.diagnosis.clone());

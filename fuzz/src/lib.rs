@@ -61,7 +61,8 @@ pub fn group(crash: &Crash, rules: &Rules) {
 /// Reads, unwinds, resolves and groups a file, with the symbols of the fixtures.
 pub fn analyze(bytes: &[u8]) -> Vec<Crash> {
     static ANALYZER: LazyLock<Analyzer> = LazyLock::new(|| {
-        let symbols = LocalSymbols::scan(&[fixture("symbols")], scratch(), &LIMITS).unwrap();
+        let binaries = ["symbols", "causes/ledger.zst", "causes/checks.zst", "causes/till.exe.zst"];
+        let symbols = LocalSymbols::scan(&binaries.map(fixture), scratch(), &LIMITS).unwrap();
         Analyzer::new(Arc::new(symbols), LIMITS.clone(), scratch().into())
     });
     let analysis = ANALYZER.analyze(&write("input", bytes), &Fields::named("input"), None);

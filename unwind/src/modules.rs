@@ -27,6 +27,11 @@ pub trait CodeInfo {
         None
     }
 
+    /// The name of the function around `offset`, leaving inlining aside.
+    fn name_at(&self, _module: usize, _offset: u32) -> Option<crash::Text> {
+        None
+    }
+
     /// Whether every function is known, and not only the exported ones.
     fn has_debug_info(&self, module: usize) -> bool;
 

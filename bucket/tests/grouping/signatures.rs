@@ -240,3 +240,18 @@ fn a_constructor_keeps_its_class() {
         "FormatException | Shop.Data.Prices.Load | Prices..ctor",
     );
 }
+
+#[test]
+fn what_a_dumps_memory_adds_moves_no_crash() {
+    let frames = vec![crash::Frame::named("shop::take")];
+    let (format, reason) = ("core".to_owned(), Some("SIGABRT".to_owned()));
+    let plain = crash::Crash { format, reason, frames, ..Default::default() };
+    let read = crash::Crash {
+        recorded: Some(crash::Recorded::of(&plain)),
+        reason: Some("SIGSEGV".to_owned()),
+        message: Some("out of memory".to_owned()),
+        ..plain.clone()
+    };
+    let print = |crash| bucket::fingerprint(crash, &bucket::Rules::default());
+    assert_eq!(print(&read), print(&plain));
+}

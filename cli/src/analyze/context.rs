@@ -35,10 +35,12 @@ fn blocked(Blocked { thread, waits_for, held_by }: &Blocked) -> String {
 /// What stands under a frame.
 pub fn of_frame(frame: &Frame) -> Vec<String> {
     let list = |name: &str, variables: &[Variable]| {
-        let values: Vec<_> = variables.iter().map(|it| format!("{} = {}", it.name, it.value)).collect();
+        let values: Vec<_> =
+            variables.iter().map(|it| format!("{} = {}", it.name, it.value)).collect();
         (!values.is_empty()).then(|| format!("{INDENT}{name}: {}", values.join(", ")))
     };
-    let source = frame.source.iter().flat_map(|source| (u64::from(source.start)..).zip(&source.lines));
+    let source =
+        frame.source.iter().flat_map(|source| (u64::from(source.start)..).zip(&source.lines));
     let source = source.map(|(number, text)| {
         let mark = if frame.line.map(u64::from) == Some(number) { '>' } else { ' ' };
         format!("{INDENT}{mark}{number:5} | {}", text.replace('\t', "    "))
@@ -53,7 +55,8 @@ pub fn state(crash: &Crash) -> Vec<String> {
     // The named ones come first, and r8 before r10.
     registers.sort_by_key(|(name, _)| name.get(1..).and_then(|number| number.parse::<u8>().ok()));
     let row = |registers: &[(&String, &crash::Address)]| {
-        let cells = registers.iter().map(|(name, value)| format!(" {name:>3} {:18}", value.to_string()));
+        let cells =
+            registers.iter().map(|(name, value)| format!(" {name:>3} {:18}", value.to_string()));
         format!("   {}", cells.collect::<String>().trim_end())
     };
     let mut lines = Vec::new();

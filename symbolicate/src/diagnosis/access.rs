@@ -21,19 +21,28 @@ const REASONS: [&str; 11] = [
     "in_page",
 ];
 /// These follow the heap's own links, which only damage makes wrong.
-const ALLOCATOR: &str = "_int_malloc _int_free* _int_realloc malloc_consolidate unlink_chunk \
-    tcache_get* RtlpAllocateHeap* RtlpFreeHeap* RtlpLowFragHeap* RtlpCoalesceFreeBlocks";
+#[rustfmt::skip]
+const ALLOCATOR: &[&str] = &[
+    "_int_malloc", "_int_free*", "_int_realloc", "malloc_consolidate", "unlink_chunk",
+    "tcache_get*", "RtlpAllocateHeap*", "RtlpFreeHeap*", "RtlpLowFragHeap*",
+    "RtlpCoalesceFreeBlocks",
+];
 /// A stack without its registers is taken to have overflowed if one function fills this much of it.
 const RECURRENCES: usize = 30;
+
+pub(super) fn is_refused(case: &Case) -> bool {
+    case.reason_has(&REASONS)
+}
 
 pub(super) fn diagnose(case: &Case) -> Option<Diagnosis> {
     let unknown = Fault::default();
     let fault = case.fault.unwrap_or(&unknown);
-    if !case.reason_has(&REASONS) || fault.operation == Some(Operation::Trap) {
+    if !is_refused(case) || fault.operation == Some(Operation::Trap) {
         return None;
     }
     let operation = fault.operation.or_else(|| {
-        let named = [("_write", Operation::Write), ("_read", Operation::Read), ("_exec", Operation::Call)];
+        let named =
+            [("_write", Operation::Write), ("_read", Operation::Read), ("_exec", Operation::Call)];
         named.into_iter().find(|(name, _)| case.reason.contains(name)).map(|(_, it)| it)
     });
     let Some(address) = address::of(case) else { return without_address(case) };
@@ -85,8 +94,9 @@ fn explain(case: &Case, fault: &Fault, operation: Option<Operation>, address: u6
         let inside = format!("The fault is inside the allocator, in {function}.");
         return with(with(case.because(Failure::HeapCorruption), inside), DAMAGE_IS_OLDER);
     }
-    // A field before a null pointer lies at the very top of the address space.
-    if address < NULL_PAGES || fault.pointer == Some(0) && address.wrapping_neg() < NULL_PAGES {
+    // A large array reaches far past null, and a field before null wraps around.
+    let is_near_null = address.cast_signed().unsigned_abs() < 1 << 28;
+    if address < NULL_PAGES || fault.pointer == Some(0) && is_near_null {
         let null = used(Some(Failure::NullPointer), "A null pointer");
         return match (fault.pointer, address) {
             (Some(0), 1..NULL_PAGES) => with(null, format!("That is {address} bytes past null.")),
@@ -127,11 +137,13 @@ fn without_address(case: &Case) -> Option<Diagnosis> {
         return recursion(case).filter(|_| case.fault.is_none());
     }
     let general = "The processor raised a general protection fault, which has no address.";
-    if case.crash.instruction.as_deref().is_some_and(|it| it.contains("mova") || it.contains("dqa")) {
+    if case.crash.instruction.as_deref().is_some_and(|it| it.contains("mova") || it.contains("dqa"))
+    {
         return Some(with(case.says(None, "A misaligned pointer was used"), general));
     }
-    let is_overwritten =
-        |value: &Address| address::is_text(value.0) || value.0 >> 48 != 0 && address::poison(value.0).is_some();
+    let is_overwritten = |value: &Address| {
+        address::is_text(value.0) || value.0 >> 48 != 0 && address::poison(value.0).is_some()
+    };
     let is_suspect = case.crash.registers.values().any(is_overwritten);
     Some(match case.crash.instruction.is_none() && is_suspect {
         true => with(

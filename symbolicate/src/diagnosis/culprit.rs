@@ -7,26 +7,43 @@ use crash::{Crash, Frame, Trust, base_name};
 /// Deeper frames are not looked at.
 const FRAMES: usize = 128;
 
-/// Names are divided by spaces. One that ends in a star is the start of a name.
-const SYSTEM_MODULES: &str = "libc.* libc-* libm.* libm-* libpthread* ld-* linux-vdso* linux-gate* \
-    libgcc_s* libstdc++* libc++* libunwind* libasan* libtsan* libubsan* libclang_rt* libjvm.* jvm.dll \
-    libglog* libart.* liblog.* ntdll* kernel32* kernelbase* ucrtbase* msvcr* msvcp* vcruntime* \
-    libsystem_* libdyld* dyld libobjc* libdispatch* libswift* corefoundation foundation";
+/// A name that ends in a star is the start of a name.
+#[rustfmt::skip]
+const SYSTEM_MODULES: &[&str] = &[
+    "libc.*", "libc-*", "libm.*", "libm-*", "libpthread*", "ld-*", "linux-vdso*", "linux-gate*",
+    "libgcc_s*", "libstdc++*", "libc++*", "libunwind*", "libasan*", "libtsan*", "libubsan*",
+    "libclang_rt*", "libjvm.*", "libjli.*", "jvm.dll", "libglog*", "libart.*", "liblog.*", "ntdll*",
+    "kernel32*", "kernelbase*", "ucrtbase*", "msvcr*", "msvcp*", "vcruntime*", "libsystem_*",
+    "libdyld*", "dyld", "libobjc*", "libdispatch*", "libswift*", "corefoundation", "foundation",
+];
 /// These and all that they called only report the failure.
-const REPORTERS: &str = "abort raise gsignal __assert* _assert _wassert __cxa_throw __cxa_rethrow \
-    std::terminate std::__throw_* _CxxThrowException CxxThrowException RaiseException malloc_printerr \
-    __stack_chk_fail* __chk_fail __fortify_fail* __restore_rt _sigtramp KiUserExceptionDispatch* \
-    objc_exception_throw core::panicking::* rust_begin_unwind runtime.gopanic runtime.sigpanic \
-    runtime.throw runtime.fatal panic google::LogMessageFatal* report_vm_error report_fatal";
-const NATIVE_LIBRARY: &str = "__* std::* _Unwind_* _IO_* _int_* _start operator new* delete* malloc* \
-    calloc realloc free cfree tcache_* unlink_chunk munmap_chunk sysmalloc memcpy* memmove* memset* \
-    memcmp memchr strlen strnlen strcpy strncpy strcat strcmp strncmp strchr strdup printf fprintf \
-    sprintf snprintf vfprintf puts pthread_* abort_message terminate google::* absl::* Rtl* rust_* \
-    core::ptr::* core::option::* core::result::* core::slice::* core::str::* core::ops::* \
-    core::cell::* core::fmt::* core::iter::* alloc::alloc::* alloc::raw_vec::* alloc::vec::* \
-    runtime.* runtime/* internal/* sync.* reflect.* syscall.* dump_stack* kasan_* print_report";
-const MANAGED_LIBRARY: &str = "java.* javax.* jdk.* sun.* com.sun.* kotlin.* kotlinx.* scala.* \
-    android.* com.android.* dalvik.* org.junit.* System.* Microsoft.*";
+#[rustfmt::skip]
+const REPORTERS: &[&str] = &[
+    "abort", "raise", "gsignal", "__assert*", "_assert", "_wassert", "__cxa_throw", "__cxa_rethrow",
+    "std::terminate", "std::__throw_*", "_CxxThrowException", "CxxThrowException", "RaiseException",
+    "malloc_printerr", "__stack_chk_fail*", "__chk_fail", "__fortify_fail*", "__restore_rt",
+    "_sigtramp", "KiUserExceptionDispatch*", "objc_exception_throw", "core::panicking::*",
+    "rust_begin_unwind", "runtime.gopanic", "runtime.sigpanic", "runtime.throw", "runtime.fatal",
+    "panic", "goPanic*", "google::LogMessageFatal*", "report_vm_error", "report_fatal",
+];
+#[rustfmt::skip]
+const NATIVE_LIBRARY: &[&str] = &[
+    "__*", "std::*", "_Unwind_*", "_IO_*", "_int_*", "_start", "operator new*", "operator delete*",
+    "malloc*", "calloc", "realloc", "free", "cfree", "tcache_*", "unlink_chunk", "munmap_chunk",
+    "sysmalloc", "memcpy*", "memmove*", "memset*", "memcmp", "memchr", "strlen", "strnlen",
+    "strcpy", "strncpy", "strcat", "strcmp", "strncmp", "strchr", "strdup", "printf", "fprintf",
+    "sprintf", "snprintf", "vfprintf", "puts", "pthread_*", "abort_message", "terminate",
+    "google::*", "absl::*", "Rtl*", "rust_*", "core::ptr::*", "core::option::*", "core::result::*",
+    "core::slice::*", "core::str::*", "core::ops::*", "core::cell::*", "core::fmt::*",
+    "core::iter::*", "alloc::alloc::*", "alloc::raw_vec::*", "alloc::vec::*", "alloc::boxed::*",
+    "Swift runtime failure*", "runtime.*", "runtime/*", "internal/*", "sync.*", "reflect.*",
+    "syscall.*", "dump_stack*", "kasan_*", "print_report",
+];
+#[rustfmt::skip]
+const MANAGED_LIBRARY: &[&str] = &[
+    "java.*", "javax.*", "jdk.*", "sun.*", "com.sun.*", "kotlin.*", "kotlinx.*", "scala.*",
+    "android.*", "com.android.*", "dalvik.*", "org.junit.*", "System.*", "Microsoft.*",
+];
 const LIBRARY_PATHS: [&str; 9] = [
     "/rustc/",
     "/usr/include/",
@@ -43,10 +60,12 @@ pub struct Culprit<'a> {
     /// From the frame that failed outwards, without a signal's handler.
     pub frames: &'a [Frame],
     own: Option<usize>,
+    /// The frame that a summary names.
+    named: Option<&'a Frame>,
 }
 
 impl<'a> Culprit<'a> {
-    pub fn of(crash: &'a Crash) -> Self {
+    pub fn of(crash: &'a Crash, is_panic: bool) -> Self {
         let all = crash.thrown_from().unwrap_or(&crash.frames);
         let handler = all.iter().take(FRAMES).rposition(|frame| frame.signal);
         let frames = &all[handler.map_or(0, |at| at + 1)..];
@@ -55,26 +74,30 @@ impl<'a> Culprit<'a> {
         let reports = |frame: &Frame| !is_managed && is_named(frame, REPORTERS);
         let above_last = &frames[..frames.len().saturating_sub(1).min(FRAMES / 4)];
         let start = above_last.iter().rposition(reports).map_or(0, |at| at + 1);
-        let library = if is_managed { MANAGED_LIBRARY } else { NATIVE_LIBRARY };
         let is_own = |frame: &Frame| {
-            let has_place = frame.function.is_some() || frame.module.is_some() || frame.file.is_some();
+            let has_place =
+                frame.function.is_some() || frame.module.is_some() || frame.file.is_some();
             let file = frame.file.as_deref().unwrap_or_default();
             has_place
                 && !reports(frame)
-                && !is_named(frame, library)
+                && !is_named(frame, MANAGED_LIBRARY)
+                && (is_managed || !is_named(frame, NATIVE_LIBRARY))
                 && !is_system(frame)
                 && !LIBRARY_PATHS.iter().any(|path| file.contains(path))
         };
         let own = (start..frames.len()).find(|at| is_own(&frames[*at]));
-        Self { frames, own }
+        // The top of a stack that stopped itself says nothing. Nor does a bare offset in a panic,
+        // since the language's runtime is part of the program's module.
+        let has_aborted = crash.reason.as_deref().is_some_and(|reason| reason.contains("ABRT"));
+        let is_bare = |at: usize| frames[at].function.is_none() && frames[at].file.is_none();
+        let own = own.filter(|at| !(is_bare(*at) && (is_panic || has_aborted && *at == 0)));
+        let top = frames.first().filter(|top| !has_aborted && !is_panic && !reports(top));
+        Self { frames, own, named: own.map(|at| &frames[at]).or(top) }
     }
 
     /// Such as ` in shop::Cart::add`, or nothing.
     pub fn within(&self) -> String {
-        let frame = self.own.map(|at| &self.frames[at]).or(self.frames.first());
-        // The system's own function is worth naming only if it did more than report the failure.
-        let frame = frame.filter(|frame| self.own.is_some() || !is_named(frame, REPORTERS));
-        frame.and_then(label).map(|label| format!(" in {label}")).unwrap_or_default()
+        self.named.and_then(label).map(|label| format!(" in {label}")).unwrap_or_default()
     }
 
     /// The frames that the program's own function called, innermost first.
@@ -83,7 +106,7 @@ impl<'a> Culprit<'a> {
     }
 
     /// The first of those with one of these names.
-    pub fn called_one_of(&self, names: &str) -> Option<&'a str> {
+    pub fn called_one_of(&self, names: &[&str]) -> Option<&'a str> {
         let found = self.called().iter().find(|frame| is_named(frame, names));
         found?.function.as_deref()
     }
@@ -107,8 +130,16 @@ impl<'a> Culprit<'a> {
 
 /// Whether the C++ runtime gave up on the thread.
 pub fn terminates(crash: &Crash) -> bool {
-    const NAMES: &str = "std::terminate std::__terminate __cxxabiv1::__terminate terminate \
-        __cxa_throw __cxa_rethrow __scrt_unhandled_exception_filter UnhandledExceptionFilter";
+    const NAMES: &[&str] = &[
+        "std::terminate",
+        "std::__terminate",
+        "__cxxabiv1::__terminate",
+        "terminate",
+        "__cxa_throw",
+        "__cxa_rethrow",
+        "__scrt_unhandled_exception_filter",
+        "UnhandledExceptionFilter",
+    ];
     crash.frames.iter().take(FRAMES / 4).any(|frame| is_named(frame, NAMES))
 }
 
@@ -117,18 +148,18 @@ fn is_system(frame: &Frame) -> bool {
     module.is_some_and(|module| is_listed(&module.to_ascii_lowercase(), SYSTEM_MODULES))
 }
 
-fn is_named(frame: &Frame, names: &str) -> bool {
+fn is_named(frame: &Frame, names: &[&str]) -> bool {
     frame.function.as_deref().is_some_and(|function| {
         // glibc has inner names for its functions, and Rust writes a method's type in brackets.
         let function = function.trim_start_matches("__GI_").trim_start_matches('<');
-        is_listed(function.strip_prefix("operator ").unwrap_or(function), names)
+        is_listed(function, names)
     })
 }
 
-fn is_listed(name: &str, list: &str) -> bool {
-    list.split(' ').any(|listed| match listed.strip_suffix('*') {
+fn is_listed(name: &str, list: &[&str]) -> bool {
+    list.iter().any(|listed| match listed.strip_suffix('*') {
         Some(start) => name.starts_with(start),
-        None => name == listed,
+        None => name == *listed,
     })
 }
 

@@ -5,7 +5,7 @@ use crash::{Crash, Diagnosis, Failure, Kind};
 use super::{Case, quoted, with};
 
 /// A type without its package, and words that its message must have.
-const CAUSES: [(&str, &str, Failure); 24] = [
+const CAUSES: [(&str, &str, Failure); 23] = [
     ("NullPointerException", "", Failure::NullPointer),
     ("KotlinNullPointerException", "", Failure::NullPointer),
     ("NullReferenceException", "", Failure::NullPointer),
@@ -29,7 +29,6 @@ const CAUSES: [(&str, &str, Failure); 24] = [
     ("DivideByZeroException", "", Failure::DivideByZero),
     ("ZeroDivisionError", "", Failure::DivideByZero),
     ("NSMallocException", "", Failure::OutOfMemory),
-    ("St9bad_alloc", "", Failure::OutOfMemory),
 ];
 
 pub fn is_managed(crash: &Crash) -> bool {
@@ -46,6 +45,14 @@ pub fn in_reason(crash: &Crash) -> Option<&str> {
         _ => return None,
     };
     (!name.contains(' ')).then_some(name)
+}
+
+/// The type in the last words of a C++ runtime, which other reports quote.
+pub fn in_message(crash: &Crash) -> Option<&str> {
+    let message = crash.message.as_deref().filter(|_| !is_managed(crash))?;
+    let forms = [("uncaught exception of type ", ": "), ("throwing an instance of '", "'")];
+    let name = |(before, after)| message.split_once(before)?.1.lines().next()?.split(after).next();
+    forms.into_iter().find_map(name)
 }
 
 pub(super) fn diagnose(case: &Case) -> Option<Diagnosis> {

@@ -1,6 +1,6 @@
 //! Puts what a dump's memory told into its crash.
 
-use crash::{Address, Crash, Kind, Recorded};
+use crash::{Address, Crash, Kind, Os, Recorded};
 use symbols::type_name;
 use unwind::cause::{Findings, Thrown, TypeName, Words};
 
@@ -33,7 +33,7 @@ pub fn conclude_dump(crash: &mut Crash, findings: Findings) {
         }
         _ => None,
     };
-    crash.message = crash.message.take().or(message);
+    crash.message = crash.message.take().or(message).or_else(|| from_apple(crash));
     if recorded != Recorded::of(crash) {
         crash.recorded = Some(recorded);
     }
@@ -43,6 +43,16 @@ pub fn conclude_dump(crash: &mut Crash, findings: Findings) {
     if is_thrown && is_open && !had_diagnosis {
         crash.diagnosis = Some(super::exception::nameless(&super::Case::new(crash, None, false)));
     }
+}
+
+/// Apple's libraries keep their last words for a crash reporter, which Crashpad lists.
+fn from_apple(crash: &Crash) -> Option<String> {
+    let listed = crash.annotations.get("list_annotations");
+    let lines = listed.filter(|_| matches!(crash.os, Some(Os::Macos | Os::Ios)))?.lines();
+    let mut lines =
+        lines.map(str::trim).filter(|line| !line.is_empty() && !line.starts_with("dyld"));
+    let first = lines.next()?;
+    Some(if first == "abort() called" { lines.next().unwrap_or(first) } else { first }.to_owned())
 }
 
 /// Sets the exception's type, and gives its text.
@@ -55,7 +65,7 @@ fn read_thrown(crash: &mut Crash, thrown: Thrown) -> Option<String> {
     crash.exception = name.or_else(|| lacks(crash, "The exception's type"));
     let what = thrown.what?;
     if what.is_guess && crash.message.is_none() {
-        let note = "The exception's what() could not be followed: the message is its first text.";
+        let note = "The exception's what() could not be followed: the message is a text in it.";
         crash.notes.push(note.to_owned());
     }
     Some(what.text)

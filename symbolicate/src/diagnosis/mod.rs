@@ -22,13 +22,14 @@ const MESSAGE_BYTES: usize = 600;
 
 /// Gives a logged crash its diagnosis, unless it has one.
 pub fn conclude_log(crash: &mut Crash) {
-    if crash.exception.is_none() {
-        crash.exception = exception::in_reason(crash).map(String::from);
-    }
     conclude(crash, None, false);
 }
 
 fn conclude(crash: &mut Crash, fault: Option<&Fault>, is_panic: bool) {
+    if crash.exception.is_none() {
+        let named = exception::in_reason(crash).or_else(|| exception::in_message(crash));
+        crash.exception = named.map(String::from);
+    }
     let earlier = crash.diagnosis.as_ref();
     if !crash.is_snapshot && earlier.is_none_or(|earlier| earlier.summary.is_empty()) {
         crash.diagnosis = Some(diagnose(&Case::new(crash, fault, is_panic)));
@@ -55,7 +56,7 @@ impl<'a> Case<'a> {
         };
         let (reason, message) = (lower(&crash.reason), lower(&crash.message));
         let is_panic = is_panic || reason.starts_with("panic");
-        Self { crash, fault, is_panic, reason, message, culprit: Culprit::of(crash) }
+        Self { crash, fault, is_panic, reason, message, culprit: Culprit::of(crash, is_panic) }
     }
 
     fn reason_has(&self, any: &[&str]) -> bool {
@@ -126,4 +127,42 @@ fn quoted(text: &str) -> String {
     let line = text.trim().lines().next().unwrap_or_default().trim_end_matches('.');
     let end = line.floor_char_boundary(BYTES);
     format!("{}{}", &line[..end], if end < line.len() { "…" } else { "" })
+}
+
+#[cfg(test)]
+mod tests {
+    use crash::Frame;
+
+    use super::*;
+
+    fn concluded(change: impl FnOnce(&mut Crash)) -> Option<Diagnosis> {
+        let (format, reason) = ("java".to_owned(), Some("shop.Gone".to_owned()));
+        let frames = vec![Frame::named("java.util.List.get"), Frame::named("shop.Cart.add")];
+        let mut crash = Crash { format, reason, frames, ..Crash::default() };
+        change(&mut crash);
+        conclude_log(&mut crash);
+        crash.diagnosis
+    }
+
+    #[test]
+    fn only_an_exception_that_ended_the_process_is_called_uncaught() {
+        for (kind, cause, end) in [
+            (Some(Kind::Crash), Some(Failure::UncaughtException), " and not caught"),
+            (Some(Kind::Handled), None, ", and the program logged it and went on"),
+            (None, None, ""),
+        ] {
+            let Diagnosis { cause: found, summary, .. } = concluded(|it| it.kind = kind).unwrap();
+            assert_eq!(
+                (found, summary),
+                (cause, format!("shop.Gone was thrown in shop.Cart.add{end}"))
+            );
+        }
+    }
+
+    #[test]
+    fn a_snapshot_gets_none_and_a_hang_keeps_its_own() {
+        assert_eq!(concluded(|crash| crash.is_snapshot = true), None);
+        let own = Some(Diagnosis { summary: "Two threads wait".into(), ..Diagnosis::default() });
+        assert_eq!(concluded(|crash| crash.diagnosis = own.clone()), own);
+    }
 }

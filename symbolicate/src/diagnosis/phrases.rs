@@ -16,7 +16,11 @@ const RULES: &[Rule] = &[
         Some(Assertion),
         "",
     ),
-    (&["double free", "double-free", "freed twice"], Some(HeapCorruption), "Memory was freed twice"),
+    (
+        &["double free", "double-free", "freed twice"],
+        Some(HeapCorruption),
+        "Memory was freed twice",
+    ),
     (&["use-after-free", "use after free", "modified after being freed"], Some(UseAfterFree), ""),
     (
         &["stack-use-after-"],
@@ -115,10 +119,14 @@ const RUNTIME_PANICS: [&str; 5] =
 
 pub(super) fn diagnose(case: &Case) -> Option<Diagnosis> {
     let crash = case.crash;
-    let is_free_text = case.is_panic && !RUNTIME_PANICS.iter().any(|it| case.message.starts_with(it));
-    // WinDbg describes every fail-fast as a possible overrun, and Go a wild pointer as possibly nil.
-    let is_vague = case.message.starts_with("security check failure")
-        || case.message.contains("or nil pointer") && super::address::is_wild(case);
+    let is_free_text =
+        case.is_panic && !RUNTIME_PANICS.iter().any(|it| case.message.starts_with(it));
+    // WinDbg describes every fail-fast as a possible overrun.
+    let is_vague = case.message.starts_with("security check failure");
+    // Go has one text for a nil pointer and a wild one.
+    if case.message.contains("or nil pointer") && super::address::is_wild(case) {
+        return None;
+    }
     let message = if is_free_text || is_vague { "" } else { &*case.message };
     let fits = |text: &str| {
         let is_in = |(phrases, ..): &&Rule| phrases.iter().any(|phrase| text.contains(phrase));
@@ -129,7 +137,7 @@ pub(super) fn diagnose(case: &Case) -> Option<Diagnosis> {
     let (&(_, cause, event), evidence) = match (fits(&case.reason), fits(message)) {
         (_, Some(rule)) => (rule, of_message()),
         (Some(rule), None) => (rule, format!("The reason is {}.", said(&crash.reason))),
-        _ if case.is_panic && !is_vague => {
+        _ if case.is_panic => {
             let panic = case.because(Panic);
             return Some(if crash.message.is_some() { with(panic, of_message()) } else { panic });
         }

@@ -6,23 +6,36 @@ use unwind::cause::Operation;
 use super::{Case, quoted, with};
 
 /// Functions that are called for one kind of failure only.
-const REPORTERS: [(&str, Failure); 6] = [
+const REPORTERS: [(&[&str], Failure); 6] = [
     (
-        "malloc_printerr __malloc_assert RtlpHeapHandleError malloc_report malloc_zone_error",
+        &[
+            "malloc_printerr",
+            "__malloc_assert",
+            "RtlpHeapHandleError",
+            "malloc_report",
+            "malloc_zone_error",
+        ],
         Failure::HeapCorruption,
     ),
     (
-        "__assert* _assert _wassert std::__glibcxx_assert_fail g_assertion_message* qt_assert*",
+        &[
+            "__assert*",
+            "_assert",
+            "_wassert",
+            "std::__glibcxx_assert_fail",
+            "g_assertion_message*",
+            "qt_assert*",
+        ],
         Failure::Assertion,
     ),
-    ("__stack_chk_fail* __chk_fail __report_gsfailure", Failure::BufferOverflow),
+    (&["__stack_chk_fail*", "__chk_fail", "__report_gsfailure"], Failure::BufferOverflow),
     (
-        "std::__throw_bad_alloc alloc::alloc::handle_alloc_error std::alloc::rust_oom",
+        &["std::__throw_bad_alloc", "alloc::alloc::handle_alloc_error", "std::alloc::rust_oom"],
         Failure::OutOfMemory,
     ),
-    ("core::panicking::* std::panicking::* runtime.gopanic", Failure::Panic),
+    (&["core::panicking::*", "std::panicking::*", "runtime.gopanic"], Failure::Panic),
     (
-        "__cxa_throw __cxa_rethrow _CxxThrowException objc_exception_throw",
+        &["__cxa_throw", "__cxa_rethrow", "_CxxThrowException", "objc_exception_throw"],
         Failure::UncaughtException,
     ),
 ];
@@ -52,10 +65,19 @@ pub(super) fn diagnose(case: &Case) -> Option<Diagnosis> {
         _ if case.reason_has(&["intdiv", "fltdiv", "divide error", "i386_div"]) => {
             case.because(Failure::DivideByZero)
         }
-        _ if case.reason == "sigfpe" || case.reason_has(&["(sigfpe)", "floating point exc", ": fpe"]) => {
+        _ if case.reason == "sigfpe"
+            || case.reason_has(&["(sigfpe)", "floating point exc", ": fpe"]) =>
+        {
             case.says(Failure::DivideByZero, "A number was probably divided by zero")
         }
-        _ if case.reason_has(&["sigill", "illegal", "bad_instruction", "invalid opcode", "priv_instr"]) => {
+        _ if case.reason_has(&[
+            "sigill",
+            "illegal",
+            "bad_instruction",
+            "invalid opcode",
+            "priv_instr",
+        ]) =>
+        {
             case.because(Failure::IllegalInstruction)
         }
         _ => return None,
@@ -73,6 +95,10 @@ pub(super) fn unexplained(case: &Case) -> Diagnosis {
             format!("A process sent {} to the program", reason.split(' ').next().unwrap_or(reason))
         }
         Some(_) if is_abort => "The program aborted".to_owned(),
+        Some(reason) if super::access::is_refused(case) => {
+            let refused = case.says(None, "An invalid address was used");
+            return with(refused, format!("The reason is {reason}, with no address."));
+        }
         Some(reason) => format!("The program failed with {reason}"),
         None => "The report gives no reason for the failure".to_owned(),
     };

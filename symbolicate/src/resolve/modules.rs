@@ -110,6 +110,10 @@ impl CodeInfo for Modules<'_> {
         self.build(module).image()
     }
 
+    fn name_at(&self, module: usize, offset: u32) -> Option<crash::Text> {
+        self.build(module).frames_at(offset).pop()?.function
+    }
+
     fn has_debug_info(&self, module: usize) -> bool {
         self.build(module).has_debug_info()
     }

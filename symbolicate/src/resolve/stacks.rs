@@ -20,7 +20,8 @@ pub fn resolve_dump(
     mut frame_cache: Option<&mut FrameCache>,
 ) -> Result<Crash, ReadError> {
     let mut modules = Modules::take(library, &mut process.crash);
-    let Unwound { mut crash, stacks, unloaded, findings } = process.unwind(modules.map(), &modules)?;
+    let Unwound { mut crash, stacks, unloaded, findings } =
+        process.unwind(modules.map(), &modules)?;
     let mut unloaded = Unloaded { modules: unloaded, added: Vec::new() };
     let (mut earlier_frames, mut name_bytes) = (0, 0);
     for (index, stack) in stacks.into_iter().enumerate() {

@@ -1,7 +1,10 @@
 //! The analyzer, from files in to crashes out.
 
 mod builder;
+mod causes;
+mod causes_gcc;
 mod damage;
+mod diagnoses;
 mod epilogues;
 mod exidx;
 mod fixtures;

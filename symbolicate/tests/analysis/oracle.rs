@@ -75,7 +75,10 @@ async fn every_frame_that_the_processor_finds_by_rules_is_ours_too() {
 
         let with_lines = case.build == "linux-4.3.0";
         let crash = Bench::with(&[if with_lines { "breakpad" } else { &case.build }]).crash(&bytes);
-        assert_eq!(crash.reason, state.exception_info.map(|info| info.reason.to_string()));
+        assert_eq!(
+            crash.recorded_reason().map(String::from),
+            state.exception_info.map(|info| info.reason.to_string())
+        );
         assert_eq!(crash.threads.len() + 1, state.threads.len());
         assert_eq!(crash.frames[0].trust, Some(Trust::Context));
         let mut compared = 0;

@@ -40,7 +40,6 @@ fn glibc<'a>(scene: &Scene<'a>) -> Option<&'a str> {
 /// The mapping has a name, so the kernel never merges it with another.
 fn bionic<'a>(space: &Space<'a>) -> Option<&'a str> {
     let is_marked = |bytes| [u64_at(bytes, 0), u64_at(bytes, 8)] == BIONIC_MAGIC.map(Some);
-    space.modules.list().iter().find(|module| module.name.starts_with("linker"))?;
     let mut regions = space.memory.starting_in(0..=u64::MAX).iter();
     c_text(regions.find(|(_, bytes)| is_marked(bytes))?.1.get(16 + space.cpu.word_size()..)?)
 }

@@ -78,7 +78,9 @@ pub(super) fn examine(scene: &Scene, reason: &str, reported: u64) -> (Fault, Opt
     let (space, registers) = (scene.space, &scene.registers);
     let decoded = match space.cpu {
         // These stop after their instruction.
-        Cpu::X86 | Cpu::X86_64 if reason.contains("SIGTRAP") || reason.contains("EXC_BREAK") => None,
+        Cpu::X86 | Cpu::X86_64 if reason.contains("SIGTRAP") || reason.contains("EXC_BREAK") => {
+            None
+        }
         Cpu::X86 => x86::narrow::decode(space, registers),
         Cpu::X86_64 => x86::wide::decode(space, registers),
         Cpu::Arm64 => arm64::decode(space, registers),
@@ -107,7 +109,11 @@ pub(super) fn examine(scene: &Scene, reason: &str, reported: u64) -> (Fault, Opt
             text = None;
             Some(Access::at(Operation::Call, reported))
         }
-        _ => accesses.iter().filter(is_data).find(covers).map(|it| Access { address: reported, ..*it }),
+        _ => accesses
+            .iter()
+            .filter(is_data)
+            .find(covers)
+            .map(|it| Access { address: reported, ..*it }),
     };
     let address = access.map(|access| access.address).or((!is_general).then_some(reported));
     let mut fault = Fault {
@@ -154,7 +160,8 @@ fn is_stack_limit(scene: &Scene, map: &[Protection], address: u64) -> bool {
 /// Unknown without a map.
 pub(super) fn target(map: &[Protection], address: u64) -> Option<Target> {
     let find = |address| map.iter().find(|it| it.mapped && it.addresses.contains(&address));
-    let is_past_end = || address % 4096 < 16 && find(address.wrapping_sub(16)).is_some_and(|it| it.writable);
+    let is_past_end =
+        || address % 4096 < 16 && find(address.wrapping_sub(16)).is_some_and(|it| it.writable);
     (!map.is_empty()).then(|| match find(address) {
         Some(found) if found.writable => Target::Writable,
         Some(found) if found.readable => Target::ReadOnly,

@@ -37,7 +37,8 @@ pub fn last_words(
     let mut goroutines = ms.flat_map(|m| {
         space.words(m, FIELDS).map(|(_, g)| g).filter(move |g| m_of(space, *g) == Some(m))
     });
-    let (g, panic) = goroutines.find_map(|g| Some((g, space.field(g, PANIC).filter(|it| *it != 0)?)))?;
+    let (g, panic) =
+        goroutines.find_map(|g| Some((g, space.field(g, PANIC).filter(|it| *it != 0)?)))?;
     let text = value(space, panic);
     let is_fault = text.as_ref().is_none_or(|text| text.starts_with("runtime error: in"));
     Some((Words::Panic(text), signal(space, g).filter(|_| is_fault)))

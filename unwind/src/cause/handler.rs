@@ -32,7 +32,8 @@ pub fn interrupted(scene: &Scene, last: &str) -> (Registers, Option<Signal>) {
         });
         let Some((at, registers)) = found else { break };
         sp = registers.get(space.cpu.sp()).unwrap_or(0);
-        let signal = fault_in(scene, space.memory.from(at).unwrap_or_default(), frame.address, last);
+        let signal =
+            fault_in(scene, space.memory.from(at).unwrap_or_default(), frame.address, last);
         if signal.is_some() || first.1.is_none() && is_own_abort(scene, frame.address, last) {
             first = (registers, signal);
         }
@@ -61,7 +62,7 @@ fn fault_in(scene: &Scene, frame: &[u8], pc: u64, last: &str) -> Option<Signal> 
         };
     let page_fault = || match fault::target(&(scene.map)(), address) {
         _ if last.contains("SIGBUS") => (SIGBUS, 2, address),
-        Some(Target::Unmapped | Target::PastEnd) => (SIGSEGV, 1, address),
+        None | Some(Target::Unmapped | Target::PastEnd) => (SIGSEGV, 1, address),
         _ => (SIGSEGV, 2, address),
     };
     /// The processor sets it for a fault, so that the instruction can be run again.

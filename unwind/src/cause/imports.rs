@@ -16,7 +16,8 @@ pub fn find<'a>(space: &Space<'a>, inside: u64, test: impl Fn(u64) -> bool) -> O
     let header = space.from(base).filter(|header| header.starts_with(b"\x7fELF\x02"))?;
     let is_fixed = header.get(16) == Some(&2);
     let bias = if is_fixed { 0 } else { base };
-    let mut segments = header.get(usize::try_from(u64_at(header, 32)?).ok()?..)?.chunks(56).take(32);
+    let mut segments =
+        header.get(usize::try_from(u64_at(header, 32)?).ok()?..)?.chunks(56).take(32);
     let dynamic = segments.find(|segment| u32_at(segment, 0) == Some(PT_DYNAMIC.0))?;
     let entries = space.from(bias.checked_add(u64_at(dynamic, 16)?)?)?.chunks_exact(16).take(256);
     let entries = entries.map_while(|it| u64_at(it, 0).filter(|tag| *tag != 0).zip(u64_at(it, 8)));

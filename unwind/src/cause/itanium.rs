@@ -31,10 +31,15 @@ pub fn current(scene: &Scene) -> Option<Thrown> {
     let what = name.and_then(|name| what::of_plain(space, object, name));
     let what = what.or_else(|| what::of_class(space, object, info));
     let handler = space.field(record, 3).unwrap_or(0);
+    // `std::terminate` takes two frames, and a scan can add one from a call that has returned.
     let is_uncaught = said.is_some()
-        || scene.calls().any(|at| at.wrapping_sub(handler) < 512 || what::is_in_runtime(space, at));
+        || scene.calls().any(|at| at.wrapping_sub(handler) < 512)
+        || scene.calls().filter(|at| what::is_in_runtime(space, *at)).count() > 2;
     let said = said.unwrap_or_default();
-    let thrower = || thrown_by_library(scene, what.as_ref()).map(TypeName::Plain);
+    let thrower = || {
+        let name = by_destructor(space, object, info);
+        name.or_else(|| thrown_by_library(scene, what.as_ref())).map(TypeName::Plain)
+    };
     let kind = name.map(|name| TypeName::Itanium(name.to_owned())).or(said.kind).or_else(thrower);
     Some(Thrown { kind, what: said.what.or(what), is_uncaught })
 }
@@ -57,12 +62,16 @@ fn in_locals(scene: &Scene) -> Option<Option<u64>> {
     let is_x64 = space.cpu == Cpu::X86_64;
     let table = space.memory.word(pointer.checked_add(if is_x64 { 8 } else { 0 })?, 8)?;
     let near = (1..LOCAL_WORDS as u64).map_while(|index| {
-        let at = if is_x64 { pointer.checked_sub(index * 8) } else { pointer.checked_add(index * 8) };
+        let at =
+            if is_x64 { pointer.checked_sub(index * 8) } else { pointer.checked_add(index * 8) };
         space.memory.word(at?, 8)
     });
     // A library that was loaded later has its block elsewhere.
     let blocks = space.words(table, TABLE_WORDS).flat_map(|(_, at)| space.words(at, BLOCK_WORDS));
-    let records = near.chain(blocks.map(|(_, word)| word)).filter(|word| *word != 0);
+    // Some builds of libc++abi use a pthread key, whose value lies in the thread's descriptor.
+    let descriptor = space.words(if is_x64 { pointer } else { pointer.saturating_sub(2048) }, 256);
+    let keyed = descriptor.flat_map(|(_, at)| space.words(at, 1));
+    let records = near.chain(blocks.chain(keyed).map(|(_, word)| word)).filter(|word| *word != 0);
     // libc++abi has one or two more words in front.
     let mut headers = records.flat_map(|record| [80, 88, 96].map(|size| record.wrapping_add(size)));
     Some(headers.find(|header| is_header(space, *header)))
@@ -85,6 +94,12 @@ fn type_name<'a>(scene: &Scene<'a>, info: u64) -> Option<&'a str> {
         callers.dedup_by_key(|at| space.modules.at(*at).map(|(module, _)| module));
         callers.iter().find_map(|at| imports::find(space, *at, is_slot)?.strip_prefix("_ZTI"))
     })
+}
+
+/// A debug file has no constants, but names the class's own destructor, which is second in its table.
+fn by_destructor(space: &Space, object: u64, info: u64) -> Option<String> {
+    let table = space.word(object).filter(|table| space.field(*table, -1) == Some(info))?;
+    Some(space.function_name(space.field(table, 1)?)?.rsplit_once("::~")?.0.to_owned())
 }
 
 /// The standard library throws through functions that are named after the type.

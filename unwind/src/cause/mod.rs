@@ -138,7 +138,8 @@ impl Scene<'_> {
         let said = (!is_windows).then(|| abort::message(self)).flatten();
         let check = said.or_else(|| assertion::at_call(self, is_windows));
         check.map(Words::Check).or_else(|| rust::panic(self)).or_else(|| {
-            if is_windows { msvc::on_stack(self) } else { itanium::current(self) }.map(Words::Thrown)
+            if is_windows { msvc::on_stack(self) } else { itanium::current(self) }
+                .map(Words::Thrown)
         })
     }
 

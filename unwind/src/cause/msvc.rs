@@ -4,6 +4,8 @@ use super::space::c_text;
 use super::{Scene, Space, Thrown, TypeName, What, what};
 
 pub const CODE: u32 = 0xe06d_7363;
+/// `STATUS_UNWIND_CONSOLIDATE`.
+const CATCHING: u32 = 0x8000_0029;
 const STACK_WORDS: usize = 8192;
 const BASES: u32 = 32;
 
@@ -28,15 +30,17 @@ pub fn read(space: &Space, parameters: &[u64]) -> Thrown {
 pub fn on_stack(scene: &Scene) -> Option<Thrown> {
     let space = scene.space;
     let mut records = space.words(scene.sp(), STACK_WORDS).filter(|(_, word)| *word as u32 == CODE);
-    let parameters = records.find_map(|(record, _)| {
+    let (record, parameters) = records.find_map(|(record, _)| {
         let fields: Vec<u64> = space.words(record.checked_add(8)?, 7).map(|it| it.1).collect();
         let [_, raised_at, count, version, ..] = fields[..] else { return None };
         let is_live = scene.calls().any(|at| at == raised_at);
         let parameters = fields.get(3..3 + count as u8 as usize)?;
-        (is_live && version as u32 >> 8 == 0x19_9305).then(|| parameters.to_vec())
+        (is_live && version as u32 >> 8 == 0x19_9305).then(|| (record, parameters.to_vec()))
     })?;
-    // The exception may have been caught by a block that aborted.
-    Some(Thrown { is_uncaught: false, ..read(space, &parameters) })
+    // A block that caught it may have aborted. On 64 bits, such a block runs below a record of its own.
+    let mut below = space.words(scene.sp(), STACK_WORDS).take_while(|(at, _)| *at < record);
+    let is_uncaught = space.width() == 8 && below.all(|(_, word)| word as u32 != CATCHING);
+    Some(Thrown { is_uncaught, ..read(space, &parameters) })
 }
 
 /// The types that could catch the object, its own first, each with its offset in the object.

@@ -3,10 +3,11 @@
 use std::cmp::Ordering;
 
 use native::bytes::u32_at;
+use yaxpeax_arch::LengthedInstruction;
 use yaxpeax_x86::long_mode::{InstDecoder, Opcode, Operand, RegSpec};
 
-use super::Space;
 use super::x86::wide::place;
+use super::{Space, imports};
 
 const STEPS: usize = 64;
 /// Registers by the numbers that instructions give them.
@@ -54,7 +55,8 @@ pub fn arguments<'a>(
         [0xff, 0x15, ..] => Some(after - 6),
         _ => None,
     });
-    let starts = call.into_iter().flat_map(move |call| (start..call).rev().map(move |at| (at, call)));
+    let starts =
+        call.into_iter().flat_map(move |call| (start..call).rev().map(move |at| (at, call)));
     starts.filter_map(move |(at, call)| {
         let machine = Machine::new(space, at).run_to(call)?;
         Some(argument_registers(is_windows).map(|register| machine.registers[register]))
@@ -84,7 +86,6 @@ impl<'a> Machine<'a> {
 
     /// Fails on an instruction or a branch that it cannot follow.
     fn step(&mut self) -> Option<()> {
-        use yaxpeax_arch::LengthedInstruction;
         let instruction =
             InstDecoder::default().decode_slice(self.space.at_least(self.pc, 15)?).ok()?;
         self.pc = self.pc.checked_add(instruction.len().to_const())?;
@@ -128,8 +129,16 @@ impl<'a> Machine<'a> {
             }
             Opcode::CALL => self.pc = self.push(Some(self.pc)).and(target)?,
             Opcode::RETURN => self.pc = self.pop()??,
-            Opcode::JMP => self.pc = target?,
-            it @ (Opcode::JZ | Opcode::JNZ | Opcode::JB | Opcode::JNB | Opcode::JA | Opcode::JNA) => {
+            Opcode::JMP => match self.imported(&to) {
+                Some(text) => (self.registers[RAX], self.pc) = (Some(text), self.pop()??),
+                None => self.pc = target?,
+            },
+            it @ (Opcode::JZ
+            | Opcode::JNZ
+            | Opcode::JB
+            | Opcode::JNB
+            | Opcode::JA
+            | Opcode::JNA) => {
                 self.pc = if holds(it)? { target? } else { self.pc };
             }
             it @ (Opcode::CMOVZ | Opcode::CMOVNZ | Opcode::CMOVB)
@@ -139,6 +148,21 @@ impl<'a> Machine<'a> {
             _ => return None,
         }
         Some(())
+    }
+
+    /// What libstdc++ returns, if a jump through `slot` is to one of its methods that give a text.
+    fn imported(&self, slot: &Operand) -> Option<u64> {
+        let (slot, object) = (self.address(slot)?, self.registers[UNIX_ARGUMENTS[0]]?);
+        let name = imports::find(self.space, slot, |at| at == slot)?;
+        let is_string =
+            name.starts_with("_ZNKSt7__cxx1112basic_string") || name.starts_with("_ZNKSs");
+        match name {
+            _ if is_string && (name.ends_with("5c_strEv") || name.ends_with("4dataEv")) => {
+                self.load(object)
+            }
+            _ if name.ends_with("_error4whatEv") => self.load(object.checked_add(8)?),
+            _ => None,
+        }
     }
 
     fn register(&self, register: RegSpec) -> Option<u64> {
@@ -201,7 +225,8 @@ impl<'a> Machine<'a> {
 
 /// Of a general register, unless it is the second byte of one.
 fn number(register: RegSpec) -> Option<usize> {
-    let is_general = matches!(register.width(), 4 | 8) || register.width() == 1 && register.num() < 4;
+    let is_general =
+        matches!(register.width(), 4 | 8) || register.width() == 1 && register.num() < 4;
     Some(register.num().into()).filter(|number| is_general && *number < 16)
 }
 

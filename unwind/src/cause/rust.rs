@@ -21,8 +21,21 @@ pub fn panic(scene: &Scene) -> Option<Words> {
         formatted(space, &stack[..index], arguments).or_else(|| literal(space, arguments))
     });
     // A panic while another unwinds only says so, and the outer one says why.
-    let first = texts.next()?;
+    let Some(first) = texts.next() else { return begun(scene, &stack) };
     Some(Words::Panic(texts.flatten().last().or(first).map(String::from)))
+}
+
+/// Before the 2021 edition, a panic with a literal has only that and its `Location`.
+fn begun(scene: &Scene, stack: &[(u64, u64)]) -> Option<Words> {
+    let space = scene.space;
+    let text = stack.windows(3).find_map(|words| {
+        let [(_, text), (_, length), (_, location)] = *words else { return None };
+        (length < 4096 && is_location(space, location)).then(|| space.counted_text(text, length))?
+    })?;
+    let begins = |at: u64| {
+        space.function_name(at.wrapping_sub(1)).is_some_and(|it| it.contains("begin_panic"))
+    };
+    scene.calls().any(begins).then(|| Words::Panic(Some(text.to_owned())))
 }
 
 /// A file's name and its length, a line and a column.
@@ -54,7 +67,9 @@ fn formatted<'a>(space: &Space<'a>, below: &[(u64, u64)], arguments: u64) -> Opt
     };
     below.windows(4).rev().find_map(|words| {
         let [a, b, c, d] = std::array::from_fn(|index| words[index].1);
-        string([a, b, c]).filter(|_| is_source(d)).or_else(|| string([b, c, d]).filter(|_| is_source(a)))
+        string([a, b, c])
+            .filter(|_| is_source(d))
+            .or_else(|| string([b, c, d]).filter(|_| is_source(a)))
     })
 }
 

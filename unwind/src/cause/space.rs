@@ -44,7 +44,8 @@ impl<'a> Space<'a> {
             let image = self.info.image(module)?;
             let word = word_at(image.constant(offset)?, 0, self.cpu.word_size())?;
             let inside = word.wrapping_sub(image.linked_at);
-            let is_pointer = image.linked_at != 0 && Some(inside) < self.modules.list()[module].size;
+            let is_pointer =
+                image.linked_at != 0 && Some(inside) < self.modules.list()[module].size;
             Some(if is_pointer { inside.wrapping_add(address - u64::from(offset)) } else { word })
         })
     }
@@ -84,6 +85,11 @@ impl<'a> Space<'a> {
         let units = self.from(address)?.as_chunks().0.iter().map(|unit| u16::from_le_bytes(*unit));
         let units: Vec<u16> = units.take(TEXT_BYTES).take_while(|unit| *unit != 0).collect();
         readable(String::from_utf16(&units).ok()?.as_bytes()).map(String::from)
+    }
+
+    pub fn function_name(&self, address: u64) -> Option<crash::Text> {
+        let (module, offset) = self.modules.at(address)?;
+        self.info.name_at(module, offset)
     }
 
     pub fn module_name(&self, address: u64) -> Option<&'a str> {

@@ -42,13 +42,21 @@ pub fn of_class(space: &Space, object: u64, info: u64) -> Option<What> {
             .or_else(|| is_in_runtime(space, function).then(standard)?)
     });
     let is_guess = exact.is_none();
-    let member = |(at, word)| shared_string(space, word).or_else(|| string_at(space, at));
-    // Whatever lies past the object's end is another's, and its size is not recorded.
-    let text = exact.or_else(|| {
-        space.modules.at(space.word(object)?)?;
-        space.words(object, 3).skip(1).find_map(member)
-    })?;
+    let text = exact.or_else(|| only_text(space, object))?;
     Some(What { text: text.to_owned(), is_guess })
+}
+
+/// Of an object with methods, the text of its standard base, or else its only string.
+fn only_text<'a>(space: &Space<'a>, object: u64) -> Option<&'a str> {
+    space.modules.at(space.word(object)?)?;
+    shared_string(space, space.field(object, 1)?).or_else(|| {
+        let members = space.words(object, OBJECT_WORDS).enumerate();
+        let mut strings =
+            members.filter_map(|(index, (at, _))| Some((index, string_at(space, at)?)));
+        // The object's size is not recorded, and what lies past its end is another's.
+        let (_, text) = strings.next().filter(|(index, _)| *index < 3)?;
+        strings.next().is_none().then_some(text)
+    })
 }
 
 /// The text that a simple method returns.
@@ -67,7 +75,8 @@ pub fn returned<'a>(
 
 /// The standard exceptions keep their text after its length, its capacity and a count.
 fn shared_string<'a>(space: &Space<'a>, address: u64) -> Option<&'a str> {
-    let length = space.field(address, -3).filter(|length| Some(*length) <= space.field(address, -2))?;
+    let length =
+        space.field(address, -3).filter(|length| Some(*length) <= space.field(address, -2))?;
     terminated(space, address, length)
 }
 

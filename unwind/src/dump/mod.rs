@@ -1,5 +1,6 @@
 //! Minidumps and cores: each is read into a [`Process`], whose threads are then walked.
 
+mod command;
 mod core;
 mod minidump;
 mod stacks;
@@ -67,10 +68,4 @@ pub fn read(bytes: &[u8]) -> Result<Process<'_>, ReadError> {
         module.name = cut(&*module.name, MAX_MODULE_BYTES).into();
     }
     Ok(process)
-}
-
-/// From arguments that zero bytes divide.
-fn command_line(arguments: &[u8]) -> Option<String> {
-    let line = String::from_utf8_lossy(arguments).replace('\0', " ");
-    Some(line.trim_end().to_owned()).filter(|line| !line.is_empty())
 }

@@ -51,8 +51,8 @@ impl Elf {
                     memory_size: segment.p_memsz(Le).into(),
                     align: segment.p_align(Le).into(),
                     executable: segment.p_flags(Le).contains(elf::PF_X),
-readable: segment.p_flags(Le).contains(elf::PF_R),
-writable: segment.p_flags(Le).contains(elf::PF_W),
+                    readable: segment.p_flags(Le).contains(elf::PF_R),
+                    writable: segment.p_flags(Le).contains(elf::PF_W),
                 })
                 .collect()
         };

@@ -1,7 +1,6 @@
 //! ELF core files from Linux, as the kernel, gdb and systemd-coredump write them.
 
 mod abort;
-mod command;
 mod elf;
 mod modules;
 mod notes;
@@ -84,7 +83,13 @@ pub(super) fn read(bytes: &[u8]) -> Result<Process<'_>, ReadError> {
 fn protections(loads: &[elf::Segment]) -> Vec<Protection> {
     let mut all: Vec<_> = loads
         .iter()
-        .map(|load| Protection { addresses: load.addresses(), executable: load.executable, readable: load.readable, writable: load.writable, mapped: true })
+        .map(|load| Protection {
+            addresses: load.addresses(),
+            executable: load.executable,
+            readable: load.readable,
+            writable: load.writable,
+            mapped: true,
+        })
         .collect();
     all.sort_by_key(|protection| protection.addresses.start);
     all

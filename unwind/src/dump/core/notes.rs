@@ -7,15 +7,16 @@ use minidump::CrashReason;
 use minidump::format::{MINIDUMP_EXCEPTION, MINIDUMP_EXCEPTION_STREAM};
 use native::Cpu;
 use native::bytes::{c_string, u16_at, u32_at, word_at};
-use object::elf::{NT_ARM_TLS, ELF_NOTE_CORE, NT_AUXV, NT_FILE, NT_PRPSINFO, NT_PRSTATUS, NT_SIGINFO};
+use object::elf::{
+    ELF_NOTE_CORE, NT_ARM_TLS, NT_AUXV, NT_FILE, NT_PRPSINFO, NT_PRSTATUS, NT_SIGINFO,
+};
 
 use super::elf::Note;
-use crate::dump::{MAX_THREADS, ThreadState};
+use crate::dump::{MAX_THREADS, ThreadState, command};
 use crate::walk::{Memory, Registers};
 
 /// Keys in the auxiliary vector.
 const AT_PHDR: u64 = 3;
-const AT_RANDOM: u64 = 25;
 const AT_SYSINFO_EHDR: u64 = 33;
 
 pub struct Mapping<'a> {
@@ -83,11 +84,11 @@ impl<'a> Notes<'a> {
     }
 
     pub fn command(&self, memory: &Memory) -> Option<String> {
-        let whole = self.auxiliary_value(AT_RANDOM).and_then(|random| {
-            super::command::from_stack(memory, self.cpu.word_size(), random, self.auxiliary)
-        });
+        let whole = self
+            .auxiliary_value(command::AT_RANDOM)
+            .and_then(|top| command::from_stack(memory, self.cpu.word_size(), top));
         let start = || self.process_info.last_chunk::<80>().map(|start| c_string(start));
-        whole.or_else(|| crate::dump::command_line(start()?.as_bytes()))
+        whole.or_else(|| command::joined(start()?.as_bytes()))
     }
 
     /// The ids of the process, its parent, group and session come before the program's name.
@@ -125,20 +126,17 @@ impl<'a> Notes<'a> {
 }
 
 pub fn signal_reason(signal: u32, code: u32) -> String {
-        let record = MINIDUMP_EXCEPTION {
-            exception_code: signal,
-            exception_flags: code,
-            ..Default::default()
-        };
-        let exception = MINIDUMP_EXCEPTION_STREAM {
-            thread_id: 0,
-            __align: 0,
-            exception_record: record,
-            thread_context: Default::default(),
-        };
-        let reason =
-            CrashReason::from_linux_exception(&exception, minidump::system_info::Cpu::Unknown(0));
-        reason.map_or_else(|| format!("signal {signal}"), |reason| reason.to_string())
+    let record =
+        MINIDUMP_EXCEPTION { exception_code: signal, exception_flags: code, ..Default::default() };
+    let exception = MINIDUMP_EXCEPTION_STREAM {
+        thread_id: 0,
+        __align: 0,
+        exception_record: record,
+        thread_context: Default::default(),
+    };
+    let reason =
+        CrashReason::from_linux_exception(&exception, minidump::system_info::Cpu::Unknown(0));
+    reason.map_or_else(|| format!("signal {signal}"), |reason| reason.to_string())
 }
 
 /// Reads an `elf_prstatus`.

@@ -1,5 +1,6 @@
 //! The command line of a minidump, and the parameters of a C++ exception.
 
+use crash::{Crash, Os};
 use minidump::MinidumpException;
 use minidump::format::{MINIDUMP_STREAM_TYPE as Type, MINIDUMP_THREAD as Thread};
 use native::Cpu;
@@ -7,7 +8,7 @@ use native::bytes::u16_at;
 
 use super::Streams;
 use crate::cause::{Clues, MSVC_EXCEPTION};
-use crate::dump::command_line;
+use crate::dump::command;
 use crate::walk::Memory;
 
 pub fn read(exception: Option<&MinidumpException>) -> Clues {
@@ -19,15 +20,32 @@ pub fn read(exception: Option<&MinidumpException>) -> Clues {
     Clues { thrown: thrown.unwrap_or_default(), ..Clues::default() }
 }
 
-pub fn command(streams: &Streams, memory: &Memory, cpu: Option<Cpu>) -> Option<String> {
-    let listed = streams.get(Type::LinuxCmdLine);
-    command_line(&listed[..listed.len().min(32 << 10)]).or_else(|| windows(streams, memory, cpu?))
+pub fn command(
+    streams: &Streams,
+    memory: &Memory,
+    cpu: Option<Cpu>,
+    crash: &Crash,
+) -> Option<String> {
+    command::joined(streams.get(Type::LinuxCmdLine)).or_else(|| match crash.os? {
+        Os::Windows => windows(streams, memory, cpu?),
+        Os::Linux | Os::Android => linux(streams, memory, cpu?, crash.pid?),
+        Os::Macos | Os::Ios => None,
+    })
+}
+
+/// Crashpad writes no stream for it, but the whole stack of the main thread.
+fn linux(streams: &Streams, memory: &Memory, cpu: Cpu, pid: u32) -> Option<String> {
+    let stack =
+        streams.list::<Thread>(Type::ThreadListStream).find(|it| it.thread_id == pid)?.stack;
+    let top = stack.start_of_memory_range.checked_add(stack.memory.data_size.into())?;
+    command::from_stack(memory, cpu.word_size(), top)
 }
 
 /// A thread's environment block leads to the process's, and that to its parameters.
 fn windows(streams: &Streams, memory: &Memory, cpu: Cpu) -> Option<String> {
     let size = cpu.word_size();
-    let (process, parameters, line) = if size == 8 { (0x60, 0x20, 0x70) } else { (0x30, 0x10, 0x40) };
+    let (process, parameters, line) =
+        if size == 8 { (0x60, 0x20, 0x70) } else { (0x30, 0x10, 0x40) };
     let follow = |from: u64, offset| memory.word(from.checked_add(offset)?, size);
     let mut threads = streams.list::<Thread>(Type::ThreadListStream).take(16);
     let process = threads.find_map(|thread| follow(streams.address(thread.teb), process))?;
@@ -35,5 +53,5 @@ fn windows(streams: &Streams, memory: &Memory, cpu: Cpu) -> Option<String> {
     let length = u16_at(memory.from(line)?, 0)?;
     let text = memory.from(follow(line, size as u64)?)?.get(..length.into())?;
     let units: Vec<u16> = text.as_chunks().0.iter().map(|unit| u16::from_le_bytes(*unit)).collect();
-    command_line(String::from_utf16(&units).ok()?.as_bytes())
+    command::joined(String::from_utf16(&units).ok()?.as_bytes())
 }

@@ -49,7 +49,13 @@ pub fn protections(streams: &Streams) -> Vec<Protection> {
             let start = streams.address(info.base_address);
             let addresses = start..start.saturating_add(info.region_size);
             let allows = |any| info.protection & any != 0 && info.protection & GUARD == 0;
-            Protection { addresses, executable: info.protection & ANY_EXECUTE != 0, readable: allows(ANY_READ), writable: allows(ANY_WRITE), mapped: info.state != FREE }
+            Protection {
+                addresses,
+                executable: info.protection & ANY_EXECUTE != 0,
+                readable: allows(ANY_READ),
+                writable: allows(ANY_WRITE),
+                mapped: info.state != FREE,
+            }
         }));
     }
     all.sort_by_key(|protection| protection.addresses.start);
@@ -61,6 +67,7 @@ fn linux_mapping(line: &str) -> Option<Protection> {
     let (start, rest) = line.split_once('-')?;
     let (end, permissions) = rest.split_once(' ')?;
     let addresses = u64::from_str_radix(start, 16).ok()?..u64::from_str_radix(end, 16).ok()?;
-    let [readable, writable, executable] = permissions.as_bytes().first_chunk()?.map(|it| it != b'-');
+    let [readable, writable, executable] =
+        permissions.as_bytes().first_chunk()?.map(|it| it != b'-');
     Some(Protection { addresses, executable, readable, writable, mapped: true })
 }

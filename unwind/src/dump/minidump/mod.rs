@@ -59,7 +59,7 @@ pub(super) fn read(bytes: &[u8]) -> Result<Process<'_>, ReadError> {
     let reader = threads::Reader::new(cpu, &streams, &memory, &crash);
     let (cpu, threads) = (reader.cpu, reader.read(&dump, exception.as_ref()));
     crash.cpu = cpu.map(|cpu| cpu.name().to_owned()).or_else(|| Some(system?.cpu.to_string()));
-    crash.command = clues::command(&streams, &memory, cpu);
+    crash.command = clues::command(&streams, &memory, cpu, &crash);
     if threads.is_empty() {
         return Err(ReadError::damaged("minidump", "it has no list of threads"));
     }
