@@ -109,6 +109,18 @@ fn python_frames_are_those_of_faulthandler_without_any_symbols() {
 }
 
 #[test]
+fn python_frames_that_loop_or_are_overwritten_give_a_note() {
+    let (bench, core) = (Bench::with(&[]), made("python-shapes.core"));
+    let crash = bench.crash(&core);
+    assert_eq!(lines(&crash.frames)[..2], ["sell till.py:8", "sell till.py:8"]);
+    assert!(crash.notes.iter().any(|note| note.starts_with("Some Python frames are missing")));
+    corruptions(&core, 60, |bytes| {
+        let error = bench.analyze(bytes).err().map(|error| error.to_string());
+        assert!(!error.as_ref().is_some_and(|it| it.contains("panic")), "{error:?}");
+    });
+}
+
+#[test]
 fn an_extract_has_no_python_frames() {
     let (script, bench) = (fixture("runtimes/till.py"), Bench::with(&[]));
     let path = bench.folder.path().join("core");

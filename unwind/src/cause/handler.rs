@@ -62,7 +62,7 @@ fn fault_in(scene: &Scene, frame: &[u8], pc: u64, last: &str) -> Option<Signal> 
         };
     let page_fault = || match fault::target(&(scene.map)(), address) {
         _ if last.contains("SIGBUS") => (SIGBUS, 2, address),
-        Some(Target::Unmapped | Target::PastEnd) => (SIGSEGV, 1, address),
+        None | Some(Target::Unmapped | Target::PastEnd) => (SIGSEGV, 1, address),
         _ => (SIGSEGV, 2, address),
     };
     /// The processor sets it for a fault, so that the instruction can be run again.

@@ -3,10 +3,11 @@
 use std::cmp::Ordering;
 
 use native::bytes::u32_at;
+use yaxpeax_arch::LengthedInstruction;
 use yaxpeax_x86::long_mode::{InstDecoder, Opcode, Operand, RegSpec};
 
-use super::Space;
 use super::x86::wide::place;
+use super::{Space, imports};
 
 const STEPS: usize = 64;
 /// Registers by the numbers that instructions give them.
@@ -85,7 +86,6 @@ impl<'a> Machine<'a> {
 
     /// Fails on an instruction or a branch that it cannot follow.
     fn step(&mut self) -> Option<()> {
-        use yaxpeax_arch::LengthedInstruction;
         let instruction =
             InstDecoder::default().decode_slice(self.space.at_least(self.pc, 15)?).ok()?;
         self.pc = self.pc.checked_add(instruction.len().to_const())?;
@@ -129,7 +129,10 @@ impl<'a> Machine<'a> {
             }
             Opcode::CALL => self.pc = self.push(Some(self.pc)).and(target)?,
             Opcode::RETURN => self.pc = self.pop()??,
-            Opcode::JMP => self.pc = target?,
+            Opcode::JMP => match self.imported(&to) {
+                Some(text) => (self.registers[RAX], self.pc) = (Some(text), self.pop()??),
+                None => self.pc = target?,
+            },
             it @ (Opcode::JZ
             | Opcode::JNZ
             | Opcode::JB
@@ -145,6 +148,21 @@ impl<'a> Machine<'a> {
             _ => return None,
         }
         Some(())
+    }
+
+    /// What libstdc++ returns, if a jump through `slot` is to one of its methods that give a text.
+    fn imported(&self, slot: &Operand) -> Option<u64> {
+        let (slot, object) = (self.address(slot)?, self.registers[UNIX_ARGUMENTS[0]]?);
+        let name = imports::find(self.space, slot, |at| at == slot)?;
+        let is_string =
+            name.starts_with("_ZNKSt7__cxx1112basic_string") || name.starts_with("_ZNKSs");
+        match name {
+            _ if is_string && (name.ends_with("5c_strEv") || name.ends_with("4dataEv")) => {
+                self.load(object)
+            }
+            _ if name.ends_with("_error4whatEv") => self.load(object.checked_add(8)?),
+            _ => None,
+        }
     }
 
     fn register(&self, register: RegSpec) -> Option<u64> {

@@ -87,6 +87,11 @@ impl<'a> Space<'a> {
         readable(String::from_utf16(&units).ok()?.as_bytes()).map(String::from)
     }
 
+    pub fn function_name(&self, address: u64) -> Option<crash::Text> {
+        let (module, offset) = self.modules.at(address)?;
+        self.info.name_at(module, offset)
+    }
+
     pub fn module_name(&self, address: u64) -> Option<&'a str> {
         Some(&self.modules.list()[self.modules.at(address)?.0].name)
     }

@@ -54,7 +54,8 @@ enum Holder {
 /// Tells a hang and a snapshot from a crash, and puts first the thread that stands for it.
 pub(crate) fn settle(stop: Stop, crash: &mut Crash, threads: &mut [ThreadState], walker: &Walker) {
     if stop == Stop::Failure
- || (stop == Stop::Live && handler::find_fault(crash, threads, walker).is_some()) {
+        || (stop == Stop::Live && handler::find_fault(crash, threads, walker).is_some())
+    {
         return;
     }
     let waits = match crash.os {

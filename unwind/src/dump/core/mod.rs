@@ -1,7 +1,6 @@
 //! ELF core files from Linux, as the kernel, gdb and systemd-coredump write them.
 
 mod abort;
-mod command;
 mod elf;
 mod modules;
 mod notes;

@@ -12,13 +12,12 @@ use object::elf::{
 };
 
 use super::elf::Note;
-use crate::dump::{MAX_THREADS, ThreadState};
+use crate::dump::{MAX_THREADS, ThreadState, command};
 use crate::hang::Stop;
 use crate::walk::{Memory, Registers};
 
 /// Keys in the auxiliary vector.
 const AT_PHDR: u64 = 3;
-const AT_RANDOM: u64 = 25;
 const AT_SYSINFO_EHDR: u64 = 33;
 
 pub struct Mapping<'a> {
@@ -110,11 +109,11 @@ impl<'a> Notes<'a> {
     }
 
     pub fn command(&self, memory: &Memory) -> Option<String> {
-        let whole = self.auxiliary_value(AT_RANDOM).and_then(|random| {
-            super::command::from_stack(memory, self.cpu.word_size(), random, self.auxiliary)
-        });
+        let whole = self
+            .auxiliary_value(command::AT_RANDOM)
+            .and_then(|top| command::from_stack(memory, self.cpu.word_size(), top));
         let start = || self.process_info.last_chunk::<80>().map(|start| c_string(start));
-        whole.or_else(|| crate::dump::command_line(start()?.as_bytes()))
+        whole.or_else(|| command::joined(start()?.as_bytes()))
     }
 
     /// The ids of the process, its parent, group and session come before the program's name.
