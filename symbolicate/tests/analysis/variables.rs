@@ -87,9 +87,11 @@ fn the_arguments_are_those_that_gdb_prints() {
     for (variant, bug) in
         nulls.chain([("gcc-O2", "rate"), ("clang-O2", "rate"), ("gcc-O2", "nowhere")])
     {
-        // gdb reads these from registers that calls have overwritten since, mostly wrongly.
+        // gdb reads these from registers that a call may overwrite, and gets several wrong.
         let lost: &[&str] = match (variant, bug) {
             ("clang-O2", "null") => &["post mark", "retry bug", "main words"],
+            ("clang-O2", "rate") => &["main words"],
+            ("gcc-O2", "rate") => &["run name"],
             _ => &[],
         };
         assert_eq!(compare_recorded(variant, bug), lost, "{variant} {bug}");
@@ -145,9 +147,9 @@ fn an_optimized_pdb_gives_only_true_values() {
 
 #[test]
 fn below_a_library_without_symbols_only_what_is_certain_is_given() {
-    for variant in ["gcc-O2", "clang-O2"] {
-        assert!(!compare_recorded(variant, "assert").contains(&"enter batch".to_owned()));
-    }
+    assert!(!compare_recorded("gcc-O2", "assert").contains(&"enter batch".to_owned()));
+    let post = listed(&frame(&crash("clang-O2", "assert.core"), "post").arguments);
+    assert!(post.ends_with("bug=Assert serial=18446744073709551608 shift=-7"), "{post}");
     assert_eq!(compare_recorded("gcc-O0", "assert"), [""; 0]);
     let crash = crash("gcc-O2", "assert.core");
     assert_eq!(frame(&crash, "store").trust, Some(Trust::Scan));

@@ -68,7 +68,8 @@ impl Process<'_> {
                     let floats = self.floats.as_ref().filter(|it| it.thread_id == threads[0].id);
                     let (frames, context) = (&walked[0], &registers);
                     inspect(&Crashed { frames, walker: &walker, info, context, floats });
-                    interpreted = python::frames(&walker, &threads[0], &walked[0], &mut crash.notes);
+                    interpreted =
+                        python::frames(&walker, &threads[0], &walked[0], &mut crash.notes);
                 }
                 walked
             }
