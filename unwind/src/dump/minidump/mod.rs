@@ -79,7 +79,17 @@ pub(super) fn read(bytes: &[u8]) -> Result<Process<'_>, ReadError> {
         Machine::Known { cpu, memory, protections }
     });
     let clues = clues::read(exception.as_ref());
-    Ok(Process { crash, circumstances, is_cut_off, threads, stop, machine, unloaded, clues, floats })
+    Ok(Process {
+        crash,
+        circumstances,
+        is_cut_off,
+        threads,
+        stop,
+        machine,
+        unloaded,
+        clues,
+        floats,
+    })
 }
 
 /// Breakpad on Linux has it only in its copy of `/proc/PID/status`.
