@@ -5,6 +5,7 @@
 
 mod analyzer;
 mod dating;
+mod diagnosis;
 mod input;
 mod installed;
 mod joining;
@@ -13,9 +14,13 @@ mod resolve;
 #[cfg(feature = "server")]
 pub mod service;
 mod snapshots;
+mod source_lines;
+mod variables;
 
 pub use analyzer::{Analysis, Analyzer, Reports};
 pub use crash::ReadError as Error;
 pub use input::is_cut_off;
-pub use symbols::{Chain, Finder, Found, LocalSymbols, Wanted, matching, sources, symbol_file};
+pub use symbols::{
+    Chain, Finder, Found, LocalSymbols, Wanted, matching, source_code, sources, symbol_file,
+};
 pub use unwind::is_dump;

@@ -10,8 +10,10 @@ mod finder;
 mod library;
 mod local;
 pub mod matching;
+pub mod source_code;
 pub mod sources;
 pub mod symbol_file;
+pub mod type_name;
 
 pub use build::Build;
 pub use demangle::demangled;

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crash::Module;
+use crash::{Module, Text};
 use native::Function;
 use native::rules::{Rule, Rules};
 
@@ -22,11 +22,31 @@ pub trait CodeInfo {
     /// Whether a call instruction ends at `offset`. Unknown without the module's code.
     fn follows_call(&self, module: usize, offset: u32) -> Option<bool>;
 
+    /// The module's code and constants, if its binary is at hand.
+    fn image(&self, _module: usize) -> Option<native::image::Image<'_>> {
+        None
+    }
+
+    /// The name of the function around `offset`, leaving inlining aside.
+    fn name_at(&self, _module: usize, _offset: u32) -> Option<crash::Text> {
+        None
+    }
+
     /// Whether every function is known, and not only the exported ones.
     fn has_debug_info(&self, module: usize) -> bool;
 
     /// The module's Breakpad file, which is all that the walk for rare processors can use.
     fn breakpad_text(&self, module: usize) -> Option<&[u8]>;
+
+    /// The names of the calls at `offset`, innermost first. This is slow.
+    fn names_at(&self, _module: usize, _offset: u32) -> Vec<Text> {
+        Vec::new()
+    }
+
+    /// The global variable around `offset`, with the distance from its start.
+    fn variable_at(&self, _module: usize, _offset: u32) -> Option<(String, u32)> {
+        None
+    }
 }
 
 /// The modules of a process, found by address.

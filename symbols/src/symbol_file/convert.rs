@@ -12,7 +12,7 @@ use symbolic::common::ByteView;
 use symbolic::debuginfo::{Archive, Object, ObjectKind};
 
 use super::cache::{self, Header, Section};
-use super::{Kind, SymbolInfo, breakpad, calls, rules, symcache};
+use super::{Kind, SymbolInfo, breakpad, calls, globals, rules, symcache};
 
 /// How far code is taken to reach past the start of the last function, when nothing else tells.
 const LAST_FUNCTION_SIZE: u64 = 64 << 10;
@@ -32,6 +32,7 @@ pub fn convert_with(
     let bytes = ByteView::open(path).map_err(ReadError::io(path))?;
     contain_panic(|| match info.kind {
         Kind::Breakpad => convert_breakpad(&bytes, info, out),
+        Kind::Sources => crate::source_code::convert(&bytes, info, out),
         _ => convert_object(&bytes, info, supplements, out),
     })
 }
@@ -85,6 +86,11 @@ fn convert_object(
     };
     let sections = [
         (Section::SymCache, &names.bytes[..]),
+        (Section::VariableRows, &names.variables[0]),
+        (Section::VariablePool, &names.variables[1]),
+        (Section::FinalSlots, &super::variables::callee::final_slots(&object)),
+        (Section::Globals, &globals::list(&object)),
+        (Section::Image, &super::image::pieces(&object)),
         (Section::RulePages, rules.pages()),
         (Section::RuleRows, rules.rows()),
         (Section::RuleOps, rules.ops()),

@@ -5,11 +5,14 @@ mod cache;
 mod calls;
 mod convert;
 mod declarations;
-mod dwarf;
+pub(crate) mod dwarf;
 mod dwz;
 #[cfg(feature = "server")]
 pub mod export;
 mod functions;
+mod globals;
+mod go;
+mod image;
 mod inspect;
 mod lines;
 mod rules;
@@ -17,10 +20,12 @@ mod scopes;
 mod split;
 pub mod supplement;
 mod symcache;
+pub mod variables;
 
 use crash::Os;
 use serde::{Deserialize, Serialize};
 
+pub(crate) use cache::write_sources;
 pub use cache::{CACHE_VERSION, Cache};
 pub use convert::{convert, convert_with};
 pub(crate) use inspect::may_be_supplement;
@@ -75,12 +80,14 @@ pub enum Kind {
     Pe,
     Elf,
     MachO,
+    /// A source bundle.
+    Sources,
 }
 
 impl Kind {
     pub(crate) fn runs_on(self, os: Os) -> bool {
         match self {
-            Self::Breakpad => true,
+            Self::Breakpad | Self::Sources => true,
             Self::Pdb | Self::Pe => os == Os::Windows,
             Self::Elf => matches!(os, Os::Linux | Os::Android),
             Self::MachO => matches!(os, Os::Macos | Os::Ios),

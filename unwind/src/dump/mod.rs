@@ -1,16 +1,21 @@
 //! Minidumps and cores: each is read into a [`Process`], whose threads are then walked.
 
+mod command;
 mod core;
+mod floats;
 mod minidump;
 mod stacks;
 
 use crash::identity::Circumstances;
 use crash::{Crash, Module, ReadError};
+pub(crate) use floats::Floats;
 use native::names::{MAX_MODULE_BYTES, cut};
 use native::{Cpu, is_elf_core};
 pub use stacks::{Stack, Unwound};
 
+pub(crate) use self::core::signal_reason;
 use self::minidump::is_minidump;
+use crate::hang::Stop;
 use crate::walk::{Memory, Protections, Registers};
 
 const MAX_THREADS: usize = 50_000;
@@ -26,14 +31,19 @@ pub struct Process<'a> {
     pub is_cut_off: bool,
     /// The crashing thread comes first.
     threads: Vec<ThreadState>,
+    stop: Stop,
     machine: Machine<'a>,
     unloaded: Vec<Module>,
+    floats: Option<Floats>,
+    clues: crate::cause::Clues,
 }
 
-struct ThreadState {
-    id: u64,
-    name: Option<String>,
-    registers: Option<Registers>,
+pub(crate) struct ThreadState {
+    pub id: u64,
+    pub name: Option<String>,
+    pub registers: Option<Registers>,
+    /// Where its thread-local variables are. Only 64-bit cores tell.
+    pub thread_pointer: Option<u64>,
 }
 
 enum Machine<'a> {

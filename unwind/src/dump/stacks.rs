@@ -5,8 +5,11 @@ use std::collections::VecDeque;
 use crash::{Crash, Module, ReadError};
 
 use super::{Machine, Process, ThreadState, minidump};
+use crate::cause::{Findings, Scene, Space};
+use crate::hang::{self, Stop};
 use crate::modules::{CodeInfo, ModuleMap};
-use crate::walk::{StackFrame, Walker};
+use crate::python::{self, InterpretedFrame};
+use crate::walk::{Crashed, StackFrame, Walker};
 
 /// Of a deeper stack, these many innermost and outermost frames are kept.
 const INNERMOST: usize = 2000;
@@ -23,6 +26,9 @@ pub struct Unwound {
     pub stacks: Vec<Stack>,
     /// Libraries that the process had unloaded, which a stack may still point into.
     pub unloaded: Vec<Module>,
+    pub findings: Findings,
+    /// Those of the crashing thread, innermost first.
+    pub interpreted: Vec<InterpretedFrame>,
 }
 
 /// The frames of one thread, innermost first.
@@ -35,13 +41,44 @@ pub struct Stack {
 impl Process<'_> {
     /// Walks every stack. `modules` holds those of [`Process::crash`].
     pub fn unwind(self, modules: &ModuleMap, info: &dyn CodeInfo) -> Result<Unwound, ReadError> {
-        let Self { mut crash, threads, machine, unloaded, .. } = self;
+        self.unwind_and(modules, info, |_| {})
+    }
+
+    /// Also shows the crashing thread to `inspect`, unless the processor is a rare one.
+    pub fn unwind_and(
+        self,
+        modules: &ModuleMap,
+        info: &dyn CodeInfo,
+        inspect: impl FnOnce(&Crashed),
+    ) -> Result<Unwound, ReadError> {
+        let Self { mut crash, mut threads, stop, machine, unloaded, clues, .. } = self;
+        let mut findings = Findings::default();
+        let mut interpreted = Vec::new();
         let walked = match machine {
             Machine::Known { cpu, memory, protections } => {
-                let walker = Walker::new(cpu, crash.os, &memory, modules, info, protections);
-                walk_all(&walker, &threads, &mut crash.notes)
+                let map = &*protections;
+                let walker = Walker::new(cpu, crash.os, &memory, modules, info, Box::new(map));
+                hang::settle(stop, &mut crash, &mut threads, &walker);
+                let walked = walk_all(&walker, &threads, &mut crash.notes);
+                if let Some(registers) = threads.first().and_then(|thread| thread.registers) {
+                    let space = &Space { cpu, memory: &memory, modules, info };
+                    let scene = Scene { space, registers, frames: &walked[0], clues: &clues, map };
+                    let others = threads[1..].iter().filter_map(|thread| thread.registers);
+                    findings = scene.examine(others, &mut crash);
+                    let floats = self.floats.as_ref().filter(|it| it.thread_id == threads[0].id);
+                    let (frames, context) = (&walked[0], &registers);
+                    inspect(&Crashed { frames, walker: &walker, info, context, floats });
+                    interpreted =
+                        python::frames(&walker, &threads[0], &walked[0], &mut crash.notes);
+                }
+                walked
             }
-            Machine::Other(bytes) => minidump::walk_with_processor(bytes, &threads, modules, info)?,
+            Machine::Other(bytes) => {
+                if stop == Stop::Live {
+                    hang::snapshot(&mut crash, &mut threads);
+                }
+                minidump::walk_with_processor(bytes, &threads, modules, info)?
+            }
         };
         if walked.iter().all(Vec::is_empty) {
             return Err(ReadError::damaged("dump", "it holds the registers of no thread"));
@@ -51,7 +88,7 @@ impl Process<'_> {
             thread_name: thread.name,
             frames,
         });
-        Ok(Unwound { crash, stacks: stacks.collect(), unloaded })
+        Ok(Unwound { crash, stacks: stacks.collect(), unloaded, findings, interpreted })
     }
 }
 

@@ -5,23 +5,35 @@ mod elf;
 mod modules;
 mod notes;
 
-use crash::identity::Circumstances;
+use crash::identity::{Circumstances, LastWords};
 use crash::{Crash, Os, ReadError};
-use native::bytes::surviving;
+use native::Cpu;
+use native::bytes::{surviving, u32_at};
+use object::elf::{ELF_NOTE_CORE, NT_FPREGSET, NT_PRSTATUS};
 
-use super::{Machine, Process};
+use super::{Floats, Machine, Process};
+use crate::cause::Clues;
+use crate::hang::Stop;
 use crate::walk::{Memory, Protection};
 use elf::Elf;
 use notes::Notes;
+pub(crate) use notes::signal_reason;
 
 pub(super) fn read(bytes: &[u8]) -> Result<Process<'_>, ReadError> {
-    let elf = Elf::parse(bytes).map_err(|cause| ReadError::damaged("core", cause))?;
+    let mut elf = Elf::parse(bytes).map_err(|cause| ReadError::damaged("core", cause))?;
     let cpu = elf.cpu.ok_or_else(|| {
         ReadError::Unsupported(
             "the core is not from an x86, x64, ARM or ARM64 processor".to_owned(),
         )
     })?;
     let content = |segment: &elf::Segment| surviving(bytes, segment.offset, segment.file_size);
+    // .NET's `createdump` signs the padding of its first note's name.
+    let is_from_dotnet =
+        elf.notes.first().is_some_and(|it| content(it).get(12..20) == Some(b"CORE\0PRP"));
+    if is_from_dotnet {
+        // It joins a module's code to the constants before it, under their permissions.
+        elf.loads.iter_mut().for_each(|load| load.executable |= load.readable && !load.writable);
+    }
     let notes = Notes::read(cpu, elf.notes.iter().flat_map(|s| elf::notes(content(s), s.align)));
     if notes.threads.is_empty() {
         return Err(ReadError::damaged(
@@ -36,6 +48,7 @@ pub(super) fn read(bytes: &[u8]) -> Result<Process<'_>, ReadError> {
         os: Some(Os::Linux),
         cpu: Some(cpu.name().to_owned()),
         pid: notes.pid(),
+        command: notes.command(&memory),
         modules: modules::find(&notes, &memory, &elf.loads),
         ..Crash::default()
     };
@@ -58,22 +71,54 @@ pub(super) fn read(bytes: &[u8]) -> Result<Process<'_>, ReadError> {
             .or_else(|| abort::uncaught_exception(&memory, stack?.get(cpu.sp())?));
     }
 
+    let all_notes = elf.notes.iter().flat_map(|s| elf::notes(content(s), s.align));
+    let floats = floats(cpu, all_notes, notes.threads[0].id);
+    let failed_check = match &circumstances.last_words {
+        Some(LastWords::Check(text)) => Some(text.clone()),
+        _ => None,
+    };
+    let thread_pointer = notes.threads[0].thread_pointer;
+    let clues = Clues { thread_pointer, failed_check, ..Clues::default() };
+    // `createdump` does not keep the sender of a signal.
+    let stop = match notes.stop() {
+        Stop::Request if is_from_dotnet => Stop::Failure,
+        stop => stop,
+    };
     let protections = Box::new(move || protections(&elf.loads));
     let machine = Machine::Known { cpu, memory, protections };
     Ok(Process {
         crash,
         circumstances,
         is_cut_off,
+        stop,
         threads: notes.threads,
         machine,
         unloaded: Vec::new(),
+        floats,
+        clues,
     })
+}
+
+/// They follow the status of their thread.
+fn floats<'a>(cpu: Cpu, notes: impl Iterator<Item = elf::Note<'a>>, thread: u64) -> Option<Floats> {
+    let is_status = |note: &elf::Note| note.kind == NT_PRSTATUS;
+    let is_own = |note: &elf::Note| u32_at(note.content, 32).map(u64::from) == Some(thread);
+    let notes = notes.filter(|note| note.owner == ELF_NOTE_CORE);
+    let after = notes.skip_while(|note| !is_status(note) || !is_own(note)).skip(1);
+    let note = after.take_while(|note| !is_status(note)).find(|note| note.kind == NT_FPREGSET)?;
+    Floats::of_note(cpu, thread, note.content)
 }
 
 fn protections(loads: &[elf::Segment]) -> Vec<Protection> {
     let mut all: Vec<_> = loads
         .iter()
-        .map(|load| Protection { addresses: load.addresses(), executable: load.executable })
+        .map(|load| Protection {
+            addresses: load.addresses(),
+            executable: load.executable,
+            readable: load.readable,
+            writable: load.writable,
+            mapped: true,
+        })
         .collect();
     all.sort_by_key(|protection| protection.addresses.start);
     all

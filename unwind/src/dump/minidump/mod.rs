@@ -1,6 +1,7 @@
 //! Minidumps from Windows, Breakpad and Crashpad.
 
 mod annotations;
+mod clues;
 mod context;
 mod memory;
 mod modules;
@@ -19,7 +20,7 @@ use minidump::{Endian, Minidump, MinidumpException, MinidumpMiscInfo, MinidumpSy
 pub(super) use processor::walk_with_processor;
 use streams::Streams;
 
-use super::{Machine, Process};
+use super::{Floats, Machine, Process};
 use crash::ReadError;
 use native::Cpu;
 
@@ -58,6 +59,7 @@ pub(super) fn read(bytes: &[u8]) -> Result<Process<'_>, ReadError> {
     let reader = threads::Reader::new(cpu, &streams, &memory, &crash);
     let (cpu, threads) = (reader.cpu, reader.read(&dump, exception.as_ref()));
     crash.cpu = cpu.map(|cpu| cpu.name().to_owned()).or_else(|| Some(system?.cpu.to_string()));
+    crash.command = clues::command(&streams, &memory, cpu, &crash);
     if threads.is_empty() {
         return Err(ReadError::damaged("minidump", "it has no list of threads"));
     }
@@ -68,11 +70,26 @@ pub(super) fn read(bytes: &[u8]) -> Result<Process<'_>, ReadError> {
     let programs = Vec::from_iter(crash.modules.first().map(|module| module.name.to_string()));
     let circumstances = Circumstances { programs, ..Circumstances::default() };
     let unloaded = modules::unloaded(&streams);
+    let floats = cpu.zip(exception.as_ref()).and_then(|(cpu, it)| {
+        Floats::of_context(cpu, it.thread_id.into(), streams.at(&it.raw.thread_context))
+    });
+    let stop = reason::stop(&dump, exception.as_ref(), &crash);
     let machine = cpu.map_or(Machine::Other(bytes), |cpu| {
         let protections = Box::new(move || memory::protections(&streams));
         Machine::Known { cpu, memory, protections }
     });
-    Ok(Process { crash, circumstances, is_cut_off, threads, machine, unloaded })
+    let clues = clues::read(exception.as_ref());
+    Ok(Process {
+        crash,
+        circumstances,
+        is_cut_off,
+        threads,
+        stop,
+        machine,
+        unloaded,
+        clues,
+        floats,
+    })
 }
 
 /// Breakpad on Linux has it only in its copy of `/proc/PID/status`.
