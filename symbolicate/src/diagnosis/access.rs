@@ -107,7 +107,7 @@ fn explain(case: &Case, fault: &Fault, operation: Option<Operation>, address: u6
         return used(None, "A misaligned pointer");
     }
     if case.reason_has(&["bus_adrerr", "bus_objerr", "in_page"]) {
-        let gone = case.says(None, "Mapped memory could not be brought in");
+        let gone = case.says(None, "Mapped memory was unavailable");
         return with(gone, "The file behind it may have shrunk, or its disk be full or gone.");
     }
     let wild = || used(Some(Failure::WildPointer), "A wild pointer");

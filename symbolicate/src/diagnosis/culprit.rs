@@ -16,6 +16,7 @@ const SYSTEM_MODULES: &[&str] = &[
     "kernel32*", "kernelbase*", "ucrtbase*", "msvcr*", "msvcp*", "vcruntime*", "libsystem_*",
     "libdyld*", "dyld", "libobjc*", "libdispatch*", "libswift*", "corefoundation", "foundation",
 ];
+const CXX_RUNTIME: &[&str] = &["libstdc++*", "libc++*"];
 /// These and all that they called only report the failure.
 #[rustfmt::skip]
 const REPORTERS: &[&str] = &[
@@ -74,6 +75,10 @@ impl<'a> Culprit<'a> {
         let reports = |frame: &Frame| !is_managed && is_named(frame, REPORTERS);
         let above_last = &frames[..frames.len().saturating_sub(1).min(FRAMES / 4)];
         let start = above_last.iter().rposition(reports).map_or(0, |at| at + 1);
+        // The program's own terminate handler is called by the C++ runtime, named or not.
+        let mut pairs = above_last.windows(2).filter(|_| crash.exception.is_some());
+        let runtime = pairs.position(|pair| pair.iter().all(|it| is_in(it, CXX_RUNTIME)));
+        let start = start.max(runtime.unwrap_or(0));
         let is_own = |frame: &Frame| {
             let has_place =
                 frame.function.is_some() || frame.module.is_some() || frame.file.is_some();
@@ -82,7 +87,7 @@ impl<'a> Culprit<'a> {
                 && !reports(frame)
                 && !is_named(frame, MANAGED_LIBRARY)
                 && (is_managed || !is_named(frame, NATIVE_LIBRARY))
-                && !is_system(frame)
+                && !is_in(frame, SYSTEM_MODULES)
                 && !LIBRARY_PATHS.iter().any(|path| file.contains(path))
         };
         let own = (start..frames.len()).find(|at| is_own(&frames[*at]));
@@ -143,9 +148,9 @@ pub fn terminates(crash: &Crash) -> bool {
     crash.frames.iter().take(FRAMES / 4).any(|frame| is_named(frame, NAMES))
 }
 
-fn is_system(frame: &Frame) -> bool {
+fn is_in(frame: &Frame, modules: &[&str]) -> bool {
     let module = frame.module.as_deref();
-    module.is_some_and(|module| is_listed(&module.to_ascii_lowercase(), SYSTEM_MODULES))
+    module.is_some_and(|module| is_listed(&module.to_ascii_lowercase(), modules))
 }
 
 fn is_named(frame: &Frame, names: &[&str]) -> bool {

@@ -90,12 +90,14 @@ pub(super) fn unexplained(case: &Case) -> Diagnosis {
     let crash = case.crash;
     let reason = crash.reason.as_deref().map(quoted);
     let is_abort = case.reason_has(&["abrt", "abort", "fatal_app_exit"]);
+    // A core has the address of every real fault.
+    let was_sent = crash.format == "core" || case.reason_has(&["si_tkill", "si_queue"]);
     let event = match &reason {
         Some(reason) if case.reason_has(&["si_user"]) => {
             format!("A process sent {} to the program", reason.split(' ').next().unwrap_or(reason))
         }
         Some(_) if is_abort => "The program aborted".to_owned(),
-        Some(reason) if super::access::is_refused(case) => {
+        Some(reason) if super::access::is_refused(case) && !was_sent => {
             let refused = case.says(None, "An invalid address was used");
             return with(refused, format!("The reason is {reason}, with no address."));
         }

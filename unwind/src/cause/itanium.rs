@@ -116,8 +116,11 @@ fn thrown_by_library(scene: &Scene, what: Option<&What>) -> Option<String> {
         let name = name.split(|c: char| c.is_ascii_uppercase()).next()?;
         STANDARD.into_iter().find(|kind| name.starts_with(kind))
     });
-    // libstdc++ words its range errors alike wherever it throws them.
-    let by_text = || what?.text.contains(" (which is ").then_some("out_of_range");
+    // libstdc++ words its errors of range and length alike wherever it throws them.
+    let wordings = [(" (which is ", "out_of_range"), ("basic_string::_M_", "length_error")];
+    let is_worded = |(words, _): &(&str, _)| what.is_some_and(|what| what.text.contains(words));
+    let is_null = what.is_some_and(|what| what.text.contains("null"));
+    let by_text = || Some(wordings.into_iter().find(is_worded).filter(|_| !is_null)?.1);
     Some(format!("std::{}", by_name.or_else(by_text)?))
 }
 

@@ -26,11 +26,13 @@ struct Machine<'a> {
     /// The outcome of the last comparison, without sign.
     order: Option<Ordering>,
     written: Vec<(u64, Option<u64>)>,
+    /// Naming an import reads all of a module's, so a run does that once at most.
+    may_import: bool,
 }
 
 /// What a method without parameters returns for `object`.
 pub fn result(space: &Space, function: u64, object: u64, is_windows: bool) -> Option<u64> {
-    let mut machine = Machine::new(space, function);
+    let mut machine = Machine { may_import: true, ..Machine::new(space, function) };
     machine.registers[argument_registers(is_windows)[0]] = Some(object);
     machine.push(Some(NOWHERE))?;
     machine.run_to(NOWHERE)?.registers[RAX]
@@ -45,7 +47,7 @@ pub fn arguments<'a>(
 ) -> impl Iterator<Item = [Option<u64>; 4]> {
     const BEFORE: usize = 48;
     let start = after.saturating_sub(BEFORE as u64);
-    let code = space.at_least(start, BEFORE).and_then(|code| code.get(..BEFORE));
+    let code = space.at_least(start, BEFORE).filter(|_| start > 0).and_then(|it| it.get(..BEFORE));
     let loads_number = |code: &&[u8]| {
         let opcode = if is_windows { 0xb8 } else { 0xba };
         code.windows(5).any(|it| it[0] == opcode && u32_at(it, 1) < Some(1 << 20))
@@ -71,7 +73,7 @@ impl<'a> Machine<'a> {
     fn new(space: &'a Space<'a>, pc: u64) -> Self {
         let mut registers = [None; 16];
         registers[RSP] = Some(NOWHERE);
-        Self { space, pc, registers, order: None, written: Vec::new() }
+        Self { space, pc, registers, order: None, written: Vec::new(), may_import: false }
     }
 
     fn run_to(mut self, end: u64) -> Option<Self> {
@@ -151,8 +153,9 @@ impl<'a> Machine<'a> {
     }
 
     /// What libstdc++ returns, if a jump through `slot` is to one of its methods that give a text.
-    fn imported(&self, slot: &Operand) -> Option<u64> {
+    fn imported(&mut self, slot: &Operand) -> Option<u64> {
         let (slot, object) = (self.address(slot)?, self.registers[UNIX_ARGUMENTS[0]]?);
+        std::mem::take(&mut self.may_import).then_some(())?;
         let name = imports::find(self.space, slot, |at| at == slot)?;
         let is_string =
             name.starts_with("_ZNKSt7__cxx1112basic_string") || name.starts_with("_ZNKSs");
