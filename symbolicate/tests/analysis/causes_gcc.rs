@@ -176,3 +176,11 @@ fn a_message_that_is_kept_as_bionic_keeps_it_is_found() {
     let [crash] = Program::ledger().crashes(["as-bionic"]);
     assert_eq!(crash.message.as_deref(), Some("no till is open"));
 }
+
+#[test]
+fn an_unoptimized_program_at_a_fixed_address_gives_the_same_exceptions() {
+    let program = Program::build("g++", "ledger.cpp", &["-O0", "-fno-pie", "-no-pie"]);
+    let crashes = program.crashes(["derived", "custom", "abort-in-catch"]);
+    let messages = [Some("no item 17"), Some("the card has run out of credit"), None];
+    assert_eq!(crashes.each_ref().map(|crash| crash.message.as_deref()), messages);
+}

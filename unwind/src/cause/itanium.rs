@@ -31,8 +31,12 @@ pub fn current(scene: &Scene) -> Option<Thrown> {
     let what = name.and_then(|name| what::of_plain(space, object, name));
     let what = what.or_else(|| what::of_class(space, object, info));
     let handler = space.field(record, 3).unwrap_or(0);
-    // `std::terminate` takes two frames, and a scan can add one from a call that has returned.
+    // The record points at the tables of the function that caught the exception last: none, or the
+    // runtime's own terminate handler, which throws it again to print it.
+    let catcher = space.field(record, if space.width() == 8 { 7 } else { 8 });
+    // Otherwise the frames must show `std::terminate`, and a scan adds some of calls that returned.
     let is_uncaught = said.is_some()
+        || catcher.is_some_and(|tables| tables == 0 || what::is_in_runtime(space, tables))
         || scene.calls().any(|at| at.wrapping_sub(handler) < 512)
         || scene.calls().filter(|at| what::is_in_runtime(space, *at)).count() > 2;
     let said = said.unwrap_or_default();
