@@ -10,7 +10,7 @@ mod objects;
 use std::iter::successors;
 use std::ops::Range;
 
-use crash::Frame;
+use crash::{Frame, Os};
 
 use crate::dump::ThreadState;
 use crate::walk::{StackFrame, Walker};
@@ -38,7 +38,7 @@ pub(crate) fn frames(
 ) -> Vec<InterpretedFrame> {
     // A program that has the interpreter linked in still loads extensions with this in their names.
     let has_python = walker.code.modules.list().iter().any(|it| it.name.contains("python"));
-    if !has_python || walker.cpu.word_size() != 8 {
+    if !has_python || walker.cpu.word_size() != 8 || walker.os != Some(Os::Linux) {
         return Vec::new();
     }
     let native = Native { walker, stack };

@@ -52,7 +52,7 @@ impl Walker<'_> {
             let mut saved = SAVED_LINK.into_iter().filter_map(field);
             registers.set(link, saved.find(|&it| self.code.modules.at(it).is_some()));
         }
-        let saved = State { pc, sp, registers, trust: Trust::Cfi, sp_is_exact: true, ..*frame };
+        let saved = State { pc, sp, registers, trust: Trust::Cfi, sp_is_exact: true };
         // Except when the stack is to grow, what was saved is a stand-in for this very frame.
         let is_stand_in = self.code.rule_at(pc).is_some_and(|it| it.kind == rule.kind);
         if is_stand_in { as_call(&saved) } else { Some(saved) }

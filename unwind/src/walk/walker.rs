@@ -55,7 +55,7 @@ impl State {
 
 pub struct Walker<'a> {
     pub(crate) cpu: Cpu,
-    pub(super) os: Option<Os>,
+    pub(crate) os: Option<Os>,
     pub(crate) memory: &'a Memory<'a>,
     pub(crate) code: CodeMap<'a>,
     /// Clears what is not part of a code address: ARM64's signature, and ARM's Thumb bit.
