@@ -4,6 +4,7 @@
 mod agent;
 mod analyze;
 mod cases;
+mod causes;
 mod cluster;
 mod connections;
 mod deploy;

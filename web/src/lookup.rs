@@ -35,6 +35,10 @@ pub async fn details(app: &App, row: &CrashRow, caller: Option<&Caller>) -> Resu
     if !caller.is_some_and(|it| it.role.includes(Role::Triage)) {
         crash.withhold_memory();
     }
+    // The crash is worth showing without them.
+    if let Err(error) = app.symbols.add_sources(&mut crash).await {
+        tracing::warn!("cannot read the sources for crash {}: {error:#}", row.id);
+    }
     Ok(Some(crash))
 }
 

@@ -74,6 +74,7 @@ fn write(crash: &Crash, message: Option<&str>) -> String {
     }
     let cause = crash.diagnosis.as_ref().and_then(|diagnosis| diagnosis.cause);
     say("kind", &[value(&crash.kind.map(Kind::as_str))]);
+    say("snapshot", &[value(&crash.is_snapshot.then_some("yes"))]);
     say("cause", &[value(&cause.map(|cause| cause.as_str())), value(&crash.exception)]);
     say("message", &[value(&message)]);
     say("system", &[value(&crash.os.map(|os| os.as_str())), value(&crash.cpu)]);
@@ -202,6 +203,7 @@ fn apply(crash: &mut Crash, key: &str, values: &str) {
             crash.message = string(0);
         }
         "kind" => crash.kind = string(0).and_then(variant),
+        "snapshot" => crash.is_snapshot = true,
         "cause" => {
             // The sentence is written once the frames have names.
             let named = |cause| Diagnosis { cause: Some(cause), ..Diagnosis::default() };

@@ -2,11 +2,10 @@
 
 use anyhow::Result;
 use crash::{Crash, SourceLines};
-use futures_util::FutureExt;
 
 use super::Symbols;
 use super::add::Contents;
-use super::worker::{Fault, SourceBundles, Task};
+use super::worker::{Answer, Fault, SourceBundles, Task};
 use crate::sources::expand::ExpandedFile;
 use crate::symbol_file::Kind;
 use crate::{Wanted, source_code, source_lines};
@@ -30,7 +29,7 @@ impl Symbols {
             Crash { os: crash.os, frames: crash.frames.clone(), modules, ..Crash::default() };
         let task = Task::SourceLines { crash: part.into(), generation: self.generation().await? };
         let sources: Vec<Option<Box<SourceLines>>> =
-            match self.0.analysts.run_one(task, &|wanted| self.find(wanted).boxed()).await? {
+            match self.0.analysts.run_one(task, Answer::From(self)).await? {
                 Err(fault @ Fault::Machine(_)) => return Err(fault.into()),
                 sources => sources.unwrap_or_default(),
             };

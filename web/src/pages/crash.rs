@@ -54,6 +54,10 @@ impl Analysis {
             Borrowed::Version => "the version",
             Borrowed::ThreadName => "the thread's name",
             Borrowed::JavaFrames => "the Java frames",
+            Borrowed::Kind => "the kind",
+            Borrowed::Exception => "the exception's type",
+            Borrowed::Diagnosis => "the diagnosis",
+            Borrowed::Log => "the lines of the log",
         });
         Vec::from_iter(parts).join(", ")
     }
