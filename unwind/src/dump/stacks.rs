@@ -49,7 +49,9 @@ impl Process<'_> {
                 let map = &*protections;
                 let walker = Walker::new(cpu, crash.os, &memory, modules, info, Box::new(map));
                 hang::settle(stop, &mut crash, &mut threads, &walker);
-                let walked = walk_all(&walker, &threads, &mut crash.notes);
+                // Minidumps of crashes come in floods, and their other threads matter least.
+                let checks_all = stop != Stop::Failure || crash.format == "core";
+                let walked = walk_all(&walker, &threads, checks_all, &mut crash.notes);
                 if let Some(registers) = threads.first().and_then(|thread| thread.registers) {
                     let space = &Space { cpu, memory: &memory, modules, info };
                     let scene = Scene { space, registers, frames: &walked[0], clues: &clues, map };
@@ -82,6 +84,7 @@ impl Process<'_> {
 fn walk_all(
     walker: &Walker,
     threads: &[ThreadState],
+    checks_all: bool,
     notes: &mut Vec<String>,
 ) -> Vec<Vec<StackFrame>> {
     let (mut total, mut without_registers) = (0, 0);
@@ -112,6 +115,7 @@ fn walk_all(
         stack.extend(tail);
         total += stack.len();
         stacks.push(stack);
+        walker.checks_calls.set(checks_all);
     }
     if without_registers > 0 {
         notes.push(format!("The dump lacks the registers of {without_registers} of its threads."));

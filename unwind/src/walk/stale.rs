@@ -45,7 +45,8 @@ impl Walker<'_> {
 
     fn can_check(&self, pc: u64) -> bool {
         let call = pc.wrapping_sub(1);
-        self.cpu == Cpu::X86_64
+        self.checks_calls.get()
+            && self.cpu == Cpu::X86_64
             && matches!(self.os, Some(Os::Linux | Os::Android))
             && self.code.rule_at(call).is_some_and(|rule| rule.kind == RuleKind::Call)
             && self.code.bytes(call).is_some()

@@ -62,6 +62,8 @@ pub struct Walker<'a> {
     pub(super) code_mask: u64,
     steps_left: Cell<u32>,
     instructions_left: Cell<usize>,
+    /// Whether guesses are checked against their calls, which costs as much as the walk.
+    pub(crate) checks_calls: Cell<bool>,
 }
 
 impl<'a> Walker<'a> {
@@ -88,6 +90,7 @@ impl<'a> Walker<'a> {
             code_mask,
             steps_left: MAX_STEPS.into(),
             instructions_left: MAX_INSTRUCTIONS.into(),
+            checks_calls: true.into(),
         }
     }
 
