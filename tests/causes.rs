@@ -23,7 +23,10 @@ fn memory_is_shown_only_to_those_who_may_download_the_dump() {
     let core = server.crash_of("", fixture_bytes("variables/gcc-O0/null.core.zst"));
     let log = [b"INFO card 4111 was accepted\n".to_vec(), java_log("stock", 0)].concat();
     let log = server.crash_of("", log);
-    assert_eq!((&log["log_line"], &log["log_before"]), (&json!(2), &json!(["INFO card 4111 was accepted"])));
+    assert_eq!(
+        (&log["log_line"], &log["log_before"]),
+        (&json!(2), &json!(["INFO card 4111 was accepted"]))
+    );
     assert_eq!(core["diagnosis"]["cause"], "null-pointer");
     let argument = format!("{}=", core["frames"][0]["arguments"][0]["name"].as_str().unwrap());
     let register = core["registers"]["rsp"].as_str().unwrap();
@@ -58,8 +61,11 @@ fn kinds_are_a_filter_and_handled_exceptions_do_not_lead_the_overview() {
     assert_eq!([&hang["kind"], &hang["diagnosis"]["cause"]], ["hang", "deadlock"]);
     assert!(server.text(&path(&hang)).contains("Who waits for whom"));
     server.settled();
-    for (kind, crashes, buckets) in [("handled", 20, 1), ("hang", 1, 1), ("crash,hang", 2, 2), ("unknown", 0, 0)] {
-        let totals = ["crashes", "buckets", "uploads"].map(|it| total(&server, &format!("{it}?kind={kind}")));
+    for (kind, crashes, buckets) in
+        [("handled", 20, 1), ("hang", 1, 1), ("crash,hang", 2, 2), ("unknown", 0, 0)]
+    {
+        let totals = ["crashes", "buckets", "uploads"]
+            .map(|it| total(&server, &format!("{it}?kind={kind}")));
         assert_eq!(totals, [crashes, buckets, buckets], "{kind}");
     }
     assert_eq!(server.download("/api/v1/crashes?kind=fatal"), Err(400));

@@ -22,6 +22,8 @@ pub enum Kind {
     LabelCrashes,
     /// Read the uploads whose reports an earlier release stored, for their evidence.
     ReadEvidence,
+    /// Read the ids of a symbol file again, since an earlier release found fewer.
+    InspectSymbols,
 }
 
 stored_by_name!(Kind);

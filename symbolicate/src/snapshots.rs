@@ -76,7 +76,7 @@ impl Reports {
                 self.snapshots.extend((self.snapshots.len() < MOST_SNAPSHOTS).then_some(crash));
                 continue;
             }
-            if crash.is_snapshot {
+            if crash.is_snapshot || fields.hang && shows_no_failure(&crash) {
                 declare_hang(&mut crash);
                 // People take several dumps of one hang.
                 let is_same = |at: &usize| {
@@ -91,6 +91,11 @@ impl Reports {
             self.reports.push((crash, evidence));
         }
     }
+}
+
+/// As a dump that a watchdog has asked for.
+fn shows_no_failure(crash: &Crash) -> bool {
+    crash.format == "minidump" && crash.kind.is_none()
 }
 
 fn declare_hang(crash: &mut Crash) {

@@ -47,8 +47,8 @@ use crate::line::Line;
 use crate::pattern::any_of;
 use crate::{Error, time};
 pub use abort::last_words;
-pub use live::Repeats;
 pub use extract::{write_extract, write_extract_with_message};
+pub use live::Repeats;
 
 /// A format sees only the lines that those before it have left, so a report comes before the
 /// kinds of trace that it can contain.

@@ -11,6 +11,7 @@ use symbols::matching::info_keys;
 use symbols::symbol_file::SymbolInfo;
 
 use super::{indexable, short_hash};
+use crate::chores::Kind::InspectSymbols;
 
 /// What the sender says about a symbol file.
 #[derive(Clone, Debug, Default, Deserialize)]
@@ -180,4 +181,19 @@ pub async fn releases(target: impl Into<Target<'_>>) -> Result<Vec<Release>> {
     let query = sql("SELECT DISTINCT product, version FROM symbol_files WHERE version IS NOT NULL");
     let found: Vec<(Option<String>, Option<String>)> = query.all(target).await?;
     Ok(found.into_iter().map(|(product, version)| Release { product, version }).collect())
+}
+
+/// The id of a file whose ids are to be read again.
+pub async fn next_to_inspect(db: &Db) -> Result<Option<String>> {
+    Ok(InspectSymbols.due(db, 1).await?.pop().map(|chore| chore.subject))
+}
+
+/// Ends that, and stores what was read, if the file could be.
+pub async fn finish_inspecting(tx: &mut Tx, id: &str, read: Option<&SymbolFile>) -> Result<()> {
+    if let Some(file) = read {
+        let update = sql("UPDATE symbol_files SET info = ? WHERE id = ?");
+        update.bind(serde_json::to_string(&file.info)?).bind(id).execute(&mut *tx).await?;
+        add_keys(tx, file.keys().into_iter().map(|key| (id, key)).collect()).await?;
+    }
+    InspectSymbols.finish(tx, row![id]).await
 }

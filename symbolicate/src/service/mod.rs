@@ -9,6 +9,7 @@ mod lookup;
 mod member;
 mod missing;
 mod old_reports;
+mod old_symbols;
 mod repair;
 mod source_lines;
 mod stage;
@@ -110,6 +111,7 @@ impl Symbols {
             return Ok(());
         };
         read.send(()).ok();
+        shutdown.run_until_cancelled(self.inspect_old_symbols()).await;
         shutdown.run_until_cancelled(self.read_first_old_reports()).await;
         let chores = async {
             let old_reports = self.read_old_reports();

@@ -21,6 +21,7 @@ pub(super) use processor::walk_with_processor;
 use streams::Streams;
 
 use super::{Floats, Machine, Process};
+use crate::hang::Stop;
 use crash::ReadError;
 use native::Cpu;
 
@@ -73,7 +74,11 @@ pub(super) fn read(bytes: &[u8]) -> Result<Process<'_>, ReadError> {
     let floats = cpu.zip(exception.as_ref()).and_then(|(cpu, it)| {
         Floats::of_context(cpu, it.thread_id.into(), streams.at(&it.raw.thread_context))
     });
-    let stop = reason::stop(&dump, exception.as_ref(), &crash);
+    let stop = match reason::stop(&dump, exception.as_ref(), &crash) {
+        // A crash handler can leave out the exception, and with one thread no other is blamed.
+        Stop::Live if threads.len() == 1 && exception.is_none() => Stop::Request,
+        stop => stop,
+    };
     let machine = cpu.map_or(Machine::Other(bytes), |cpu| {
         let protections = Box::new(move || memory::protections(&streams));
         Machine::Known { cpu, memory, protections }
