@@ -94,8 +94,8 @@ fn texts_that_people_enter() {
     let limits =
         [("name", 1024), ("customer", 255), ("fixed_in", 255), ("ticket", 2000), ("note", 20_000)];
     for (field, limit) in limits {
-        assert!(send(field, "x".repeat(limit)).status().is_success(), "{field}");
-        let refusal = send(field, "x".repeat(limit + 1));
+        assert!(send(field, "7".repeat(limit)).status().is_success(), "{field}");
+        let refusal = send(field, "7".repeat(limit + 1));
         assert!(refusal.status().is_client_error(), "{field}");
         assert!(refusal.text().unwrap().contains(field));
     }

@@ -11,6 +11,8 @@ pub struct AddParams {
     /// With `version`, tells apart the builds that share a name.
     pub product: Option<String>,
     pub version: Option<String>,
+    /// Gives this product and version to the files of the same builds that were sent before.
+    pub relabel: Option<bool>,
 }
 
 // What came of sending a symbol file, or an archive of them.

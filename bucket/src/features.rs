@@ -125,8 +125,13 @@ impl Features {
         Some(self.similarity(other)).filter(|&score| score >= needed)
     }
 
+    /// Whether it shows no caller of the program's top frame, as a cut-off stack does.
+    pub(crate) fn lacks_caller(&self) -> bool {
+        self.culprits[1].is_none()
+    }
+
     /// Evidence of two bugs, which no likeness of the callers outweighs.
-    fn contradicts(&self, other: &Self) -> bool {
+    pub(crate) fn contradicts(&self, other: &Self) -> bool {
         use Culprit::{Address, Known};
         let (ours, theirs) = (&self.culprits, &other.culprits);
         let differs_on_top = match (ours[0], theirs[0]) {

@@ -84,9 +84,15 @@ impl Index {
             return Placement { bucket: bucket.clone(), link: Link::Same };
         }
         let features = &fingerprint.features;
-        let links = self
-            .candidates(features, PER_ANCHOR_TO_LINK)
-            .filter_map(|entry| Some((entry, features.link(&entry.features)?)));
+        let near = Vec::from_iter(self.candidates(features, PER_ANCHOR_TO_LINK));
+        // A stack without a caller fits every bug in its function, and must not tie two together.
+        let is_bridge = |entry: &Entry| {
+            let is_other =
+                |it: &&Entry| it.bucket == entry.bucket && features.contradicts(&it.features);
+            entry.features.lacks_caller() && near.iter().any(is_other)
+        };
+        let links = near.iter().filter_map(|entry| Some((entry, features.link(&entry.features)?)));
+        let links = links.filter(|(entry, _)| !is_bridge(entry));
         // Of equals, the oldest wins.
         match links.min_by(|(_, a), (_, b)| b.total_cmp(a)) {
             Some((entry, score)) => {

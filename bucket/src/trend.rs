@@ -10,6 +10,7 @@ const GONE_CHANCE: f64 = 0.05;
 const LEAST_SURPRISE: f64 = 2.58;
 /// A bucket with fewer crashes in both releases says nothing about their use.
 const TELLING_CRASHES: u64 = 10;
+const BURST_DAYS: f64 = 1.0 / 24.0;
 
 /// How long and how widely a release has been out.
 #[derive(Clone, Copy, Debug, Default)]
@@ -62,6 +63,10 @@ pub fn changes(base: Reach, version: Reach, buckets: &[Observed]) -> Vec<Change>
     let knows_customers = base.customers > 0 && version.customers > 0;
     let (least, most) =
         (by_reach.min(by_others), if knows_customers { by_reach } else { by_reach.max(by_others) });
+    // Crashes that came all at once, as undated ones can, do not tell how long a release has run.
+    let is_burst = [base, version].iter().any(|it| it.days < 1.0 + BURST_DAYS);
+    let if_as_long = if is_burst { by_reach * base.days / version.days } else { by_reach };
+    let (least, most) = (least.min(if_as_long), most.max(if_as_long));
     // Among many buckets, some would pass any fixed bar by chance.
     let bar = LEAST_SURPRISE.max((2.0 * (buckets.len() as f64).ln()).sqrt() + 0.3);
     let change = |it: &Observed| {
@@ -154,6 +159,12 @@ mod tests {
         let base = Tallied { crashes: 10, largest_shares: [1, 1] };
         let version = Tallied { crashes: 309, largest_shares: [300, 1] };
         assert_eq!(changes(reach, reach, &[Observed { base, version, is_old: true }]), [Steady]);
+    }
+
+    #[test]
+    fn crashes_that_came_all_at_once_tell_no_rate() {
+        let counts = [(30, 30), (30, 10), (1, 3), (10, 90)];
+        assert_eq!(judge([(10.0, 3), (1.0, 3)], &counts), [Steady, Steady, Steady, Grew]);
     }
 
     #[test]

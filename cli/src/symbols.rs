@@ -65,6 +65,9 @@ struct Release {
     /// The product's version
     #[arg(long)]
     version: Option<String>,
+    /// Correct the product and version that these builds were sent with before
+    #[arg(long)]
+    relabel: bool,
 }
 
 pub fn run(args: SymbolsArgs, config: &Config) -> Result<ExitCode> {
@@ -218,7 +221,12 @@ impl Upload {
         let bar = ProgressBar::new(size).with_style(style).with_message(name.to_string());
         let content = bar.with_finish(ProgressFinish::AndClear).wrap_read(file);
         let (product, version) = (self.release.product.clone(), self.release.version.clone());
-        let params = AddParams { name: Some(name.into_owned()), product, version };
+        let params = AddParams {
+            name: Some(name.into_owned()),
+            product,
+            version,
+            relabel: self.release.relabel.then_some(true),
+        };
         self.client.add_symbols(&params, content, size)
     }
 

@@ -48,6 +48,9 @@ pub struct Crash {
     /// What the symbols of its build were sent as. That counts for more than any label.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub built_as: Option<crate::Release>,
+    /// Later versions that the same build was sent as, unless a label has chosen one.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub also_built_as: Vec<String>,
     pub customer: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub pid: Option<u32>,
@@ -91,6 +94,9 @@ pub struct Crash {
     pub missing_symbols: Vec<MissingSymbols>,
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     pub annotations: BTreeMap<String, String>,
+    /// The dump lacks its end.
+    #[serde(skip_serializing_if = "crate::is_false")]
+    pub is_cut_off: bool,
     /// What this answer lacks and why, such as a truncated input, in sentences.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub notes: Vec<String>,

@@ -35,7 +35,8 @@ pub fn find(library: &Library, crash: &mut Crash) {
     for (at, version) in Vec::from_iter(guessed).into_iter().enumerate() {
         crash.modules[at].symbols_version = version;
     }
-    if let Some(built) = built {
+    if let Some((built, others)) = built {
+        crash.also_built_as = others;
         built.overrule(&mut crash.product, &mut crash.version);
         crash.built_as = Some(built);
     }
@@ -48,12 +49,13 @@ fn is_host(program: &Module) -> bool {
 }
 
 /// A file that did not change can be part of several releases, and a library of several products.
+/// Gives the other versions that it may be too.
 fn choose(
     program: &[Release],
     libraries: &[Arc<[Release]>],
     said: &Release,
     is_hosted: bool,
-) -> Option<Release> {
+) -> Option<(Release, Vec<String>)> {
     let of_libraries = || libraries.iter().flat_map(|it| it.iter());
     let product = match program {
         [] if is_hosted => product_among(of_libraries(), said)?,
@@ -81,9 +83,16 @@ fn choose(
     let newest = parts.into_iter().max_by(|a, b| compare_versions(&a[0], &b[0]));
     let candidates = newest.into_iter().flatten();
     let all = Vec::from_iter(candidates.map(|it| Release { version: Some(it), ..chosen.clone() }));
+    if let Some(as_said) = all.iter().find(|it| said.version.is_some() && !it.contradicts(said)) {
+        return Some((as_said.clone(), Vec::new()));
+    }
     // The earliest cannot make a regression of a crash that is none.
-    let fitting = all.iter().find(|it| !it.contradicts(said)).or(all.first());
-    Some(fitting.cloned().unwrap_or(chosen)).filter(|it| !it.is_unknown())
+    let earliest = all.first().cloned().unwrap_or(chosen);
+    let mut others = Vec::from_iter(
+        all.into_iter().filter(|it| it.contradicts(&earliest)).filter_map(|it| it.version),
+    );
+    others.dedup();
+    (!earliest.is_unknown()).then_some((earliest, others))
 }
 
 /// `None` if several remain, and `Some(None)` if none of the releases names one.
@@ -126,7 +135,11 @@ mod tests {
         ] {
             let libraries = [releases(library).into()];
             let chosen = choose(&releases(program), &libraries, &releases(said)[0], is_hosted);
-            assert_eq!(chosen, releases(expected).pop(), "{program}, {library}, {said}");
+            assert_eq!(
+                chosen.map(|it| it.0),
+                releases(expected).pop(),
+                "{program}, {library}, {said}"
+            );
         }
     }
 }

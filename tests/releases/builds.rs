@@ -93,3 +93,17 @@ fn each_program_of_a_bundle_gets_its_own_release_when_its_symbols_arrive() {
     assert_eq!(server.get("/api/v1/crashes?product=scale&version=12.4")["total"], 1);
     assert_eq!(server.get("/api/v1/uploads?product=scale")["total"], 1);
 }
+
+#[test]
+fn a_build_of_two_versions_advises_no_upgrade_until_the_typo_is_mended() {
+    let install = Install::new();
+    let server = install.start();
+    send_symbols(&server, "linux-4.3.0", "till", "0.1");
+    let crash = server.crash_of("", dated_dump(0));
+    triage(&server, &crash, json!({"status": "resolved", "fixed_in": "0.9"}));
+    send_symbols(&server, "linux-4.3.0", "till", "0.9");
+    eventually("it is unclear", || (told(&server, &crash) == "known").then_some(()));
+    send_symbols(&server, "linux-4.3.0", "till", "0.9 --relabel");
+    eventually("it is mended", || (told(&server, &crash) == "regressed").then_some(()));
+    assert_eq!(server.get("/api/v1/releases")["items"].as_array().unwrap().len(), 1);
+}

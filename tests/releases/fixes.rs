@@ -128,9 +128,34 @@ fn the_fix_of_an_earlier_release_is_for_the_products_that_the_bucket_had_then() 
     let server = install.start();
     let till = send(&server, "shared", "till", "3.2.0");
     triage(&server, &till, json!({"status": "resolved", "fixed_in": "3.3.0"}));
-    let office = send(&server, "shared", "office", "1.0");
+    let office = send(&server, "shared", "office", "12.4");
     drop(server);
-    install.execute("UPDATE buckets SET fixes = NULL");
+    install.execute("UPDATE buckets SET fixes = NULL, status = 'open', regressed_at = triaged_at");
     let server = install.start();
     assert_eq!([&till, &office].map(|it| told(&server, it)), ["3.3.0", "known"]);
+    assert_eq!(status(&server, &till), "resolved", "only office had reopened it");
+}
+
+#[test]
+fn an_unmerge_leaves_each_bucket_as_its_own_crashes_make_it() {
+    let install = Install::new();
+    let server = install.start();
+    let post = |crash: &Value, action: &str, body: Value| {
+        server.send(Method::POST, &format!("{}/{action}", bucket_path(crash)), &body)
+    };
+    let [a, b] = ["a", "b"].map(|bug| send(&server, bug, "till", "1.0"));
+    let open = send(&server, "c", "till", "1.4");
+    for crash in [&a, &b] {
+        triage(&server, crash, json!({"status": "resolved", "fixed_in": "1.1"}));
+    }
+    post(&b, "merge", json!({"into": open["bucket"]["id"]}));
+    assert_eq!(regressed(&server), 1);
+    post(&b, "unmerge", json!({}));
+    assert_eq!((regressed(&server), status(&server, &open)), (json!(0), json!("open")));
+
+    post(&a, "merge", json!({"into": b["bucket"]["id"]}));
+    send(&server, "a", "till", "1.2");
+    post(&a, "unmerge", json!({}));
+    assert_eq!([&a, &b].map(|it| status(&server, it)), ["open", "resolved"]);
+    assert_eq!([&a, &b].map(|it| told(&server, it)), ["known", "1.1"]);
 }

@@ -99,3 +99,38 @@ fn the_summary_has_what_a_customer_needs_and_nothing_of_others() {
         server.get(&format!("/api/v1/crashes/{id}?upload={upload}"))["verdict"].to_string();
     assert!(for_bolt.contains("Customer: Bolt") && !for_bolt.contains("Acme"), "{for_bolt}");
 }
+
+#[test]
+fn a_cut_off_stack_fails_no_fix_and_ties_no_bugs_together() {
+    let install = Install::new();
+    let server = install.start();
+    let trace = |callers: &[&str]| {
+        let names = ["shop::Table::put"].iter().chain(callers).enumerate();
+        let frames =
+            names.map(|(at, name)| format!("#{at}  0x00005555555551{at}9 in {name} () at a.c:3\n"));
+        format!(
+            "Program received signal SIGSEGV, Segmentation fault.\n{}",
+            String::from_iter(frames)
+        )
+        .into_bytes()
+    };
+    let load = server.crash_of("customer=A&version=1.0", trace(&["shop::load", "main"]));
+    triage(&server, &load, json!({"status": "resolved", "fixed_in": "2.0"}));
+    let cut = server.crash_of("customer=B&version=2.0", trace(&[]));
+    assert_eq!(cut["bucket"], load["bucket"]);
+    let print = server.crash_of("customer=C&version=2.0", trace(&["shop::print", "main"]));
+    assert_eq!([&cut, &print, &load].map(|it| told(&server, it)), ["unsure", "new", "2.0"]);
+}
+
+#[test]
+fn a_core_is_not_known_from_its_cut_off_copy() {
+    let install = Install::new();
+    let server = install.start();
+    server.command("symbols upload").arg(crate::harness::fixture("symbols/linux-4.2.0")).succeeds();
+    let core =
+        zstd::decode_all(&*fixture_bytes("crashes/linux-4.2.0-null-write.core.zst")).unwrap();
+    for length in [core.len() / 2, core.len() - 1] {
+        assert_ne!(told(&server, &server.crash_of("", core[..length].to_vec())), "known");
+    }
+    assert_eq!(told(&server, &server.crash_of("", core)), "new");
+}

@@ -21,7 +21,7 @@ pub enum BadFix {
     #[error("`after` goes only with the version `next`")]
     StrayAfter,
     #[error(
-        "there may be {MOST_FIXES} fixes, whose products and versions have {LABEL_BYTES} bytes"
+        "there may be {MOST_FIXES} fixes, and a product, a version or `fixed_in` may have {LABEL_BYTES} bytes"
     )]
     TooLarge,
 }

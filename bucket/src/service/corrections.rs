@@ -86,7 +86,7 @@ impl Buckets {
         let involved = pairs.chain(&changes.removed).chain(&changes.added);
         let involved = involved.map(|row| row.bucket_id.clone()).collect();
         let mut edits = Edits::new(Lineage::load(&mut *tx, involved).await?, BTreeSet::new());
-        edits.follow(tx, changes).await?;
+        edits.follow(tx, changes, &*self.last_rules().await).await?;
         let changed = edits.save(tx).await?;
         self.records.announce(tx, BTreeSet::new(), changed).await
     }

@@ -23,7 +23,7 @@ impl Buckets {
         if source.id == target.id {
             return Err(Refused::Invalid("these are one bucket already".to_owned()).into());
         }
-        let mut edits = edit(&mut tx, &target.id).await?;
+        let mut edits = edit(&mut tx, &[&target.id]).await?;
         edits.history.extend([
             Entry::now(&source.id, Some(actor), Action::Merged, Some(target.id.as_str())),
             Entry::now(&target.id, Some(actor), Action::Absorbed, Some(source.id.as_str())),
@@ -50,20 +50,24 @@ impl Buckets {
         for home in &homes {
             crashes::transfer(&mut tx, Some(home), &holder, id).await?;
         }
-        let mut edits = edit(&mut tx, &holder).await?;
+        let mut edits = edit(&mut tx, &[&holder, id]).await?;
         edits.history.extend([
             Entry::now(id, Some(actor), Action::Unmerged, Some(holder.as_str())),
             Entry::now(&holder, Some(actor), Action::Released, Some(id.as_str())),
         ]);
         part_triage(edits.edit(&holder)?, &homes);
         edits.retract_regression(&mut tx, &holder).await?;
+        edits.catch_up(&mut tx, id).await?;
         edits.save(&mut tx).await?;
         self.finish(tx, &[id, &holder]).await
     }
 }
 
-async fn edit(tx: &mut Tx, id: &BucketId) -> Result<Edits> {
-    Ok(Edits::new(Lineage::load(tx, vec![id.clone()]).await?, BTreeSet::new()))
+async fn edit(tx: &mut Tx, ids: &[&BucketId]) -> Result<Edits> {
+    Ok(Edits::new(
+        Lineage::load(tx, ids.iter().copied().cloned().collect()).await?,
+        BTreeSet::new(),
+    ))
 }
 
 /// Workarounds and tickets stay with their buckets, and are shown together. Call it before the

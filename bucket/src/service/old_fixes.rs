@@ -3,10 +3,11 @@
 use anyhow::Result;
 use crash::{BucketId, BucketStatus as Status, FixState};
 use jiff::Timestamp;
-use records::buckets::history::{self, Action};
+use records::buckets::history::{self, Action, Entry};
 use records::buckets::{self, evidence};
 
 use super::Buckets;
+use super::regressions::has_failed_fix;
 use super::triage::root;
 use crate::fixes;
 
@@ -41,6 +42,11 @@ impl Buckets {
             own.iter_mut().for_each(|fix| fix.state = FixState::Withdrawn);
         }
         bucket.fixes.0 = own;
+        // Another product's crash has reopened it.
+        if !has_failed_fix(&bucket) && bucket.regressed_at.take().is_some() {
+            bucket.status = Status::Resolved;
+            history::add(&mut tx, &[Entry::now(id, None, Action::Retracted, None)]).await?;
+        }
         bucket.save(&mut tx).await?;
         self.finish(tx, &[id]).await
     }

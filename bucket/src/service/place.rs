@@ -94,7 +94,7 @@ impl Buckets {
         }
         let crashes = update.finish(tx).await?;
         if occasion == Occasion::Analysis {
-            edits.follow(tx, &crashes).await?;
+            edits.follow(tx, &crashes, &*self.last_rules().await).await?;
         }
         Ok(Placed { crashes, buckets: edits.save(tx).await? })
     }

@@ -3,19 +3,20 @@
 use std::collections::{BTreeSet, HashSet};
 
 use anyhow::Result;
-use crash::{BucketId, BucketStatus as Status, FixState, Release};
+use crash::{BucketId, BucketStatus as Status, Fix, FixState, Release};
 use jiff::Timestamp;
 use records::buckets::history::{Action, Entry};
-use records::buckets::{Bucket, evidence};
+use records::buckets::{Bucket, evidence, signatures};
 use records::crashes::{Changes, CrashRow};
+use records::{analyses, document};
 use store::Tx;
 
 use super::edits::{Edits, has_merged_buckets};
-use crate::fixes;
+use crate::{Footing, Rules, fixes};
 
 impl Edits {
     /// Call it once the changes are stored. It must know the buckets of all of them.
-    pub async fn follow(&mut self, tx: &mut Tx, changes: &Changes) -> Result<()> {
+    pub async fn follow(&mut self, tx: &mut Tx, changes: &Changes, rules: &Rules) -> Result<()> {
         let mut arrived = Vec::from_iter(&changes.added);
         let mut withdrawn = BTreeSet::from_iter(changes.removed.iter().map(|it| &it.bucket_id));
         for (old, new) in &changes.replaced {
@@ -32,35 +33,62 @@ impl Edits {
         for id in withdrawn {
             self.retract_regression(tx, id).await?;
         }
-        let mut tried = HashSet::new();
+        let mut harmless = HashSet::new();
         for crash in arrived {
-            let bucket = self.get(&crash.bucket_id)?;
+            let (id, release) = (&crash.bucket_id, crash.release());
+            let bucket = self.get(id)?;
             if bucket.fixes.0.is_empty() {
-                if contradicts_resolving(bucket, Some(crash.occurred_at)) {
-                    self.reopen(&crash.bucket_id, crash.release().version.as_deref())?;
+                if contradicts_resolving(bucket, Some(crash.occurred_at))
+                    && !is_stray(tx, crash, rules).await?
+                {
+                    self.reopen(id, release.version.as_deref())?;
                 }
-            } else if tried.insert((&crash.bucket_id, crash.release())) {
-                self.hold_fixes_to(tx, crash).await?;
+            } else if !harmless.contains(&(id, release.clone())) {
+                match self.fixes_after(tx, id, &release).await? {
+                    Some(_) if is_stray(tx, crash, rules).await? => {}
+                    Some(own) => {
+                        self.edit(id)?.fixes.0 = own;
+                        self.reopen(id, release.version.as_deref())?;
+                    }
+                    None => drop(harmless.insert((id, release))),
+                }
             }
         }
         Ok(())
     }
 
-    async fn hold_fixes_to(&mut self, tx: &mut Tx, crash: &CrashRow) -> Result<()> {
-        let (id, release) = (&crash.bucket_id, crash.release());
-        let own = &self.get(id)?.fixes.0;
+    /// The bucket's fixes, if a crash of this release makes one fail.
+    async fn fixes_after(
+        &self,
+        tx: &mut Tx,
+        id: &BucketId,
+        release: &Release,
+    ) -> Result<Option<Vec<Fix>>> {
+        let mut own = self.get(id)?.fixes.0.clone();
         // A large bucket's products are costly to list, so they are left until they matter.
-        if !fixes::note_crash(&mut own.clone(), &release, &[]) {
-            return Ok(());
+        if !fixes::note_crash(&mut own.clone(), release, &[]) {
+            return Ok(None);
         }
-        let mut own = own.clone();
         let products = match fixes::needs_products(&own, release.product.as_deref()) {
             true => fixes::products_of(&evidence::releases(tx, id).await?),
             false => Vec::new(),
         };
-        if fixes::note_crash(&mut own, &release, &products) {
-            self.edit(id)?.fixes.0 = own;
-            self.reopen(id, release.version.as_deref())?;
+        Ok(fixes::note_crash(&mut own, release, &products).then_some(own))
+    }
+
+    /// Holds an unmerged bucket to the crashes that came while it was merged.
+    pub async fn catch_up(&mut self, tx: &mut Tx, id: &BucketId) -> Result<()> {
+        self.retract_regression(tx, id).await?;
+        let bucket = self.get(id)?.clone();
+        if contradicts_resolving(&bucket, bucket.last_seen) {
+            self.reopen(id, None)?;
+        }
+        let since = evidence::decided_at(&mut *tx, &bucket).await?;
+        for release in evidence::releases_since(&mut *tx, id, since).await? {
+            if let Some(own) = self.fixes_after(tx, id, &release).await? {
+                self.edit(id)?.fixes.0 = own;
+                self.reopen(id, release.version.as_deref())?;
+            }
         }
         Ok(())
     }
@@ -85,6 +113,7 @@ impl Edits {
         let still_holds = if bucket.fixes.0.is_empty() {
             let stored = records::buckets::get(&mut *tx, id).await?;
             stored.and_then(|it| it.last_seen) > since
+                && evidence::was_resolved(&mut *tx, id).await?
         } else {
             // Nobody had seen the crashes that a merge brought. After an acknowledgement or a
             // further fix, the time of the decision is no longer that of the failed one.
@@ -110,6 +139,17 @@ impl Edits {
         }
         Ok(())
     }
+}
+
+/// Whether only a likeness of frames that are too weak to tell has put the crash in its bucket.
+async fn is_stray(tx: &mut Tx, crash: &CrashRow, rules: &Rules) -> Result<bool> {
+    let signature = signatures::load(&mut *tx, [&crash.signature_key]).await?.pop();
+    if signature.is_none_or(|it| it.score.is_none()) {
+        return Ok(false);
+    }
+    let Some(analysis) = analyses::load(tx, [&crash.id]).await?.pop() else { return Ok(false) };
+    let footing = Footing::of(&document::decode_for_grouping(&analysis.document)?, rules);
+    Ok(matches!(footing, Footing::Weak { .. }))
 }
 
 pub fn has_failed_fix(bucket: &Bucket) -> bool {

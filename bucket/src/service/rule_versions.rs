@@ -24,6 +24,11 @@ impl Buckets {
         Ok(parsed.clone())
     }
 
+    /// Those that this process has read last, for use inside a transaction.
+    pub(super) async fn last_rules(&self) -> Arc<Rules> {
+        self.rules.lock().await.1.clone()
+    }
+
     /// Makes `text` the rules for crashes from now on, if `tx` commits. Gives their version.
     pub async fn set_rules(&self, tx: &mut Tx, text: &str, actor: &str) -> Result<i64> {
         Rules::parse(text).map_err(|error| Refused::Invalid(error.to_string()))?;

@@ -9,6 +9,7 @@ use records::buckets::{Bucket, Lineage, evidence};
 use records::tally::Tally;
 use store::Tx;
 
+use super::regressions::has_failed_fix;
 use super::{Buckets, Refused};
 use crate::fixes::{self, BadFix};
 
@@ -70,6 +71,9 @@ impl Buckets {
             fixes::note_earlier_crashes(&mut bucket.fixes.0, &crashed);
         }
         if has_new_fixes {
+            if !has_failed_fix(&bucket) {
+                bucket.regressed_at = None;
+            }
             let listed = Vec::from_iter(bucket.fixes.0.iter().map(Fix::to_string)).join(", ");
             let detail = change.fixed_in.as_deref().map_or(listed.as_str(), str::trim);
             record(Action::FixedIn, Some(detail).filter(|it| !it.is_empty()));

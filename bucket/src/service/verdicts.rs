@@ -1,12 +1,14 @@
 //! Gathering what the verdict on a stored crash depends on.
 
+use std::collections::BTreeSet;
+
 use anyhow::Result;
 use crash::{Crash, Release, Verdict};
 use records::buckets::{self, Bucket, evidence, signatures};
 use records::crashes::CrashRow;
 use records::others::Others;
 use records::tally::Tally;
-use records::{Labels, label_key};
+use records::{Labels, analyses, document, label_key, reports};
 use store::Db;
 
 use super::Buckets;
@@ -18,17 +20,24 @@ const MESSAGE_CHARS: usize = 300;
 pub struct Audience {
     customer: Option<String>,
     case: Option<String>,
-    /// What they said had crashed.
-    said: Vec<Release>,
+    /// What they said had crashed, if it is about one upload.
+    said: Option<Release>,
     pub others: Others,
 }
 
 impl Audience {
-    /// The sender of an upload, or of all in a case.
-    pub async fn of_sender(db: &Db, labels: Labels) -> Result<Self> {
-        let others = Others::than(db, labels.customer.as_deref()).await?;
-        let said = vec![Release { product: labels.product, version: labels.version }];
-        Ok(Self { customer: labels.customer, case: labels.case, said, others })
+    /// The sender of an upload.
+    pub async fn of_sender(
+        db: &Db,
+        Labels { product, version, customer, case }: Labels,
+    ) -> Result<Self> {
+        let said = Some(Release { product, version });
+        Ok(Self { said, case, ..Self::of_customer(db, customer).await? })
+    }
+
+    pub async fn of_customer(db: &Db, customer: Option<String>) -> Result<Self> {
+        let others = Others::than(db, customer.as_deref()).await?;
+        Ok(Self { customer, case: None, said: None, others })
     }
 
     /// Whoever has sent the crash. If several customers have, it names none of them.
@@ -39,9 +48,7 @@ impl Audience {
             labels.customer = None;
         }
         labels.case.take_if(|_| senders.len() > 1);
-        let reports = records::reports::of_crash(db, &row.id).await?;
-        let said = reports.iter().map(|it| it.upload.fields.release()).collect();
-        Ok(Self { said, ..Self::of_sender(db, labels).await? })
+        Ok(Self { case: labels.case, ..Self::of_customer(db, labels.customer).await? })
     }
 }
 
@@ -73,7 +80,7 @@ impl Buckets {
             }
         }
         let mut situation = Situation {
-            is_seen_elsewhere: evidence::is_seen_elsewhere(db, row, exactly).await?,
+            is_seen_elsewhere: self.is_seen_elsewhere((row, crash), exactly).await?,
             is_triaged: is_decided && is_vouched_for,
             status: bucket.status,
             fixes: own.clone(),
@@ -82,7 +89,8 @@ impl Buckets {
                 && Some(row.occurred_at) > evidence::decided_at(db, bucket).await?,
             products: Vec::new(),
             versions: Vec::new(),
-            warnings: warnings(row, audience),
+            warnings: warnings(db, row, audience).await?,
+            other_versions: crash.map(|it| it.also_built_as.clone()).unwrap_or_default(),
             facts: facts(row, crash, bucket, audience),
             release,
             footing,
@@ -103,12 +111,44 @@ impl Buckets {
         }
         Ok(verdict(&situation))
     }
+
+    /// A crash that is too weak to tell proves nothing, nor does a cut-off copy of this one.
+    async fn is_seen_elsewhere(
+        &self,
+        (row, crash): (&CrashRow, Option<&Crash>),
+        exactly: bool,
+    ) -> Result<bool> {
+        let (_, rules) = self.rules().await?;
+        for id in evidence::witnesses(self.db(), row, exactly).await? {
+            let Some(found) = analyses::load(self.db(), [&id]).await?.pop() else {
+                return Ok(true);
+            };
+            let other = document::decode_for_grouping(&found.document)?;
+            let is_copy =
+                |own: &Crash| (own.is_cut_off || other.is_cut_off) && own.pid == other.pid;
+            if !crash.is_some_and(is_copy)
+                && !matches!(Footing::of(&other, &rules), Footing::Weak { .. })
+            {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
 }
 
-fn warnings(row: &CrashRow, audience: &Audience) -> Vec<String> {
-    let warning = |said| row.built_as.0.as_ref()?.warning_about(said);
-    let warnings = audience.said.iter().filter_map(warning).map(|it| audience.others.masked(&it));
-    std::collections::BTreeSet::from_iter(warnings).into_iter().collect()
+async fn warnings(db: &Db, row: &CrashRow, audience: &Audience) -> Result<Vec<String>> {
+    let Some(built) = &row.built_as.0 else { return Ok(Vec::new()) };
+    let mut said = Vec::from_iter(audience.said.clone());
+    if said.is_empty() {
+        let key = |customer: &Option<String>| customer.as_deref().map(label_key);
+        let all = reports::of_crash(db, &row.id).await?.into_iter().map(|it| it.upload.fields);
+        let own = all.filter(|it| {
+            audience.customer.is_none() || key(&it.customer) == key(&audience.customer)
+        });
+        said.extend(own.map(|it| it.release()));
+    }
+    let warnings = said.iter().filter_map(|it| built.warning_about(it));
+    Ok(BTreeSet::from_iter(warnings.map(|it| audience.others.masked(&it))).into_iter().collect())
 }
 
 fn facts(

@@ -62,7 +62,12 @@ impl Footing {
                 && module(crash, call).is_some_and(|it| it.has_id() && !it.is_from_system())
         };
         let is_scanned = stack.calls[top].frame.trust == Some(Trust::Scan);
-        if !unnamed.iter().all(is_in_own_build) || is_scanned && own.len() < SCANNED_OFFSETS {
+        // Go's runtime is part of the program, and raises the signal for every panic in one place.
+        let aborts_itself =
+            top == 0 && crash.recorded_reason().is_some_and(|it| it.contains("ABRT"));
+        if !unnamed.iter().all(is_in_own_build)
+            || (is_scanned || aborts_itself) && own.len() < SCANNED_OFFSETS
+        {
             return Self::weak("The frames that matter have no names.", &what_helps(crash));
         }
         Self::Offsets { unnamed: names(unnamed.into_iter()) }
@@ -113,10 +118,8 @@ fn what_helps(crash: &Crash) -> String {
     let missing = crash.missing_symbols.iter().filter(|it| it.crashing_thread);
     let missing = Vec::from_iter(missing.map(|it| &*it.module));
     match missing.is_empty() {
+        _ if crash.is_cut_off => "The dump is cut off. Send the whole file.".to_owned(),
         true => WHOLE_REPORT.to_owned(),
-        false => format!(
-            "Send the symbols of {}, and the complete dump if this is not it.",
-            missing.join(", ")
-        ),
+        false => format!("Send the symbols of {}.", missing.join(", ")),
     }
 }

@@ -11,6 +11,8 @@ use crate::fixes::{self, Coverage};
 #[derive(Clone, Debug)]
 pub struct Situation {
     pub release: Release,
+    /// Further versions that the same build was sent as, if no label has chosen among them.
+    pub other_versions: Vec<String>,
     pub footing: Footing,
     /// Whether another upload has another crash in the bucket.
     pub is_seen_elsewhere: bool,
@@ -42,6 +44,14 @@ pub fn verdict(situation: &Situation) -> Verdict {
         _ if !is_known => say(Answer::New, "New problem", "No other crash matches this one."),
         _ => Verdict { workarounds: situation.workarounds.clone(), ..known(situation) },
     };
+    if let Footing::Offsets { unnamed } = footing
+        && verdict.answer == Answer::Known
+        && situation.fixes.is_empty()
+    {
+        // With names it may turn out to be a bug that has a fix.
+        verdict.headline = "Known problem, without symbols".to_owned();
+        verdict.advice.push(format!("Send the symbols of {}.", unnamed.join(", ")));
+    }
     verdict.doubts.extend(match footing {
         Footing::Offsets { unnamed } if is_known => Some(format!(
             "The symbols of {} are missing. It matches by its place in the same build.",
@@ -53,6 +63,10 @@ pub fn verdict(situation: &Situation) -> Verdict {
         )),
         _ => None,
     });
+    if is_known && !situation.other_versions.is_empty() {
+        let others = situation.other_versions.join(" and ");
+        verdict.doubts.push(format!("The same build was also sent as {others}."));
+    }
     verdict.doubts.extend(situation.warnings.iter().cloned());
     Verdict { summary: summary(&verdict, &situation.facts), ..verdict }
 }
@@ -80,7 +94,15 @@ fn known(situation: &Situation) -> Verdict {
     let open = |advice: &str| say(Answer::Known, "Known problem, no fix yet", advice);
     let own = fixes::for_product(fixes, release.product.as_deref(), products);
     let holding = Vec::from_iter(own.iter().map(|it| it.1).filter(|fix| fix.state.holds()));
-    match fixes::coverage(fixes, release, products) {
+    let has_fix = |version: &String| {
+        let other = Release { version: Some(version.clone()), ..release.clone() };
+        matches!(fixes::coverage(fixes, &other, products), Coverage::Has(_))
+    };
+    let coverage = match fixes::coverage(fixes, release, products) {
+        Coverage::Lacks(_) if situation.other_versions.iter().any(has_fix) => Coverage::Unclear,
+        coverage => coverage,
+    };
+    match coverage {
         Coverage::Has(at) => {
             let advice = format!("This crash is from {release}, which should have had the fix.");
             let doubts = (fixes[at].state == FixState::Holds)
@@ -120,7 +142,7 @@ fn fixed(Situation { release, versions, .. }: &Situation, fix: &Fix, is_last: bo
     let upgrade_to = match fix.after.as_deref().and_then(Version::of_label) {
         Some(after) => {
             let all = versions.iter().filter_map(|it| Some((Version::of_label(it)?, it)));
-            all.filter(|(it, _)| *it > after && !it.may_be(&after)).min().map(|it| it.1.clone())
+            all.filter(|(it, _)| it.may_follow(&after)).min().map(|it| it.1.clone())
         }
         None => Some(fix.version.clone()),
     };

@@ -23,6 +23,7 @@ fn fixes(text: &str) -> Vec<Fix> {
 fn situation(fixes: Vec<Fix>, crashed: &str) -> Situation {
     Situation {
         release: release(crashed),
+        other_versions: Vec::new(),
         footing: Footing::Names { unconfirmed: Vec::new() },
         is_seen_elsewhere: true,
         is_triaged: true,
@@ -30,7 +31,7 @@ fn situation(fixes: Vec<Fix>, crashed: &str) -> Situation {
         fixes,
         is_after_resolving: false,
         products: Vec::new(),
-        versions: vec!["1.3.0".into(), "1.5.0".into(), "1.4.0".into()],
+        versions: vec!["1.3.0".into(), "1.5.0".into(), "1.4.0".into(), "15.0".into()],
         workarounds: vec!["Restart it".into()],
         warnings: Vec::new(),
         facts: Vec::new(),

@@ -61,10 +61,19 @@ impl Version {
         }
         let words = text.split([' ', '(', ')']).filter(|word| !word.is_empty());
         let words = words.filter(|word| !word.contains(|c: char| c.is_ascii_digit()));
-        let mut strays = words.filter(|word| {
-            !QUALIFIERS.contains(word) && !PRE_RELEASES.iter().any(|known| known.contains(word))
-        });
-        match strays.next().or(own.split('.').skip(1).find(|part| *part == "x")) {
+        let is_known = |word: &str| {
+            QUALIFIERS.contains(&word) || PRE_RELEASES.iter().any(|known| known.contains(&word))
+        };
+        let mut strays = words.filter(|word| !is_known(word));
+        // A ticket's id is a word and a number too.
+        let prefix = own.split(|c: char| c.is_ascii_digit()).next().unwrap_or_default();
+        let prefix = prefix.trim_matches(|c: char| !c.is_ascii_alphabetic());
+        let is_id = !own.contains('.') && !prefix.is_empty() && !is_known(prefix);
+        match strays
+            .next()
+            .or(is_id.then_some(prefix))
+            .or(own.split('.').skip(1).find(|part| *part == "x"))
+        {
             Some(stray) => Err(NotAVersion::Stray(stray.to_owned())),
             None => Ok(Self::read(&text)),
         }
@@ -84,6 +93,15 @@ impl Version {
     /// Whether the two can mean one release.
     pub fn may_be(&self, other: &Self) -> bool {
         self == other || self.lacks_build_of(other) || other.lacks_build_of(self)
+    }
+
+    /// Whether it can be the release after `last`. One that skips a major number is likelier a typo.
+    pub fn may_follow(&self, last: &Self) -> bool {
+        let major = |it: &Self| match it.parts.first() {
+            Some(Part::Number(_, digits)) => digits.parse::<u64>().unwrap_or(0),
+            _ => 0,
+        };
+        self > last && !self.may_be(last) && major(self).saturating_sub(major(last)) <= 1
     }
 
     /// How many numbers it has, not counting zeros at the end: 2 for `1.3.0-rc1`.

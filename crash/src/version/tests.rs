@@ -28,7 +28,17 @@ fn spellings_of_one_version_are_equal() {
 
 #[test]
 fn a_person_has_to_give_one_version() {
-    for text in ["7", "2024 R2", "8u301", "4.2 SP1", "4.2 beta 2", "2026-12-01", "till@1.2.0"] {
+    for text in [
+        "7",
+        "v7",
+        "build 77",
+        "2024 R2",
+        "8u301",
+        "4.2 SP1",
+        "4.2 beta 2",
+        "2026-12-01",
+        "till@1.2.0",
+    ] {
         assert!(Version::parse(text).is_ok(), "{text}");
     }
     let stray = |word: &str| NotAVersion::Stray(word.to_owned());
@@ -42,6 +52,8 @@ fn a_person_has_to_give_one_version() {
         (">= 1.2", stray(">")),
         ("after 1.2", stray("after")),
         ("1.2 (maybe)", stray("maybe")),
+        ("NAV-123", stray("nav")),
+        ("PR4512", stray("pr")),
         ("1.2.x", stray("x")),
     ] {
         assert_eq!(Version::parse(text), Err(why), "{text}");

@@ -1,7 +1,7 @@
 //! What a bucket's crashes and history say about its fixes, and about one crash's verdict.
 
 use anyhow::Result;
-use crash::{BucketId, Release};
+use crash::{BucketId, CrashId, Release};
 use jiff::Timestamp;
 use store::{Db, Query, Target, sql};
 
@@ -66,16 +66,16 @@ pub async fn releases_since(
     distinct(query.bind(id).bind(since.unwrap_or_default()), target.into()).await
 }
 
-/// Whether its bucket has a crash from an upload that does not have this one. With `exactly`, that
-/// crash must have the same signature.
-pub async fn is_seen_elsewhere(db: &Db, crash: &CrashRow, exactly: bool) -> Result<bool> {
-    let mut query =
-        sql("SELECT EXISTS (SELECT 1 FROM crashes JOIN reports ON crash_id = crashes.id
-         WHERE bucket_id = ?
-           AND reports.upload_id NOT IN (SELECT upload_id FROM reports WHERE crash_id = ?)");
+/// A few of its bucket's crashes from uploads that do not have this one. With `exactly`, they must
+/// have the same signature.
+pub async fn witnesses(db: &Db, crash: &CrashRow, exactly: bool) -> Result<Vec<CrashId>> {
+    const MOST: usize = 16;
+    let mut query = sql("SELECT id FROM crashes WHERE bucket_id = ? AND EXISTS (
+             SELECT 1 FROM reports WHERE crash_id = crashes.id
+             AND reports.upload_id NOT IN (SELECT upload_id FROM reports WHERE crash_id = ?))");
     query = query.bind(&crash.bucket_id).bind(&crash.id);
     if exactly {
         query = query.push(" AND signature_key = ?").bind(&crash.signature_key);
     }
-    query.push(")").one(db).await
+    query.at_most(MOST).all(db).await
 }

@@ -18,7 +18,7 @@ pub enum Action {
     Regrouped,
     /// It was resolved, and a crash reopened it. The detail is the version that crashed.
     Regressed,
-    /// It is resolved again, since the crash that reopened it was corrected, deleted or unmerged.
+    /// Its regression is taken back, since no crash contradicts the fix any more.
     Retracted,
     /// A person has seen its regression.
     Acknowledged,

@@ -197,3 +197,11 @@ pub async fn finish_inspecting(tx: &mut Tx, id: &str, read: Option<&SymbolFile>)
     }
     InspectSymbols.finish(tx, row![id]).await
 }
+
+/// Gives a release to all files that are filed under a build's key.
+pub async fn relabel(tx: &mut Tx, build_key: &str, release: &Release) -> Result<()> {
+    let update = sql("UPDATE symbol_files SET product = ?, version = ?
+         WHERE id IN (SELECT file_id FROM symbol_keys WHERE key = ?)");
+    let update = update.bind(release.product.as_ref()).bind(release.version.as_ref());
+    update.bind(build_key).execute(tx).await.map(drop)
+}

@@ -61,6 +61,7 @@ impl Analyzer {
     fn read_dump(&self, part: Part, source: &str) -> Result<(Crash, Evidence), Error> {
         let mut process = unwind::read(part.bytes)?;
         part.fields.apply_to(&mut process.crash);
+        process.crash.is_cut_off = process.is_cut_off;
         process.crash.id = CrashId::of_dump(&part.hash());
         let mut known = std::mem::take(&mut process.circumstances);
         known.dump = Some(process.crash.id.clone());

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use anyhow::Result;
 use records::symbols::arrivals::{self, Narrowed};
-use records::symbols::files::{SymbolFile, filed_under};
+use records::symbols::files::{SymbolFile, filed_under, relabel};
 use records::symbols::release_key;
 use store::{Backoff, Tx};
 
@@ -83,6 +83,19 @@ fn build_key(file: &SymbolFile) -> String {
 }
 
 impl Symbols {
+    /// Gives each file's release to the other files of its build, and so to that build's crashes.
+    pub async fn relabel(&self, files: Vec<&SymbolFile>) -> Result<()> {
+        let mut tx = self.db().begin().await?;
+        arrivals::lock(&mut tx).await?;
+        let mut keys = BTreeSet::new();
+        for file in files.into_iter().filter(|file| file.info.supplies.is_empty()) {
+            relabel(&mut tx, &build_key(file), &file.label.release()).await?;
+            keys.extend(file.keys().iter().map(|key| release_key(key)));
+        }
+        arrivals::announce(&mut tx, keys).await?;
+        tx.commit().await
+    }
+
     /// The current generation. Misses that it has overtaken are forgotten first.
     pub(super) async fn generation(&self) -> Result<i64> {
         let generation = arrivals::generation(self.db()).await?;

@@ -173,7 +173,7 @@ fn phrase(entry: &Entry) -> String {
         (Action::Regressed, Some(version)) => format!("Reopened by a crash in {version}"),
         (Action::Regressed, None) => "Reopened by a new crash".to_owned(),
         (Action::Retracted, _) => {
-            "No longer regressed: that crash was corrected, deleted or unmerged".to_owned()
+            "No longer regressed, since no crash contradicts the fix".to_owned()
         }
         (Action::Acknowledged, _) => "acknowledged the regression".to_owned(),
         (Action::Spiked, Some(count)) => format!("Spiked to {count} crashes in 24 hours"),

@@ -8,12 +8,12 @@ use askama::Template;
 use axum::extract::{Query, State};
 use bucket::service::Audience;
 use crash::{Release, UploadState, Verdict, compare_versions};
+use records::analyses;
 use records::buckets::{self, Bucket, signatures};
 use records::cases::{self, Case};
 use records::crashes::CrashRow;
 use records::listing::Listing;
 use records::others::Others;
-use records::{Labels, analyses};
 
 use super::parts::{CaseList, Pager, UploadList};
 use super::text::{Moment, Quantity, Wording};
@@ -79,8 +79,7 @@ pub async fn show(
         };
     };
     let (rows, is_cut) = cases::crashes(db, &listing, MOST_REPORTS).await?;
-    let sender = Labels { customer: case.customer.clone(), ..Labels::default() };
-    let audience = Audience::of_sender(db, sender).await?;
+    let audience = Audience::of_customer(db, case.customer.clone()).await?;
     let problems = Problem::all(&app, &rows, &audience).await?;
     let place = |row: &CrashRow| {
         problems

@@ -58,12 +58,16 @@ pub fn added_view(Added { files, problems, ignored, repairs }: Added) -> AddedVi
 )]
 pub async fn add(
     State(app): State<App>,
-    Query(AddParams { name, product, version }): Query<AddParams>,
+    Query(AddParams { name, product, version, relabel }): Query<AddParams>,
     headers: HeaderMap,
     body: Body,
 ) -> ApiResult<Json<AddedView>> {
     let label = Label { name: name.unwrap_or_default(), product, version };
-    Ok(Json(added_view(form::add(&app, label, &headers, body).await?)))
+    let added = form::add(&app, label, &headers, body).await?;
+    if relabel == Some(true) {
+        app.symbols.relabel(added.files.iter().map(|it| &it.file).collect()).await?;
+    }
+    Ok(Json(added_view(added)))
 }
 
 /// The symbol files that were sent or found in folders, newest first.
