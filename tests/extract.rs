@@ -18,7 +18,10 @@ fn essence(input: &Path, symbols: &[PathBuf]) -> Value {
     let mut analyze = stackhasher();
     analyze.args(["analyze", "--json"]);
     analyze.args(symbols.iter().flat_map(|source| [Path::new("--symbols"), source]));
-    let crash: Value = serde_json::from_str(&analyze.arg(input).succeeds()).unwrap();
+    let mut crash: Value = serde_json::from_str(&analyze.arg(input).succeeds()).unwrap();
+    for frame in crash["frames"].as_array_mut().unwrap() {
+        frame.as_object_mut().unwrap().retain(|key, _| key != "arguments" && key != "locals");
+    }
     let threads = crash["threads"].as_array().unwrap().len();
     json!([crash["reason"], crash["os"], crash["frames"], threads, crash["bucket"]])
 }

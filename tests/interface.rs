@@ -48,6 +48,8 @@ fn losses(path: &str, then: &Value, now: Option<&Value>, lists: Lists) -> Vec<St
             };
             then.iter().enumerate().flat_map(lost).collect()
         }
+        // What was unknown may have become known.
+        (Value::Null, Some(_)) => Vec::new(),
         (_, Some(now)) if now == then => Vec::new(),
         (_, Some(now)) => vec![format!("{path} was {then}, and is {now}")],
         (_, None) => vec![format!("{path} is gone")],
@@ -101,6 +103,6 @@ fn the_comparisons_let_additions_pass_and_nothing_else() {
     };
     assert_eq!(count(json!({"a": null, "b": [{"c": 1, "d": 0}, {"c": 2}, 3], "e": 0})), [0, 0]);
     assert_eq!(count(json!({"a": null, "b": [{"c": 2}, {"c": 1}]})), [2, 0]);
-    assert_eq!(count(json!({"a": 0, "b": [{"c": 1}, {"c": "2"}]})), [2, 2]);
+    assert_eq!(count(json!({"a": 0, "b": [{"c": null}, {"c": "2"}]})), [2, 2]);
     assert_eq!(count(json!({"b": [{"c": 1}]})), [2, 2]);
 }

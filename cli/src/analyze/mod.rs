@@ -1,6 +1,7 @@
 //! `stackhasher analyze`: the whole pipeline on local files, with no server and no state.
 
 mod context;
+mod json;
 mod output;
 mod snapshot;
 
@@ -126,13 +127,16 @@ impl Pipeline {
             }
             Err(error) => return failure(error.to_string()),
         };
-        let print = |crash| (self.style.crash(crash), bucket::fingerprint(crash, &self.rules));
+        let print = |crash| {
+            let print = bucket::fingerprint(&crash, &self.rules);
+            (self.style.crash(crash), print)
+        };
         let shown = analysis.snapshots.iter().filter(|_| matches!(self.style, Style::Text));
         let note = if analysis.snapshots.is_empty() { "no crash found" } else { snapshot::NOTE };
         Report {
             snapshots: shown.flat_map(snapshot::text).collect(),
-            crashes: analysis.crashes.iter().map(print).collect(),
             note: analysis.crashes.is_empty().then(|| format!("{name}: {note}")),
+            crashes: analysis.crashes.into_iter().map(print).collect(),
             problems: analysis
                 .problems
                 .iter()

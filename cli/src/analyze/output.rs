@@ -25,18 +25,17 @@ pub struct BucketLabel {
 
 impl Style {
     /// Everything that precedes the bucket.
-    pub fn crash(self, crash: &Crash) -> Vec<u8> {
+    pub fn crash(self, crash: Crash) -> Vec<u8> {
         match self {
             Self::Json => {
-                let mut json =
-                    Vec::with_capacity(crash.stacks().map(Vec::len).sum::<usize>() * 192);
-                serde_json::to_writer(&mut json, crash).expect("a crash is plain data");
+                let mut json = super::json::of(crash);
                 json.pop();
                 json
             }
-            Self::Text => {
-                lines(crash).iter().flat_map(|line| (printable(line) + "\n").into_bytes()).collect()
-            }
+            Self::Text => lines(&crash)
+                .iter()
+                .flat_map(|line| (printable(line) + "\n").into_bytes())
+                .collect(),
         }
     }
 

@@ -70,8 +70,11 @@ impl Process<'_> {
                     let floats = self.floats.as_ref().filter(|it| it.thread_id == threads[0].id);
                     let (frames, context) = (&walked[0], &registers);
                     inspect(&Crashed { frames, walker: &walker, info, context, floats });
-                    interpreted =
-                        python::frames(&walker, &threads[0], &walked[0], &mut crash.notes);
+                    // A minidump lacks the heap, so the search of its stack would be in vain.
+                    if crash.format == "core" {
+                        interpreted =
+                            python::frames(&walker, &threads[0], &walked[0], &mut crash.notes);
+                    }
                 }
                 walked
             }
