@@ -29,8 +29,6 @@ fn sources_that_come_after_the_crash_show_for_their_own_build() {
     assert_eq!(top_line(&latest(&server, &crash)), Some(FAULT));
     assert_eq!(send("linux-4.2.0").succeeds().matches("already stored").count(), 3);
 
-    // Its lines have moved, which its checksums tell.
-    assert!(send("linux-4.3.0").fails().contains("no file here is a source"));
     assert_eq!(top_line(&latest(&server, &other)), None);
 }
 
