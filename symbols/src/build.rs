@@ -142,6 +142,12 @@ impl Build {
         self.caches.iter().find_map(|cache| cache.follows_call(offset))
     }
 
+    /// Whether the x64 call that ends at `offset` goes to `abort` or the like in another module.
+    pub fn is_final_call(&self, offset: u32) -> bool {
+        let callee = self.caches.iter().find_map(|cache| cache.callee(Cpu::X86_64, offset));
+        callee == Some(crate::symbol_file::variables::Callee::Imported { is_final: true })
+    }
+
     /// The frames at an offset, innermost first, with only what the symbols tell filled in.
     pub fn frames_at(&self, offset: u32) -> Vec<Frame> {
         let mut found = self.caches.iter().map(|cache| cache.calls_at(offset));

@@ -13,4 +13,4 @@ mod walk;
 pub use dump::{Process, Stack, Unwound, is_dump, read};
 pub use modules::{CodeInfo, ModuleMap};
 pub use python::InterpretedFrame;
-pub use walk::{Basis, Crashed, Recovered, StackFrame, instruction};
+pub use walk::{Basis, Crashed, Kept, Recovered, StackFrame, instruction};

@@ -22,6 +22,11 @@ pub trait CodeInfo {
     /// Whether a call instruction ends at `offset`. Unknown without the module's code.
     fn follows_call(&self, module: usize, offset: u32) -> Option<bool>;
 
+    /// Whether the call that ends at `offset` goes to a function that ends the process.
+    fn is_final_call(&self, _module: usize, _offset: u32) -> bool {
+        false
+    }
+
     /// The module's code and constants, if its binary is at hand.
     fn image(&self, _module: usize) -> Option<native::image::Image<'_>> {
         None

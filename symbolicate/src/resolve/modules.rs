@@ -106,6 +106,10 @@ impl CodeInfo for Modules<'_> {
         self.build(module).follows_call(offset)
     }
 
+    fn is_final_call(&self, module: usize, offset: u32) -> bool {
+        self.build(module).is_final_call(offset)
+    }
+
     fn image(&self, module: usize) -> Option<native::image::Image<'_>> {
         self.build(module).image()
     }

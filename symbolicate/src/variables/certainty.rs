@@ -33,15 +33,17 @@ impl Checks<'_, '_> {
     /// from here to the start of the thread must fit, unless this one can never have returned.
     fn is_in_progress(&self, depth: usize) -> bool {
         let located = self.stack.located;
-        let Some(Callee::Imported { is_final }) =
-            located[depth].as_ref().and_then(|it| it.site.callee)
+        if self.stack.crashed.is_in_final_call(depth) {
+            return true;
+        }
+        let Some(Callee::Imported { .. }) = located[depth].as_ref().and_then(|it| it.site.callee)
         else {
             return false;
         };
         // A function that ends in a jump can be gone although its caller still waits.
         let stays = |at: usize| located[at].as_ref().is_some_and(|it| !it.site.has_tail_calls);
         let last = (depth..located.len()).find(|&at| !self.is_called_by_next(at));
-        is_final || (stays(depth) && last.is_some_and(|at| self.is_outermost(at)))
+        stays(depth) && last.is_some_and(|at| self.is_outermost(at))
     }
 
     fn is_called_by_next(&self, depth: usize) -> bool {
@@ -54,7 +56,8 @@ impl Checks<'_, '_> {
             Some(fits && caller.base == callee.base)
         };
         self.stack.is_called_by_next(depth)
-            || (by_code() == Some(true) && self.stack.recovered[depth + 1].basis == Basis::Callee)
+            || (self.stack.recovered.get(depth + 1).is_some_and(|it| it.basis == Basis::Callee)
+                && (by_code() == Some(true) || self.stack.crashed.is_called_by_next(depth)))
     }
 
     /// Whether it is `main`, or the function that a library started the thread with.

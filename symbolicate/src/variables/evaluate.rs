@@ -1,10 +1,10 @@
 //! Running a variable's program against a frame. What needs anything unknown has no value.
 
-use std::cell::Cell;
+use std::cell::{Cell, OnceCell};
 use std::sync::Arc;
 
 use symbols::symbol_file::variables::{Call, Op, Operator, Site, Slot, Target};
-use unwind::{Basis, Crashed, Recovered};
+use unwind::{Basis, Crashed, Kept, Recovered};
 
 const MAX_STACK: usize = 8;
 /// For one value, with what it needs of its callers.
@@ -14,6 +14,8 @@ pub struct Located {
     /// Of the module.
     pub base: u64,
     pub site: Arc<Site>,
+    /// Read from the code once a register turns out to be lost.
+    pub kept: OnceCell<Vec<Kept>>,
 }
 
 /// The top of the crashing thread. A `depth` counts the frames that are not inlined.
@@ -67,6 +69,16 @@ impl Stack<'_, '_> {
         self.recovered[depth].register(number).or_else(float)
     }
 
+    /// A register that a library has saved, nobody knows where, may hold what the caller passed.
+    fn kept(&self, number: u16, depth: usize, steps: &Cell<usize>) -> Option<u64> {
+        self.call_to(depth, steps).filter(|call| !call.passes.is_empty())?;
+        let Located { base, site, kept } = self.located[depth].as_ref()?;
+        let entry = base.wrapping_add(site.entry.into());
+        let all = kept.get_or_init(|| self.crashed.kept_arguments(entry));
+        let kept = all.iter().find(|it| it.register == number)?;
+        Some(narrow(self.passed(Slot::Register(kept.argument), depth, steps)?, kept.bytes, false))
+    }
+
     fn run_within(&self, program: &[Op], depth: usize, steps: &Cell<usize>) -> Option<u128> {
         steps.set(steps.get().checked_sub(program.len())?);
         let bits = 8 * self.crashed.cpu().word_size() as u32;
@@ -74,7 +86,9 @@ impl Stack<'_, '_> {
         let (mut stack, mut pieces, mut filled) = (Words::default(), 0, 0);
         for &op in program {
             let value = match op {
-                Op::Register(number) => self.register(number, depth)?,
+                Op::Register(number) => {
+                    self.register(number, depth).or_else(|| self.kept(number, depth, steps))?
+                }
                 Op::Constant(value) => value.cast_unsigned(),
                 Op::Address(offset) => {
                     self.located[depth].as_ref()?.base.wrapping_add(offset.into())

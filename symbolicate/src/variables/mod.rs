@@ -5,6 +5,7 @@ mod evaluate;
 mod show;
 mod sites;
 
+use std::cell::OnceCell;
 use std::sync::Arc;
 
 use crash::{Frame, Variable};
@@ -44,7 +45,11 @@ impl Values {
         let locate = |frame| {
             let (module, offset) = modules.at(instruction(frame))?;
             let site: Arc<Site> = sites.at(build(module), offset, crashed.cpu())?;
-            Some(Located { base: instruction(frame) - u64::from(offset), site })
+            Some(Located {
+                base: instruction(frame) - u64::from(offset),
+                site,
+                kept: OnceCell::new(),
+            })
         };
         let located = Vec::from_iter(crashed.frames.iter().take(MAX_DEPTH).map(locate));
         let Some(last) = located.iter().rposition(Option::is_some) else { return Self::default() };
@@ -57,7 +62,9 @@ impl Values {
         for (depth, Located { site, .. }) in known.take(MAX_FRAMES).filter(|it| is_certain[it.0]) {
             for (level, variables) in site.levels.iter().enumerate() {
                 values.extend(variables.iter().filter_map(|it| {
-                    let value = show::value(stack.run(&it.program, depth)?, &it.of_type);
+                    let fallback = || stack.run(it.fallback.as_ref()?, depth);
+                    let bits = stack.run(&it.program, depth).or_else(fallback)?;
+                    let value = show::value(bits, &it.of_type);
                     Some(Value {
                         depth,
                         level: (level, site.levels.len() - 1),

@@ -14,11 +14,12 @@ pub struct Program {
 }
 
 impl Program {
-    pub fn compiled(source: &str, optimization: &str) -> Self {
+    pub fn compiled(source: &str, options: &str) -> Self {
         let folder = TempDir::new().unwrap();
         let path = folder.path().join("program");
         let mut gcc = Command::new("gcc");
-        gcc.args([optimization, "-g", "-pthread", "-fno-exceptions", "-Wl,--build-id", "-o"]);
+        gcc.args(options.split(' '));
+        gcc.args(["-g", "-pthread", "-fno-exceptions", "-Wl,--build-id", "-o"]);
         assert!(gcc.arg(&path).arg(fixture("runtimes").join(source)).status().unwrap().success());
         Self { folder, path }
     }

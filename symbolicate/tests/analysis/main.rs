@@ -7,6 +7,7 @@ mod damage;
 mod diagnoses;
 mod epilogues;
 mod exidx;
+mod fatal;
 mod fixtures;
 mod hangs;
 mod inputs;

@@ -8,7 +8,7 @@ mod assertion;
 mod fault;
 mod go;
 mod handler;
-mod imports;
+pub(crate) mod imports;
 mod itanium;
 mod msvc;
 mod run_x64;

@@ -9,6 +9,7 @@ use native::image::Image;
 use native::rules::{FinishedTable, Rule, RuleKind, Rules, TableBuilder, pdata};
 
 use super::Memory;
+use crate::cause::{Space, imports};
 use crate::modules::{CodeInfo, ModuleMap};
 
 /// Every module starts with at least this many bytes that are not code.
@@ -102,6 +103,18 @@ impl<'a> CodeMap<'a> {
         self.image(module)?.constant(offset)
     }
 
+    /// Whether the call that ends at `address` ends the process, and so cannot have returned.
+    pub fn is_final_call(&self, address: u64) -> bool {
+        let place = self.modules.at(address.wrapping_sub(1)).filter(|_| self.cpu == Cpu::X86_64);
+        place.is_some_and(|(module, call)| self.info.is_final_call(module, call.saturating_add(1)))
+    }
+
+    /// The name of the imported function whose call ends at `address`. This is slow.
+    pub fn import_called(&self, address: u64) -> Option<&str> {
+        let Self { cpu, memory, modules, info, .. } = *self;
+        imports::called(&Space { cpu, memory, modules, info }, address)
+    }
+
     pub fn names_at(&self, address: u64) -> Vec<Text> {
         let place = self.modules.at(address);
         place.map(|(module, offset)| self.info.names_at(module, offset)).unwrap_or_default()
@@ -128,9 +141,17 @@ impl<'a> CodeMap<'a> {
 
     /// Unknown if the dump has no memory map, or the map leaves the address out.
     pub fn is_executable(&self, address: u64) -> Option<bool> {
+        Some(self.protection(address)?.executable)
+    }
+
+    pub fn is_read_only(&self, address: u64) -> bool {
+        self.protection(address).is_some_and(|it| !it.writable)
+    }
+
+    fn protection(&self, address: u64) -> Option<&Protection> {
         let after = self.protections.partition_point(|known| known.addresses.start <= address);
         let known = self.protections.get(after.checked_sub(1)?)?;
-        known.addresses.contains(&address).then_some(known.executable)
+        known.addresses.contains(&address).then_some(known)
     }
 
     /// A module starts with headers and ends with data, and pointers to data are aligned.

@@ -75,7 +75,11 @@ impl Walker<'_> {
                         .follow_frame_pointer(frame)
                         .is_some_and(|caller| module(caller.pc) == own)
             };
-            (start == Some(frame.pc) || (own != module(pc) && !stays())).then_some(Trust::Scan)?
+            // A pointer to a function can follow a call too, but a call leaves the stack aligned.
+            let is_pointer =
+                || cpu == Cpu::X86_64 && frame.sp % 16 != 8 && code.function_start(pc) == Some(pc);
+            let is_caller = || own != module(pc) && !stays() && !is_pointer();
+            (start == Some(frame.pc) || is_caller()).then_some(Trust::Scan)?
         };
         let registers = frame.registers.preserved(cpu).with(cpu.pc(), Some(pc));
         self.waiting(frame, registers.with(cpu.sp(), Some(sp)), trust)
@@ -170,7 +174,7 @@ impl Walker<'_> {
         if !self.code.may_return_to(pc) || (is_misplaced && self.code.rule_at(pc - 1).is_none()) {
             return false;
         }
-        let mut sp = slot + self.cpu.word_size() as u64;
+        let (mut sp, first) = (slot + self.cpu.word_size() as u64, pc);
         for _ in (0..LOOKAHEAD).filter(|_| self.return_address_ends_frame()) {
             let rule = self.code.rule_at(pc - 1).filter(|rule| rule.kind == RuleKind::Call);
             let known = Registers::UNKNOWN.with(self.cpu.sp(), Some(sp));
@@ -181,12 +185,17 @@ impl Walker<'_> {
             };
             (pc, sp) = (next.0 & self.code_mask, next.1);
             if !self.code.may_return_to(pc) {
-                let is_generated = self.code.modules.at(pc).is_none() && self.is_code(pc);
-                return is_generated
-                    || super::signal::interrupted(self.cpu, self.memory, sp).is_some();
+                return self.is_foreign_caller(pc, sp)
+                    || (!is_misplaced && self.reports_overrun(first, slot + 8));
             }
         }
         true
+    }
+
+    /// Whether a caller that follows no known call is generated code or a signal's trampoline.
+    pub(super) fn is_foreign_caller(&self, pc: u64, sp: u64) -> bool {
+        (self.code.modules.at(pc).is_none() && self.is_code(pc))
+            || super::signal::interrupted(self.cpu, self.memory, sp).is_some()
     }
 
     fn guessed(

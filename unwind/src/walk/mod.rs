@@ -1,6 +1,7 @@
 //! Walking a thread's stack: by unwind tables, else by frame pointers, else by scanning.
 
 mod code;
+mod copies;
 mod go;
 mod guess;
 mod memory;
@@ -14,6 +15,7 @@ mod targets;
 mod walker;
 
 pub use code::{Protection, Protections};
+pub use copies::Kept;
 pub use memory::Memory;
 pub use recovered::{Basis, Crashed, Recovered, instruction};
 pub use registers::Registers;

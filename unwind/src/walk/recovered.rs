@@ -8,7 +8,7 @@ use native::Cpu;
 use native::rules::{Code, Op, Rule, RuleKind};
 
 use super::run::run;
-use super::{Memory, Registers, StackFrame, Walker, signal};
+use super::{Kept, Memory, Registers, StackFrame, Walker, signal};
 use crate::dump::Floats;
 use crate::modules::CodeInfo;
 
@@ -67,6 +67,25 @@ impl<'w> Crashed<'_, 'w> {
         self.floats?.get(self.cpu(), number)
     }
 
+    /// The registers in which the function at `entry` keeps its arguments, on x64 Linux.
+    pub fn kept_arguments(&self, entry: u64) -> Vec<Kept> {
+        let is_known = self.cpu() == Cpu::X86_64 && self.walker.os != Some(Os::Windows);
+        is_known.then(|| self.walker.kept_arguments(entry)).flatten().unwrap_or_default()
+    }
+
+    /// Whether a frame waits for a call that ends the process.
+    pub fn is_in_final_call(&self, depth: usize) -> bool {
+        self.frames.get(depth).is_some_and(|it| self.walker.code.is_final_call(it.address))
+    }
+
+    /// Whether x64 code shows that the next frame's call went straight to this frame's function.
+    pub fn is_called_by_next(&self, depth: usize) -> bool {
+        let Some([callee, caller, ..]) = self.frames.get(depth..) else { return false };
+        let start = self.walker.code.function_start(instruction(callee));
+        self.cpu() == Cpu::X86_64
+            && start.is_some_and(|it| Some(it) == self.walker.target_of_call(caller.address))
+    }
+
     /// One for each of the first `count` frames.
     pub fn recover(&self, count: usize) -> Vec<Recovered> {
         let mut all = Vec::with_capacity(count);
@@ -110,7 +129,13 @@ impl<'w> Crashed<'_, 'w> {
             Some(rule) if rule.kind == RuleKind::Call => (by_rule(rule), self.accounted_for(frame)),
             Some(rule) if rule.kind == RuleKind::Windows32 => (by_rule(rule), 0),
             Some(_) => return None,
-            None => (self.caller_of_leaf(frame, registers, next?)?, self.preserved()),
+            None => {
+                let caller = self.caller_of_leaf(frame, registers, next?)?;
+                let is_untouched = cpu == Cpu::X86_64
+                    && !self.walker.is_code(frame.address)
+                    && self.walker.went_straight_to(frame.address, next?.address, &caller);
+                (caller, if is_untouched { u64::MAX } else { self.preserved() })
+            }
         };
         Some(caller.only(kept | 1 << cpu.pc() | 1 << cpu.sp() | 1 << cpu.fp()))
     }

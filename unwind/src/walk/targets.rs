@@ -1,7 +1,7 @@
 //! Where x64 code sends its calls, read from a module's binary.
 
 use native::bytes::u32_at;
-use native::rules::Code;
+use native::rules::{Code, Op};
 use yaxpeax_arch::LengthedInstruction;
 use yaxpeax_x86::long_mode::{InstDecoder, Instruction, Opcode, Operand, RegSpec};
 
@@ -10,6 +10,8 @@ use super::walker::Walker;
 const MAX_INSTRUCTIONS: usize = 8192;
 /// How many functions a call is followed through as each jumps to the next.
 const MAX_JUMPS: usize = 16;
+/// No C library's `__stack_chk_fail` is longer.
+const REPORTER_BYTES: u64 = 128;
 
 impl Walker<'_> {
     /// Whether the call that ends at `after` can have led to a frame at `callee`. That is denied
@@ -21,14 +23,7 @@ impl Walker<'_> {
     fn never_reaches(&self, after: u64, callee: u64) -> Option<()> {
         let module = |address| self.code.modules.at(address).map(|(module, _)| module);
         let own = module(after.checked_sub(1)?)?;
-        let target = match self.code.bytes(after.checked_sub(6)?)? {
-            [_, 0xe8, distance @ ..] => relative(after, distance)?,
-            // A variable can have changed since, unlike the address of another module's function.
-            [0xff, 0x15, distance @ ..] => {
-                self.word(relative(after, distance)?).filter(|&it| module(it) != Some(own))?
-            }
-            _ => return None,
-        };
+        let target = self.target_of_call(after)?;
         let is_inside = module(callee)? == own;
         let goal = if is_inside { Some(self.code.function_start(callee)?) } else { None };
         let (mut reached, mut next) = (vec![target], 0);
@@ -49,8 +44,48 @@ impl Walker<'_> {
         (next == reached.len() && !is_part()).then_some(())
     }
 
+    /// Where the call that ends at `after` went, unless that depends on a variable.
+    pub(super) fn target_of_call(&self, after: u64) -> Option<u64> {
+        let module = |address| self.code.modules.at(address).map(|(module, _)| module);
+        match self.code.bytes(after.checked_sub(6)?)? {
+            [_, 0xe8, distance @ ..] => relative(after, distance),
+            // The loader sets the address of another module's function for good. Rust calls its own
+            // functions through such slots too, which are then made read-only.
+            [0xff, 0x15, distance @ ..] => {
+                let slot = relative(after, distance)?;
+                let is_fixed =
+                    |&it: &u64| module(it) != module(after - 1) || self.code.is_read_only(slot);
+                self.word(slot).filter(is_fixed)
+            }
+            _ => None,
+        }
+    }
+
+    /// Whether the frame at `pc` and `sp` has found its own stack overrun, and is reporting that.
+    pub(super) fn reports_overrun(&self, pc: u64, sp: u64) -> bool {
+        // The call usually ends its function, so a pointer to the next one looks the same. But
+        // below the real thing, the reporter has made a call of its own after pushing one word.
+        let is_under_way = || {
+            let inner = self.word(sp.checked_sub(24)?).filter(|&it| self.code.may_return_to(it))?;
+            let target = self.target_of_call(pc);
+            let reporter = target.and_then(|it| self.word(self.stub_slot(it)?)).or(target);
+            let module = |address| self.code.modules.at(address).map(|(module, _)| module);
+            let is_known = |&it: &u64| self.stub_slot(it).is_none();
+            let is_near = |it| inner.wrapping_sub(it) < REPORTER_BYTES;
+            Some(module(inner) != module(pc - 1) && reporter.filter(is_known).is_none_or(is_near))
+        };
+        self.code.is_final_call(pc)
+            && (self.code.function_start(pc) != Some(pc) || is_under_way() == Some(true))
+            && self.code.import_called(pc) == Some("__stack_chk_fail")
+    }
+
+    /// How the rule at `address` finds the caller's stack pointer.
+    pub(super) fn frame_rule(&self, address: u64) -> Option<&[Op]> {
+        self.code.rule_at(address)?.ops.split(|op| op.code == Code::SetCfa).next()
+    }
+
     /// Where the linker's stub at `address` finds the function that it jumps to.
-    fn stub_slot(&self, address: u64) -> Option<u64> {
+    pub(super) fn stub_slot(&self, address: u64) -> Option<u64> {
         const MARK: &[u8] = &[0xf3, 0x0f, 0x1e, 0xfa];
         let whole = self.code.bytes(address)?;
         let code = whole.strip_prefix(MARK).unwrap_or(whole);
@@ -62,10 +97,7 @@ impl Walker<'_> {
     fn jumps_out_of(&self, start: u64) -> Option<Vec<u64>> {
         let function = |address| self.code.function_start(address);
         // A jump with the frame still in place is that of a `switch`.
-        let frame_at = |address| {
-            let ops = self.code.rule_at(address)?.ops;
-            ops.split(|op| op.code == Code::SetCfa).next()
-        };
+        let frame_at = |address| self.frame_rule(address);
         let mut targets = Vec::new();
         function(start).filter(|found| *found == start)?;
         for (address, end, instruction) in self.instructions(start) {
@@ -123,6 +155,14 @@ impl Walker<'_> {
         None
     }
 
+    /// Whether the dump holds the data of the module around `address`, as a small one does not.
+    pub(super) fn has_data_of(&self, address: u64) -> bool {
+        let last = self.code.modules.at(address).and_then(|(module, offset)| {
+            (address - u64::from(offset)).checked_add(self.code.modules.list()[module].size? - 1)
+        });
+        last.is_some_and(|last| self.memory.from(last).is_some())
+    }
+
     /// Whether the function at `start` is called by name, and nothing else has its address. Then
     /// no library can have called it.
     pub(super) fn is_only_called_directly(&self, start: u64) -> Option<bool> {
@@ -156,7 +196,10 @@ impl Walker<'_> {
     }
 
     /// Each with its address and its end.
-    fn instructions(&self, mut address: u64) -> impl Iterator<Item = (u64, u64, Instruction)> {
+    pub(super) fn instructions(
+        &self,
+        mut address: u64,
+    ) -> impl Iterator<Item = (u64, u64, Instruction)> {
         let mut code = self.code.bytes(address).unwrap_or_default();
         let next = move || {
             self.spend_on_code(1)?;
@@ -175,7 +218,7 @@ fn relative(end: u64, distance: &[u8]) -> Option<u64> {
 }
 
 /// How far a direct jump or call goes.
-fn distance(instruction: &Instruction) -> Option<i64> {
+pub(super) fn distance(instruction: &Instruction) -> Option<i64> {
     number(is_branch(instruction.opcode()).then(|| instruction.operand(0))?)
 }
 

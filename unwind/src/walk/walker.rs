@@ -166,8 +166,9 @@ impl<'a> Walker<'a> {
         }
         // Good registers and a good rule are believed even when they lead outside every module:
         // that is generated code, or the sign of a smashed stack.
-        let is_certain =
-            rule.kind == RuleKind::Call && matches!(frame.trust, Trust::Context | Trust::Cfi);
+        let is_certain = rule.kind == RuleKind::Call
+            && (matches!(frame.trust, Trust::Context | Trust::Cfi)
+                || self.reports_overrun(frame.pc, frame.sp));
         match self.waiting(frame, registers, Trust::Cfi) {
             Some(caller) if caller.pc == 0 && (is_certain || self.is_last_record(frame)) => None,
             Some(caller) if caller.pc < FIRST_PAGE => self.guess(frame, true),

@@ -174,6 +174,8 @@ pub struct Variable {
     pub is_argument: bool,
     pub of_type: Type,
     pub program: Vec<Op>,
+    /// Gives the same value, for when the program's register is lost.
+    pub fallback: Option<Vec<Op>>,
     /// Up to this line, its place holds whatever was there before. Zero if that is no concern.
     pub unset_until: u32,
 }

@@ -49,7 +49,7 @@ impl Table<'_> {
     }
 
     fn variable(&self, stored: &Stored, place: &Place) -> Option<Variable> {
-        let location = place.past_call(&stored.locations).or(place.pick(&stored.locations))?;
+        let location = place.pick(&stored.locations)?;
         let program = place.based(&location.program)?;
         let is_slot = location.span.is_none() && is_in_frame(&location.program);
         let since = location.span.map_or(place.function.body, |span| span.start);
@@ -62,6 +62,7 @@ impl Table<'_> {
             is_argument: stored.is_argument,
             of_type: self.get(stored.of_type)?,
             program,
+            fallback: place.past_call(&stored.locations).map(|it| it.program.clone()),
             unset_until: if is_slot && !stored.is_argument { stored.line } else { 0 },
         })
     }
