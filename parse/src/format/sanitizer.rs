@@ -2,7 +2,7 @@
 
 use crash::{Crash, Frame, Module, Thread};
 
-use super::{Format, Found, addresses, lines, modules, native};
+use super::{Format, Found, addresses, facts, lines, modules, native};
 use crate::line::Line;
 use crate::pattern::{groups, pattern};
 
@@ -92,6 +92,8 @@ fn report(lines: &[Line], start: usize) -> Option<Found> {
     {
         crash.reason = Some(format!("AddressSanitizer: {}", kind.str(1)));
     }
+    let access = lines::first(pattern!(r"caused by a (READ|WRITE) memory access"), lines);
+    facts::keep(&mut crash, "Access", access.map_or("", |access| access.str(1)));
     crash.modules = build_ids(lines);
     let ids = groups(pattern!(r"==(\d+)=="), &lines[0].text)
         .and_then(|pid| pid.number(1))

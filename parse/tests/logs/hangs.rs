@@ -284,3 +284,15 @@ fn a_dump_that_is_cut_anywhere_gives_at_most_one_hang() {
         }
     }
 }
+
+#[test]
+fn go_s_deadlock_is_a_hang_when_it_is_killed_with_sigabrt() {
+    let aborted = |name| dump(name).replace("SIGQUIT: quit", "SIGABRT: abort");
+    let (killed, quit) = (only(aborted("go-locked-quit")), only(dump("go-locked-quit")));
+    assert_eq!(cause(&killed), Some(Failure::Deadlock));
+    assert_eq!((killed.diagnosis, killed.blocked), (quit.diagnosis, quit.blocked));
+    let by_itself = aborted("go-locked-quit").replace("sigcode=0", "sigcode=18446744073709551610");
+    for crash in [only(by_itself), only(aborted("go-idle-quit"))] {
+        assert_eq!((crash.kind, crash.diagnosis), (Some(Kind::Crash), None));
+    }
+}

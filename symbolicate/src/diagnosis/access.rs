@@ -36,14 +36,17 @@ pub(super) fn is_refused(case: &Case) -> bool {
 
 pub(super) fn diagnose(case: &Case) -> Option<Diagnosis> {
     let unknown = Fault::default();
-    let fault = case.fault.unwrap_or(&unknown);
+    let fault = case.seen.fault.unwrap_or(&unknown);
     if !is_refused(case) || fault.operation == Some(Operation::Trap) {
         return None;
     }
     let operation = fault.operation.or_else(|| {
         let named =
             [("_write", Operation::Write), ("_read", Operation::Read), ("_exec", Operation::Call)];
-        named.into_iter().find(|(name, _)| case.reason.contains(name)).map(|(_, it)| it)
+        let logged = case.crash.details.get("Access").map(|it| it.to_ascii_lowercase());
+        let is_named =
+            |name: &str| case.reason.contains(name) || logged.as_deref() == name.get(1..);
+        named.into_iter().find(|(name, _)| is_named(name)).map(|(_, it)| it)
     });
     let Some(address) = address::of(case) else { return without_address(case) };
     let mut diagnosis = explain(case, fault, operation, address);
@@ -55,7 +58,7 @@ pub(super) fn diagnose(case: &Case) -> Option<Diagnosis> {
         _ => "use",
     };
     let there = match fault.target {
-        Some(Target::StackLimit) => ", which is just past the end of its stack",
+        Some(Target::StackLimit) => ", which is past the end of its stack",
         Some(Target::Impossible) => ", where no process can have memory",
         Some(Target::Unmapped) => ", where nothing is mapped",
         Some(Target::PastEnd) => ", which is just past the end of writable memory",
@@ -75,14 +78,15 @@ pub(super) fn diagnose(case: &Case) -> Option<Diagnosis> {
 }
 
 fn explain(case: &Case, fault: &Fault, operation: Option<Operation>, address: u64) -> Diagnosis {
-    let used = |cause: Option<Failure>, pointer: &str| {
-        let verb = match operation {
-            Some(Operation::Read) => "read",
-            Some(Operation::Write) => "written through",
-            Some(Operation::Call) => "called",
-            _ => "used",
-        };
-        case.says(cause, &format!("{pointer} was {verb}"))
+    let did = |cause: Option<Failure>, deed: &str| {
+        let summary = format!("{} {deed}", case.culprit.subject());
+        Diagnosis { cause, summary, evidence: Vec::new() }
+    };
+    let used = |cause: Option<Failure>, pointer: &str| match operation {
+        Some(Operation::Read) => did(cause, &format!("read through a {pointer}")),
+        Some(Operation::Write) => did(cause, &format!("wrote through a {pointer}")),
+        Some(Operation::Call) => did(cause, &format!("called a {pointer}")),
+        _ => case.says(cause, &format!("A {pointer} was used")),
     };
     if fault.target == Some(Target::StackLimit) {
         return case.because(Failure::StackOverflow);
@@ -97,44 +101,44 @@ fn explain(case: &Case, fault: &Fault, operation: Option<Operation>, address: u6
     // A large array reaches far past null, and a field before null wraps around.
     let is_near_null = address.cast_signed().unsigned_abs() < 1 << 28;
     if address < NULL_PAGES || fault.pointer == Some(0) && is_near_null {
-        let null = used(Some(Failure::NullPointer), "A null pointer");
+        let null = used(Some(Failure::NullPointer), "null pointer");
         return match (fault.pointer, address) {
             (Some(0), 1..NULL_PAGES) => with(null, format!("That is {address} bytes past null.")),
             _ => null,
         };
     }
     if case.reason_has(&["bus_adraln", "_align"]) {
-        return used(None, "A misaligned pointer");
+        return used(None, "misaligned pointer");
     }
     if case.reason_has(&["bus_adrerr", "bus_objerr", "in_page"]) {
         let gone = case.says(None, "Mapped memory was unavailable");
         return with(gone, "The file behind it may have shrunk, or its disk be full or gone.");
     }
-    let wild = || used(Some(Failure::WildPointer), "A wild pointer");
+    let wild = || used(Some(Failure::WildPointer), "wild pointer");
     match (address::poison(address), fault.target) {
         (Some(Poison::Freed), _) => with(
-            used(Some(Failure::UseAfterFree), "A pointer from freed memory"),
+            used(Some(Failure::UseAfterFree), "pointer from freed memory"),
             "Allocators fill freed memory with that pattern.",
         ),
         (Some(Poison::NeverSet), _) => with(
-            used(Some(Failure::WildPointer), "A pointer that was never set"),
+            used(Some(Failure::WildPointer), "pointer that was never set"),
             "Debug builds fill new memory with that pattern.",
         ),
         _ if address::is_text(address) => {
             with(wild(), "The address reads as text, so a string may have overwritten the pointer.")
         }
-        _ if case.reason_has(&["segv_mte"]) => used(None, "A pointer with the wrong tag"),
+        _ if case.reason_has(&["segv_mte"]) => used(None, "pointer with the wrong tag"),
         (_, Some(Target::ReadOnly)) if operation != Some(Operation::Call) => {
-            case.says(Failure::WildPointer, "Read-only memory was written to")
+            did(Some(Failure::WildPointer), "wrote to read-only memory")
         }
-        _ if case.fault.is_none() => recursion(case).unwrap_or_else(wild),
+        _ if case.seen.fault.is_none() => recursion(case).unwrap_or_else(wild),
         _ => wild(),
     }
 }
 
 fn without_address(case: &Case) -> Option<Diagnosis> {
     if !address::is_general(case) {
-        return recursion(case).filter(|_| case.fault.is_none());
+        return recursion(case).filter(|_| case.seen.fault.is_none());
     }
     let general = "The processor raised a general protection fault, which has no address.";
     if case.crash.instruction.as_deref().is_some_and(|it| it.contains("mova") || it.contains("dqa"))
@@ -145,13 +149,18 @@ fn without_address(case: &Case) -> Option<Diagnosis> {
         address::is_text(value.0) || value.0 >> 48 != 0 && address::poison(value.0).is_some()
     };
     let is_suspect = case.crash.registers.values().any(is_overwritten);
-    Some(match case.crash.instruction.is_none() && is_suspect {
+    if case.crash.instruction.is_some() {
+        return Some(with(case.says(None, "The processor refused an instruction"), general));
+    }
+    let diagnosis = match is_suspect {
         true => with(
             with(case.says(Failure::WildPointer, "A wild pointer was probably used"), general),
-            "A register holds text or a fill pattern. The binary would tell which was used.",
+            "A register holds text or a fill pattern.",
         ),
-        false => with(case.says(None, "A pointer or an instruction was refused"), general),
-    })
+        false => with(case.says(None, "An invalid address was probably used"), general),
+    };
+    let ask = "To learn the address, give the binary itself as symbols: a debug file has no code.";
+    Some(if case.seen.fault.is_some() { with(diagnosis, ask) } else { diagnosis })
 }
 
 fn recursion(case: &Case) -> Option<Diagnosis> {

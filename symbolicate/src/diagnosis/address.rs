@@ -47,7 +47,7 @@ pub fn is_text(address: u64) -> bool {
 
 /// The address that could not be used, if the report has one that means that.
 pub(super) fn of(case: &Case) -> Option<u64> {
-    if let Some(fault) = case.fault {
+    if let Some(fault) = case.seen.fault {
         return fault.address;
     }
     let address = case.crash.fault_address?.0;

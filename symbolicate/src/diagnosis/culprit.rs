@@ -3,6 +3,9 @@
 //! This is for a sentence, and so knows less than the rules that choose a bucket's frames.
 
 use crash::{Crash, Frame, Trust, base_name};
+use unwind::cause::Site;
+
+use super::scope;
 
 /// Deeper frames are not looked at.
 const FRAMES: usize = 128;
@@ -16,6 +19,8 @@ const SYSTEM_MODULES: &[&str] = &[
     "kernel32*", "kernelbase*", "ucrtbase*", "msvcr*", "msvcp*", "vcruntime*", "libsystem_*",
     "libdyld*", "dyld", "libobjc*", "libdispatch*", "libswift*", "corefoundation", "foundation",
 ];
+/// These only serve a script, where the stack shows one.
+const INTERPRETER: &[&str] = &["libpython*", "python*", "libffi*", "_ctypes.*"];
 const CXX_RUNTIME: &[&str] = &["libstdc++*", "libc++*"];
 /// These and all that they called only report the failure.
 #[rustfmt::skip]
@@ -68,12 +73,13 @@ pub struct Culprit<'a> {
 impl<'a> Culprit<'a> {
     pub fn of(crash: &'a Crash, is_panic: bool) -> Self {
         let all = crash.thrown_from().unwrap_or(&crash.frames);
-        let handler = all.iter().take(FRAMES).rposition(|frame| frame.signal);
-        let frames = &all[handler.map_or(0, |at| at + 1)..];
+        let frames = scope::failed(crash, all, FRAMES);
         let frames = &frames[..frames.len().min(FRAMES)];
         let is_managed = super::exception::is_managed(crash);
         let reports = |frame: &Frame| !is_managed && is_named(frame, REPORTERS);
         let above_last = &frames[..frames.len().saturating_sub(1).min(FRAMES / 4)];
+        let above_last = scope::last_panic(crash, above_last);
+        let has_script = frames.iter().any(|frame| frame.interpreted);
         let start = above_last.iter().rposition(reports).map_or(0, |at| at + 1);
         // The program's own terminate handler is called by the C++ runtime, named or not.
         let mut pairs = above_last.windows(2).filter(|_| crash.exception.is_some());
@@ -82,27 +88,69 @@ impl<'a> Culprit<'a> {
         let is_own = |frame: &Frame| {
             let has_place =
                 frame.function.is_some() || frame.module.is_some() || frame.file.is_some();
-            let file = frame.file.as_deref().unwrap_or_default();
             has_place
                 && !reports(frame)
                 && !is_named(frame, MANAGED_LIBRARY)
                 && (is_managed || !is_named(frame, NATIVE_LIBRARY))
                 && !is_in(frame, SYSTEM_MODULES)
-                && !LIBRARY_PATHS.iter().any(|path| file.contains(path))
+                && (frame.interpreted || !has_script || !is_in(frame, INTERPRETER))
+                && !is_in_library(frame)
         };
         let own = (start..frames.len()).find(|at| is_own(&frames[*at]));
         // The top of a stack that stopped itself says nothing. Nor does a bare offset in a panic,
         // since the language's runtime is part of the program's module.
         let has_aborted = crash.reason.as_deref().is_some_and(|reason| reason.contains("ABRT"));
+        // Without names, an assertion may be the handler's or that of the code it interrupted.
+        let is_unsure =
+            scope::assertion(crash).is_some() && all.iter().take(FRAMES).any(|it| it.signal);
         let is_bare = |at: usize| frames[at].function.is_none() && frames[at].file.is_none();
-        let own = own.filter(|at| !(is_bare(*at) && (is_panic || has_aborted && *at == 0)));
+        let own =
+            own.filter(|at| !(is_bare(*at) && (is_panic || is_unsure || has_aborted && *at == 0)));
         let top = frames.first().filter(|top| !has_aborted && !is_panic && !reports(top));
         Self { frames, own, named: own.map(|at| &frames[at]).or(top) }
     }
 
     /// Such as ` in shop::Cart::add`, or nothing.
     pub fn within(&self) -> String {
-        self.named.and_then(label).map(|label| format!(" in {label}")).unwrap_or_default()
+        self.name().map(|name| format!(" in {name}")).unwrap_or_default()
+    }
+
+    pub fn name(&self) -> Option<String> {
+        self.named.and_then(label)
+    }
+
+    /// Who ran the instruction that faulted, to start a sentence with.
+    pub fn subject(&self) -> String {
+        let is_code = |it: &Frame| !it.inline && (it.function.is_some() || it.module.is_some());
+        match self.name() {
+            Some(name) if self.own.is_some() && self.called().iter().any(is_code) => {
+                format!("A call from {name}")
+            }
+            name => name.unwrap_or_else(|| "The program".to_owned()),
+        }
+    }
+
+    /// What the names of the C++ runtime's functions tell of an exception.
+    pub fn site(&self) -> Option<Site> {
+        const THROWS: &[&str] = &["__cxa_throw", "std::__throw_*"];
+        const RETHROWS: &[&str] = &["__cxa_rethrow", "std::rethrow_exception"];
+        const UNWOUND: &[&str] = &["__clang_call_terminate", "_Unwind_Resume"];
+        let sites = [(THROWS, Site::Threw), (RETHROWS, Site::Rethrew), (UNWOUND, Site::Received)];
+        let named = |frame| Some(sites.iter().find(|(names, _)| is_named(frame, names))?.1);
+        let last = self.called().last().filter(|_| self.own.is_some());
+        let gave_up = last.filter(|it| is_named(it, &["std::terminate", "__cxa_call_terminate"]));
+        // Microsoft's runtime terminates from a filter, above the frames that threw.
+        let is_itanium = |it: &&Frame| !is_in(it, &["ucrtbase*", "vcruntime*", "msvc*"]);
+        let gave_up = gave_up.filter(is_itanium).map(|_| Site::Received);
+        self.called().iter().rev().find_map(named).or(gave_up)
+    }
+
+    /// The script's line that led to the program's own native code.
+    pub fn script(&self) -> Option<String> {
+        let outer = self.frames.get(self.own?..).filter(|outer| !outer[0].interpreted)?;
+        let call = outer.iter().find(|frame| frame.interpreted && !is_in_library(frame))?;
+        let file = base_name(call.file.as_deref()?);
+        Some(format!("It was called from {}, at {file}:{}.", label(call)?, call.line?))
     }
 
     /// The frames that the program's own function called, innermost first.
@@ -148,13 +196,18 @@ pub fn terminates(crash: &Crash) -> bool {
     crash.frames.iter().take(FRAMES / 4).any(|frame| is_named(frame, NAMES))
 }
 
+fn is_in_library(frame: &Frame) -> bool {
+    let file = frame.file.as_deref().unwrap_or_default();
+    LIBRARY_PATHS.iter().any(|path| file.contains(path))
+}
+
 fn is_in(frame: &Frame, modules: &[&str]) -> bool {
     let module = frame.module.as_deref();
     module.is_some_and(|module| is_listed(&module.to_ascii_lowercase(), modules))
 }
 
 fn is_named(frame: &Frame, names: &[&str]) -> bool {
-    frame.function.as_deref().is_some_and(|function| {
+    frame.function.as_deref().filter(|_| !frame.interpreted).is_some_and(|function| {
         // glibc has inner names for its functions, and Rust writes a method's type in brackets.
         let function = function.trim_start_matches("__GI_").trim_start_matches('<');
         is_listed(function, names)

@@ -1,6 +1,7 @@
 //! Exceptions, whose type tells more than their message does.
 
 use crash::{Crash, Diagnosis, Failure, Kind};
+use unwind::cause::Site;
 
 use super::{Case, quoted, with};
 
@@ -71,19 +72,56 @@ pub(super) fn diagnose(case: &Case) -> Option<Diagnosis> {
         Some(Kind::Handled) => (None, ", and the program logged it and went on"),
         _ => (None, ""),
     };
-    let summary = format!("{} was thrown{}{outcome}", quoted(name), case.culprit.within());
+    let (summary, lost) = thrown(case, &quoted(name), outcome);
     let said = crash.message.as_deref().map(|it| format!("Its message is \"{}\".", quoted(it)));
     let outermost = crash.causes.last().and_then(|cause| cause.reason.as_deref());
     let wrapped = outermost.map(|outer| format!("It led to {}.", quoted(outer)));
-    let evidence = [said, wrapped].into_iter().flatten().collect();
+    let evidence = [said, wrapped, lost].into_iter().flatten().collect();
     Some(Diagnosis { cause: known.map(|(.., cause)| *cause).or(cause), summary, evidence })
+}
+
+/// The summary, and a sentence if the place in it is not where the exception began.
+fn thrown(case: &Case, name: &str, outcome: &str) -> (String, Option<String>) {
+    let within = case.culprit.within();
+    match case.seen.site.or_else(|| case.culprit.site()) {
+        None | Some(Site::Threw) => (format!("{name} was thrown{within}{outcome}"), None),
+        Some(Site::Rethrew) => (
+            format!("{name} was rethrown{within}{outcome}"),
+            Some("The stack no longer shows where it was first thrown.".to_owned()),
+        ),
+        Some(Site::Received) => (
+            format!("{name} ended the program{within}"),
+            Some(
+                "The stack no longer shows where it was thrown: it had been unwound, as it is up \
+                 to a noexcept function."
+                    .to_owned(),
+            ),
+        ),
+    }
+}
+
+/// Spells the standard strings in a C++ type as programs do.
+pub fn as_written(mut name: String) -> String {
+    if !name.contains("basic_string<") {
+        return name;
+    }
+    for inner in ["__cxx11::", "__1::", "__ndk1::"] {
+        name = name.replace(&format!("std::{inner}"), "std::");
+    }
+    name = name.replace(", ", ",").replace(" >", ">");
+    for (unit, short) in [("char", "std::string"), ("wchar_t", "std::wstring")] {
+        let long =
+            format!("std::basic_string<{unit},std::char_traits<{unit}>,std::allocator<{unit}>>");
+        name = name.replace(&long, short);
+    }
+    name.replace(',', ", ")
 }
 
 /// For an uncaught exception whose type is unknown.
 pub(super) fn nameless(case: &Case) -> Diagnosis {
-    let summary = format!("An exception was thrown{} and not caught", case.culprit.within());
-    let diagnosis =
-        Diagnosis { cause: Some(Failure::UncaughtException), summary, evidence: Vec::new() };
+    let (summary, lost) = thrown(case, "An exception", " and not caught");
+    let evidence = Vec::from_iter(lost);
+    let diagnosis = Diagnosis { cause: Some(Failure::UncaughtException), summary, evidence };
     match case.crash.message.as_deref() {
         Some(message) => with(diagnosis, format!("Its message is \"{}\".", quoted(message))),
         None => with(diagnosis, "The report does not give its type."),

@@ -2,13 +2,13 @@
 
 use crash::{Address, Crash, Kind, Os, Recorded};
 use symbols::type_name;
-use unwind::cause::{Findings, Thrown, TypeName, Words};
+use unwind::cause::{Findings, Thrown, TypeName, What, Words};
 
-use super::culprit;
+use super::{Seen, culprit, phrases};
 
 /// Gives a dump that records a failure its kind, its message and its diagnosis.
 pub fn conclude_dump(crash: &mut Crash, findings: Findings) {
-    let Findings { first_signal, fault, last_words } = findings;
+    let Findings { first_signal, fault, last_words, is_from_outside } = findings;
     // A dump of a live process has no reason, or says that it was asked for.
     let is_live = |reason: &str| reason.contains("REQUESTED") || reason.contains("imulated");
     if crash.reason.as_deref().is_none_or(is_live) || crash.is_snapshot {
@@ -22,13 +22,22 @@ pub fn conclude_dump(crash: &mut Crash, findings: Findings) {
     if let Some(address) = fault.as_ref().and_then(|fault| fault.address) {
         crash.fault_address = Some(Address(address));
     }
-    let is_panic = matches!(last_words, Some(Words::Panic(_)));
+    let mut seen = Seen {
+        fault: fault.as_ref(),
+        is_panic: matches!(last_words, Some(Words::Panic(_))),
+        is_pure_call: matches!(last_words, Some(Words::PureCall)),
+        is_from_outside,
+        site: None,
+    };
+    if matches!(&last_words, Some(Words::Fatal(text)) if text.contains(phrases::ALL_ASLEEP)) {
+        crash.kind = Some(Kind::Hang);
+    }
     let mut is_thrown = false;
     let message = match last_words {
         Some(Words::Check(text) | Words::Fatal(text)) => Some(text),
         Some(Words::Panic(text)) => text.or_else(|| lacks(crash, "The panic's text")),
         Some(Words::Thrown(thrown)) if thrown.is_uncaught || culprit::terminates(crash) => {
-            is_thrown = true;
+            (is_thrown, seen.site) = (true, thrown.site);
             read_thrown(crash, thrown)
         }
         _ => None,
@@ -38,10 +47,10 @@ pub fn conclude_dump(crash: &mut Crash, findings: Findings) {
         crash.recorded = Some(recorded);
     }
     let had_diagnosis = crash.diagnosis.is_some();
-    super::conclude(crash, fault.as_ref(), is_panic);
+    super::conclude(crash, seen);
     let is_open = crash.diagnosis.as_ref().is_some_and(|found| found.cause.is_none());
     if is_thrown && is_open && !had_diagnosis {
-        crash.diagnosis = Some(super::exception::nameless(&super::Case::new(crash, None, false)));
+        crash.diagnosis = Some(super::exception::nameless(&super::Case::new(crash, seen)));
     }
 }
 
@@ -63,12 +72,14 @@ fn read_thrown(crash: &mut Crash, thrown: Thrown) -> Option<String> {
         TypeName::Plain(name) => name,
     });
     crash.exception = name.or_else(|| lacks(crash, "The exception's type"));
-    let what = thrown.what?;
-    if what.is_guess && crash.message.is_none() {
-        let note = "The exception's what() could not be followed: the message is a text in it.";
-        crash.notes.push(note.to_owned());
+    match thrown.what? {
+        What::Text(text) => Some(text),
+        What::Unfollowed => {
+            let note = "The exception's what() could not be followed, so its message is left out.";
+            crash.notes.extend(crash.message.is_none().then(|| note.to_owned()));
+            None
+        }
     }
-    Some(what.text)
 }
 
 fn lacks(crash: &mut Crash, what: &str) -> Option<String> {

@@ -9,11 +9,12 @@ mod culprit;
 mod exception;
 mod findings;
 mod phrases;
+mod scope;
 mod signal;
 
 use crash::{Crash, Diagnosis, Failure, Kind};
 pub use findings::conclude_dump;
-use unwind::cause::Fault;
+use unwind::cause::{Fault, Site};
 
 use self::culprit::Culprit;
 
@@ -22,25 +23,35 @@ const MESSAGE_BYTES: usize = 600;
 
 /// Gives a logged crash its diagnosis, unless it has one.
 pub fn conclude_log(crash: &mut Crash) {
-    conclude(crash, None, false);
+    conclude(crash, Seen::default());
 }
 
-fn conclude(crash: &mut Crash, fault: Option<&Fault>, is_panic: bool) {
+/// What only a dump's memory tells.
+#[derive(Clone, Copy, Default)]
+struct Seen<'a> {
+    fault: Option<&'a Fault>,
+    site: Option<Site>,
+    is_panic: bool,
+    is_pure_call: bool,
+    is_from_outside: bool,
+}
+
+fn conclude(crash: &mut Crash, seen: Seen) {
     if crash.exception.is_none() {
         let named = exception::in_reason(crash).or_else(|| exception::in_message(crash));
         crash.exception = named.map(String::from);
     }
+    crash.exception = crash.exception.take().map(exception::as_written);
     let earlier = crash.diagnosis.as_ref();
     if !crash.is_snapshot && earlier.is_none_or(|earlier| earlier.summary.is_empty()) {
-        crash.diagnosis = Some(diagnose(&Case::new(crash, fault, is_panic)));
+        crash.diagnosis = Some(diagnose(&Case::new(crash, seen)));
     }
 }
 
 /// A crash, prepared for the rules.
 struct Case<'a> {
     crash: &'a Crash,
-    /// Only a dump has one.
-    fault: Option<&'a Fault>,
+    seen: Seen<'a>,
     is_panic: bool,
     /// In lower case, like `message`.
     reason: String,
@@ -49,14 +60,14 @@ struct Case<'a> {
 }
 
 impl<'a> Case<'a> {
-    fn new(crash: &'a Crash, fault: Option<&'a Fault>, is_panic: bool) -> Self {
+    fn new(crash: &'a Crash, seen: Seen<'a>) -> Self {
         let lower = |text: &Option<String>| {
             let text = text.as_deref().unwrap_or_default();
             text[..text.floor_char_boundary(MESSAGE_BYTES)].to_ascii_lowercase()
         };
         let (reason, message) = (lower(&crash.reason), lower(&crash.message));
-        let is_panic = is_panic || reason.starts_with("panic");
-        Self { crash, fault, is_panic, reason, message, culprit: Culprit::of(crash, is_panic) }
+        let is_panic = seen.is_panic || reason.starts_with("panic");
+        Self { crash, seen, is_panic, reason, message, culprit: Culprit::of(crash, is_panic) }
     }
 
     fn reason_has(&self, any: &[&str]) -> bool {
@@ -96,6 +107,7 @@ fn diagnose(case: &Case) -> Diagnosis {
     let crash = case.crash;
     let mut diagnosis = exception::diagnose(case)
         .or_else(|| phrases::diagnose(case))
+        .or_else(|| signal::from_outside(case))
         .or_else(|| access::diagnose(case))
         .or_else(|| signal::diagnose(case))
         .unwrap_or_else(|| match crash.kind {
@@ -113,6 +125,7 @@ fn diagnose(case: &Case) -> Diagnosis {
         diagnosis.evidence.push(format!("A handler caught the fault and then raised {last}."));
     }
     diagnosis.evidence.extend(case.culprit.evidence());
+    diagnosis.evidence.extend(case.culprit.script());
     diagnosis
 }
 

@@ -100,13 +100,13 @@ const RULES: &[Rule] = &[
         Some(DivideByZero),
         "",
     ),
-    (&["- deadlock!"], Some(Deadlock), "Every goroutine was blocked, the first"),
+    (&["- deadlock!"], Some(Deadlock), ""),
     (&["concurrent map"], None, "A map was used by two goroutines at once"),
     (&["data race"], None, "Two threads raced for the same memory"),
     (&["uninitialized-value"], None, "A value was used before it was set"),
     (&["memory leaks"], None, "Memory that was never freed was allocated"),
     (&["soft lockup", "hard lockup"], None, "A processor was stuck"),
-    (&["pure virtual"], None, "A pure virtual function was called"),
+    (&["pure virtual"], None, PURE_CALL),
     (&["without an active exception"], None, "std::terminate was called with no exception"),
     (&["corrupt_list_entry"], Some(HeapCorruption), "A linked list was found to be corrupt"),
     (&["guard_icall_check"], Some(WildPointer), "A wild function pointer was called"),
@@ -128,6 +128,12 @@ pub(super) fn diagnose(case: &Case) -> Option<Diagnosis> {
         return None;
     }
     let message = if is_free_text || is_vague { "" } else { &*case.message };
+    // The thread that noticed it is not one of those that wait.
+    if message.starts_with(ALL_ASLEEP) {
+        let summary = "Deadlock: every goroutine waits, and none is left to wake another".into();
+        let evidence = "The stacks of the goroutines are in what the program printed as it ended.";
+        return Some(Diagnosis { cause: Some(Deadlock), summary, evidence: vec![evidence.into()] });
+    }
     let fits = |text: &str| {
         let is_in = |(phrases, ..): &&Rule| phrases.iter().any(|phrase| text.contains(phrase));
         if text.is_empty() { None } else { RULES.iter().find(is_in) }
@@ -159,6 +165,8 @@ pub(super) fn diagnose(case: &Case) -> Option<Diagnosis> {
     })
 }
 
+pub const PURE_CALL: &str = "A pure virtual function was called";
+pub const ALL_ASLEEP: &str = "all goroutines are asleep";
 pub const DAMAGE_IS_OLDER: &str = "The damage was done earlier, perhaps by other code.";
 
 /// As glibc, libstdc++, musl, Windows, Rust and glog word it.

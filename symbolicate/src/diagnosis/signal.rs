@@ -3,8 +3,10 @@
 use crash::{Diagnosis, Failure};
 use unwind::cause::Operation;
 
+use super::phrases::PURE_CALL;
 use super::{Case, quoted, with};
 
+const PURE_CALLS: &[&str] = &["__cxa_pure_virtual", "_purecall"];
 /// Functions that are called for one kind of failure only.
 const REPORTERS: [(&[&str], Failure); 6] = [
     (
@@ -40,12 +42,27 @@ const REPORTERS: [(&[&str], Failure); 6] = [
     ),
 ];
 
+/// The thread was only interrupted, so nothing in its stack is to blame.
+pub(super) fn from_outside(case: &Case) -> Option<Diagnosis> {
+    let is_sent = case.seen.is_from_outside && case.seen.fault.is_none();
+    let signal = case.crash.reason.as_deref().filter(|_| is_sent)?.split(" / ").next()?;
+    let place = case.culprit.name().map(|name| format!(" while it was in {name}"));
+    let summary =
+        format!("Another process sent {signal} to the program{}", place.unwrap_or_default());
+    let evidence = "The program did not fail by itself: a watchdog or a person may have ended it.";
+    Some(Diagnosis { cause: None, summary, evidence: vec![evidence.to_owned()] })
+}
+
 pub(super) fn diagnose(case: &Case) -> Option<Diagnosis> {
+    if case.seen.is_pure_call || case.culprit.called_one_of(PURE_CALLS).is_some() {
+        let why = "The object was still being constructed, or its destruction had begun.";
+        return Some(with(case.says(None, PURE_CALL), why));
+    }
     let reported = REPORTERS.iter().find_map(|(names, cause)| {
         let function = case.culprit.called_one_of(names)?;
         Some(with(case.because(*cause), format!("The failure was reported through {function}.")))
     });
-    let operation = case.fault.and_then(|fault| fault.operation);
+    let operation = case.seen.fault.and_then(|fault| fault.operation);
     // Only a fault says that an instruction failed: any process can send the same signal.
     if case.reason_has(&["si_user", "si_tkill", "si_queue"]) || reported.is_some() {
         return reported;

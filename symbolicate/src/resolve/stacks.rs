@@ -81,10 +81,10 @@ pub fn resolve_dump(
     let names = unloaded.added.iter().map(|&(_, index)| &modules.list()[index].name);
     crash.notes.extend(names.map(|name| format!("{name} had been unloaded, but is on a stack.")));
     modules.report(&mut crash, true);
-    crate::diagnosis::conclude_dump(&mut crash, findings);
     if is_named {
         super::interpreted::insert(&mut crash.frames, interpreted);
     }
+    crate::diagnosis::conclude_dump(&mut crash, findings);
     Ok(crash)
 }
 

@@ -40,7 +40,8 @@ fn exceptions_of_libcxx_and_of_microsofts_abi_have_their_type_and_text() {
             (crash.exception.as_deref(), crash.message.as_deref()),
             (Some(kind), Some(text))
         );
-        let place = summary(&crash).strip_prefix(&format!("{kind} was thrown in ")).unwrap();
+        let verb = if function == "rethrow" { "rethrown" } else { "thrown" };
+        let place = summary(&crash).strip_prefix(&format!("{kind} was {verb} in ")).unwrap();
         assert!(place.ends_with(&format!("{function} and not caught")), "{place}");
     }
 }
@@ -140,7 +141,7 @@ fn every_kind_of_dump_gives_one_diagnosis_for_one_bug() {
         ("windows-4.2.0-null-write.dmp", "mov dword [rcx + rdx * 8], esi"),
     ] {
         let crash = crash(name);
-        assert_eq!(summary(&crash), "A null pointer was written through in shop::Cart::add");
+        assert_eq!(summary(&crash), "shop::Cart::add wrote through a null pointer");
         assert_eq!(crash.instruction.as_deref(), Some(instruction));
     }
     for name in ["linux-4.2.0-overflow.dmp", "linux-4.2.0-overflow.core.zst"] {

@@ -11,10 +11,10 @@ use crate::causes::{cause, summary};
 use crate::support::{Bench, fixture};
 
 /// A program of `fixtures/causes`, built in a folder of its own.
-struct Program(Bench);
+pub struct Program(pub Bench);
 
 impl Program {
-    fn build(compiler: &str, source: &str, options: &[&str]) -> Self {
+    pub fn build(compiler: &str, source: &str, options: &[&str]) -> Self {
         let folder = TempDir::new().unwrap();
         let binary = folder.path().join("program");
         let mut build = Command::new(compiler);
@@ -26,14 +26,14 @@ impl Program {
         Self::build("g++", "ledger.cpp", &["-O2", "-g", "-fstack-protector-strong"])
     }
 
-    fn gdb(&self, commands: &[String]) -> String {
+    pub fn gdb(&self, commands: &[String]) -> String {
         let mut gdb = Command::new("gdb");
         gdb.current_dir(self.0.folder.path()).args(["-nx", "-batch", "-readnever", "program"]);
         run(gdb.args(commands.iter().flat_map(|command| ["-ex", command])))
     }
 
     /// The core of each run at its last signal. gdb writes them, whatever the kernel is set to do.
-    fn crashes<const N: usize>(&self, arguments: [&str; N]) -> [Crash; N] {
+    pub fn crashes<const N: usize>(&self, arguments: [&str; N]) -> [Crash; N] {
         let names = arguments.map(|arguments| arguments.split(' ').next().unwrap());
         let commands = arguments.iter().zip(names).flat_map(|(arguments, name)| {
             let is_handled = name.starts_with("handler") || name == "told-to-stop";
@@ -103,7 +103,8 @@ fn an_uncaught_exception_has_its_type_and_text_without_the_runtimes_files() {
         assert_eq!(crash.exception.as_deref(), Some(kind), "{name}");
         assert!(crash.message.as_ref().unwrap().starts_with(text), "{:?}", crash.message);
         let function = name.replace('-', "_");
-        assert_eq!(summary(crash), format!("{kind} was thrown in shop::{function} and not caught"));
+        let verb = if name == "rethrow" { "rethrown" } else { "thrown" };
+        assert_eq!(summary(crash), format!("{kind} was {verb} in shop::{function} and not caught"));
     }
     let [exhausted, caught, ended] =
         program.crashes(["exhaust", "abort-in-catch", "terminate-later"]);
@@ -117,11 +118,11 @@ fn an_uncaught_exception_has_its_type_and_text_without_the_runtimes_files() {
 fn a_fault_is_explained_by_its_instruction() {
     use Failure::*;
     let expected = [
-        ("null-write", Some(NullPointer), "A null pointer was written through in shop::null_write"),
-        ("null-call", Some(NullPointer), "A null pointer was called in shop::wild_call"),
-        ("wild-read", Some(WildPointer), "A wild pointer was read in shop::wild_read"),
-        ("wild-call", Some(WildPointer), "A wild pointer was called in shop::wild_call"),
-        ("freed", Some(UseAfterFree), "A pointer from freed memory was read in shop::wild_read"),
+        ("null-write", Some(NullPointer), "shop::null_write wrote through a null pointer"),
+        ("null-call", Some(NullPointer), "shop::wild_call called a null pointer"),
+        ("wild-read", Some(WildPointer), "shop::wild_read read through a wild pointer"),
+        ("wild-call", Some(WildPointer), "shop::wild_call called a wild pointer"),
+        ("freed", Some(UseAfterFree), "shop::wild_read read through a pointer from freed memory"),
         ("recurse", Some(StackOverflow), "The stack overflowed in shop::recurse"),
         ("divide", Some(DivideByZero), "A number was divided by zero in shop::divide"),
         ("divide-lowest", None, "A division overflowed"),

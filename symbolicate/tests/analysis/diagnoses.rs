@@ -46,6 +46,13 @@ fn each_runtimes_words_give_their_cause() {
             "Memory was used after it was freed in add",
         ),
         (asan("heap-buffer-overflow"), Some(BufferOverflow), "A buffer was overrun in add"),
+        (
+            "==7==ERROR: AddressSanitizer: SEGV on unknown address 0x20 (pc 0x55 bp 0x7f sp 0x7f T0)\n\
+             ==7==The signal is caused by a READ memory access.\n    #0 0x55 in add /src/a.c:4\n"
+                .to_owned(),
+            Some(NullPointer),
+            "add read through a null pointer",
+        ),
         (python("MemoryError"), Some(OutOfMemory), "MemoryError was thrown in add"),
         (python("AssertionError: no"), Some(Assertion), "AssertionError was thrown in add"),
         (kernel("10"), Some(NullPointer), "A null pointer was used in till+"),

@@ -5,6 +5,7 @@ mod causes;
 mod causes_gcc;
 mod damage;
 mod diagnoses;
+mod endings;
 mod epilogues;
 mod exidx;
 mod fixtures;

@@ -91,7 +91,11 @@ fn python_frames_are_those_of_faulthandler_without_any_symbols() {
         let reported: Vec<_> = reported.map(|it| it.replace(r"\xf6\xdf", "öß")).collect();
         assert!(reported.len() >= 6, "{printed}");
 
-        let frames = bench.crash(&core).frames;
+        let crash = bench.crash(&core);
+        let own = crash.frames.iter().find(|it| it.file.as_deref() == script.to_str()).unwrap();
+        let (summary, own) = (crate::causes::summary(&crash), own.function.as_deref().unwrap());
+        assert!(summary.split(' ').any(|word| word == own), "{summary}");
+        let frames = crash.frames;
         let shown = frames.iter().filter(|frame| frame.interpreted).map(|frame| {
             let [file, function] = [&frame.file, &frame.function].map(|it| it.clone().unwrap());
             format!("\"{file}\", line {} in {function}", frame.line.unwrap())

@@ -11,8 +11,14 @@ use crate::walk::{Registers, interrupted_at};
 /// How much stack the frames of one handler may take.
 const HANDLER_BYTES: u64 = 256 << 10;
 const NESTED_HANDLERS: usize = 4;
+/// How far below the stack pointer the kernel puts its frame, with the widest vector registers.
+const FRAME_BYTES: u64 = 16 << 10;
+/// How much memory is searched for a handler's own stack.
+const SEARCHED_BYTES: usize = 256 << 20;
+const CANDIDATES: usize = 64;
 
 const SIGILL: u32 = 4;
+const SIGABRT: u64 = 6;
 const SIGBUS: u32 = 7;
 const SIGFPE: u32 = 8;
 const SIGSEGV: u32 = 11;
@@ -34,16 +40,65 @@ pub fn interrupted(scene: &Scene, last: &str) -> (Registers, Option<Signal>) {
         sp = registers.get(space.cpu.sp()).unwrap_or(0);
         let signal =
             fault_in(scene, space.memory.from(at).unwrap_or_default(), frame.address, last);
-        if signal.is_some() || first.1.is_none() && is_own_abort(scene, frame.address, last) {
+        if signal.is_some() || first.1.is_none() && is_own_abort(scene, &registers, last) {
             first = (registers, signal);
         }
+    }
+    if first.1.is_none()
+        && let Some(signal) = returned(scene, last)
+    {
+        return (scene.registers, Some(signal));
     }
     first
 }
 
+/// A handler's own signal is blocked while it runs. If it raises that again, the thread dies only
+/// once it is back at the fault, and so with the very registers that the abandoned frame holds.
+fn returned(scene: &Scene, last: &str) -> Option<Signal> {
+    let (cpu, memory) = (scene.space.cpu, scene.space.memory);
+    let name =
+        ["SIGSEGV", "SIGBUS", "SIGFPE", "SIGILL"].into_iter().find(|it| last.contains(it))?;
+    // Both frames have the program counter right after the stack pointer.
+    let sp_at = match cpu {
+        _ if scene.clues.is_from_outside => return None,
+        Cpu::X86_64 => 160,
+        Cpu::Arm64 => 560,
+        Cpu::X86 | Cpu::Arm => return None,
+    };
+    let pc = scene.registers.get(cpu.pc())?;
+    let pair = [scene.sp(), pc].map(u64::to_le_bytes).concat();
+    let below = scene.sp().saturating_sub(FRAME_BYTES);
+    let near = memory.from(below).map(|it| (below, &it[..it.len().min(FRAME_BYTES as usize)]));
+    let mut left = SEARCHED_BYTES;
+    let anywhere = memory.starting_in(0..=u64::MAX).iter().map(|&(start, bytes)| {
+        let length = bytes.len().min(left).min(SEARCHED_BYTES / 8);
+        left -= length;
+        (start, &bytes[..length])
+    });
+    let places = near.into_iter().chain(anywhere).flat_map(|(start, bytes)| {
+        let found = memchr::memmem::find_iter(bytes, &pair);
+        found.map(move |at| start.wrapping_add(at as u64).wrapping_sub(sp_at))
+    });
+    let frame = places.take(CANDIDATES).find(|at| {
+        let is_same = |it: Registers| (0..=cpu.pc()).all(|n| it.get(n) == scene.registers.get(n));
+        interrupted_at(cpu, memory, *at).is_some_and(is_same)
+    })?;
+    let signal = fault_in(scene, memory.from(frame)?, pc, last)?;
+    // ARM64's frame does not tell a fault from a signal that was sent, so the instruction must.
+    let is_fault = cpu == Cpu::X86_64
+        || fault::examine(scene, &signal.reason, signal.address?).0.operation.is_some();
+    (is_fault && signal.reason.contains(name)).then_some(signal)
+}
+
 /// A handler of `SIGABRT` interrupts the C library where it sends a signal, as it does again later.
-fn is_own_abort(scene: &Scene, interrupted: u64, last: &str) -> bool {
-    last.contains("SIGABRT") && scene.calls().next() == Some(interrupted)
+fn is_own_abort(scene: &Scene, interrupted: &Registers, last: &str) -> bool {
+    let cpu = scene.space.cpu;
+    // Any other signal is raised at the same place, but with its number as `tgkill`'s third argument.
+    let third = if cpu == Cpu::X86_64 { 1 } else { 2 };
+    let sends_abort = |registers: &Registers| registers.get(third) == Some(SIGABRT);
+    last.contains("SIGABRT")
+        && scene.calls().next() == interrupted.get(cpu.pc())
+        && sends_abort(interrupted) == sends_abort(&scene.registers)
 }
 
 /// The kernel fills in the `siginfo_t` only for a handler that asked, and leaves the trap's number

@@ -4,7 +4,7 @@ use native::Cpu;
 use native::bytes::u64_at;
 
 use super::space::c_text;
-use super::{Scene, Space, Thrown, TypeName, What, imports, what};
+use super::{Scene, Site, Space, Thrown, TypeName, What, imports, terminate, what};
 
 /// The thrown object follows the unwinder's header.
 const HEADER_BYTES: u64 = 32;
@@ -45,7 +45,13 @@ pub fn current(scene: &Scene) -> Option<Thrown> {
         name.or_else(|| thrown_by_library(scene, what.as_ref())).map(TypeName::Plain)
     };
     let kind = name.map(|name| TypeName::Itanium(name.to_owned())).or(said.kind).or_else(thrower);
-    Some(Thrown { kind, what: said.what.or(what), is_uncaught })
+    // The record counts the blocks that hold the exception, and `std::terminate` is one. A
+    // terminate handler of the program's own may have thrown it again to look at it.
+    let holders = space.u32(record.wrapping_add(5 * space.width()));
+    let is_again = object != header.wrapping_add(HEADER_BYTES) || holders.is_some_and(|it| it > 1);
+    let by_record = (is_again && what::is_in_runtime(space, handler)).then_some(Site::Rethrew);
+    let site = terminate::site(scene).or(by_record);
+    Some(Thrown { kind, what: said.what.or(what), is_uncaught, site })
 }
 
 /// The runtime's record precedes the unwinder's header, and starts with the type.
@@ -122,8 +128,9 @@ fn thrown_by_library(scene: &Scene, what: Option<&What>) -> Option<String> {
     });
     // libstdc++ words its errors of range and length alike wherever it throws them.
     let wordings = [(" (which is ", "out_of_range"), ("basic_string::_M_", "length_error")];
-    let is_worded = |(words, _): &(&str, _)| what.is_some_and(|what| what.text.contains(words));
-    let is_null = what.is_some_and(|what| what.text.contains("null"));
+    let says = |words: &str| matches!(what, Some(What::Text(text)) if text.contains(words));
+    let is_worded = |(words, _): &(&str, _)| says(words);
+    let is_null = says("null");
     let by_text = || Some(wordings.into_iter().find(is_worded).filter(|_| !is_null)?.1);
     Some(format!("std::{}", by_name.or_else(by_text)?))
 }
@@ -155,5 +162,6 @@ fn said_on_stack(scene: &Scene) -> Option<Thrown> {
     let below = space.memory.from(scene.sp().checked_sub(DEPTH)?)?.get(..DEPTH as usize)?;
     let text = c_text(&below[memchr::memmem::find(below, START)? + START.len()..])?;
     let (kind, _) = text.split_once(": ")?;
-    Some(Thrown { kind: Some(TypeName::Plain(kind.to_owned())), what: None, is_uncaught: true })
+    let kind = Some(TypeName::Plain(kind.to_owned()));
+    Some(Thrown { kind, is_uncaught: true, ..Thrown::default() })
 }

@@ -14,6 +14,7 @@ mod msvc;
 mod run_x64;
 mod rust;
 mod space;
+mod terminate;
 mod what;
 mod x86;
 
@@ -34,6 +35,8 @@ pub(crate) struct Clues {
     pub thrown: Vec<u64>,
     /// The text of a failed check that the reader came upon.
     pub failed_check: Option<String>,
+    /// Another process sent the signal.
+    pub is_from_outside: bool,
 }
 
 /// What the examination found.
@@ -43,6 +46,8 @@ pub struct Findings {
     pub first_signal: Option<Signal>,
     pub fault: Option<Fault>,
     pub last_words: Option<Words>,
+    /// Another process sent the signal.
+    pub is_from_outside: bool,
 }
 
 pub struct Signal {
@@ -59,6 +64,8 @@ pub enum Words {
     /// An error of Go's runtime.
     Fatal(String),
     Thrown(Thrown),
+    /// The C++ runtime's stand-in for a pure virtual function was called.
+    PureCall,
 }
 
 /// The C++ exception that the thread was dealing with.
@@ -68,6 +75,17 @@ pub struct Thrown {
     pub what: Option<What>,
     /// Otherwise only the frames' names can tell whether a `catch` block had it.
     pub is_uncaught: bool,
+    /// Absent if only the frames' names can tell.
+    pub site: Option<Site>,
+}
+
+/// What the program's innermost function did with an uncaught exception.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Site {
+    Threw,
+    Rethrew,
+    /// The exception came up to it, and the frames that threw are gone.
+    Received,
 }
 
 pub enum TypeName {
@@ -78,10 +96,10 @@ pub enum TypeName {
     Plain(String),
 }
 
-pub struct What {
-    pub text: String,
-    /// It is a text in the object, which `what()` may or may not return.
-    pub is_guess: bool,
+pub enum What {
+    Text(String),
+    /// The object may have a `what()`, but only running it would give the text.
+    Unfollowed,
 }
 
 /// The crashing thread.
@@ -101,7 +119,8 @@ impl Scene<'_> {
         others: impl Iterator<Item = Registers>,
         crash: &mut Crash,
     ) -> Findings {
-        let mut findings = Findings::default();
+        let mut findings =
+            Findings { is_from_outside: self.clues.is_from_outside, ..Findings::default() };
         let reason = crash.reason.as_deref().unwrap_or_default();
         let has_aborted = ABORTS.iter().any(|name| reason.contains(name));
         let is_linux = matches!(crash.os, Some(Os::Linux | Os::Android));
@@ -137,7 +156,8 @@ impl Scene<'_> {
         let is_windows = os == Some(Os::Windows);
         let said = (!is_windows).then(|| abort::message(self)).flatten();
         let check = said.or_else(|| assertion::at_call(self, is_windows));
-        check.map(Words::Check).or_else(|| rust::panic(self)).or_else(|| {
+        let pure = || (!is_windows && terminate::is_pure_call(self)).then_some(Words::PureCall);
+        check.map(Words::Check).or_else(|| rust::panic(self)).or_else(pure).or_else(|| {
             if is_windows { msvc::on_stack(self) } else { itanium::current(self) }
                 .map(Words::Thrown)
         })

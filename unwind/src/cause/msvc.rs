@@ -22,7 +22,7 @@ pub fn read(space: &Space, parameters: &[u64]) -> Thrown {
         _ => None,
     });
     let kind = types.first().map(|(name, _)| TypeName::Msvc((*name).to_owned()));
-    Thrown { kind, what: text, is_uncaught: true }
+    Thrown { kind, what: text, is_uncaught: true, site: None }
 }
 
 /// The runtime's own filter aborts on an uncaught exception, whose record is then further up the
@@ -71,6 +71,11 @@ fn type_name<'a>(space: &Space<'a>, address: u64) -> Option<&'a str> {
 fn standard(space: &Space, object: u64) -> Option<What> {
     let function = space.word(object).and_then(|table| space.field(table, 1));
     let exact = function.and_then(|function| what::returned(space, function, object, true));
-    let text = exact.or_else(|| space.text(space.field(object, 1)?))?;
-    Some(What { text: text.to_owned(), is_guess: false })
+    // The member is the text only for the standard `what()`.
+    let name = function.and_then(|function| space.function_name(function));
+    let is_overridden = name.is_some_and(|it| it.ends_with("::what") && !it.starts_with("std::"));
+    if exact.is_none() && is_overridden {
+        return Some(What::Unfollowed);
+    }
+    Some(What::Text(exact.or_else(|| space.text(space.field(object, 1)?))?.to_owned()))
 }

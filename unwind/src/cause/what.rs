@@ -4,7 +4,7 @@ use native::Cpu;
 
 use super::{Space, What, arm64, run_x64};
 
-/// How far into an object its bases and its strings are looked for.
+/// How far into an object its bases are looked for.
 const OBJECT_WORDS: usize = 12;
 
 pub fn is_in_runtime(space: &Space, address: u64) -> bool {
@@ -25,7 +25,7 @@ pub fn of_plain(space: &Space, object: u64, name: &str) -> Option<What> {
         }
         _ => return None,
     };
-    Some(What { text, is_guess: false })
+    Some(What::Text(text))
 }
 
 /// What `what()` would return. It follows the two destructors in the table of `std::exception`.
@@ -34,29 +34,15 @@ pub fn of_class(space: &Space, object: u64, info: u64) -> Option<What> {
         let to_top = object.wrapping_sub(at) & (u64::MAX >> (64 - 8 * space.width()));
         space.field(table, -1) == Some(info) && space.field(table, -2) == Some(to_top)
     };
-    let mut bases = space.words(object, OBJECT_WORDS).filter(is_base);
+    let mut bases = space.words(object, OBJECT_WORDS).filter(is_base).peekable();
+    bases.peek()?;
     let exact = bases.find_map(|(base, table)| {
         let function = space.field(table, 2)?;
         let standard = || shared_string(space, space.field(base, 1)?);
         returned(space, function, base, false)
             .or_else(|| is_in_runtime(space, function).then(standard)?)
     });
-    let is_guess = exact.is_none();
-    let text = exact.or_else(|| only_text(space, object))?;
-    Some(What { text: text.to_owned(), is_guess })
-}
-
-/// Of an object with methods, the text of its standard base, or else its only string.
-fn only_text<'a>(space: &Space<'a>, object: u64) -> Option<&'a str> {
-    space.modules.at(space.word(object)?)?;
-    shared_string(space, space.field(object, 1)?).or_else(|| {
-        let members = space.words(object, OBJECT_WORDS).enumerate();
-        let mut strings =
-            members.filter_map(|(index, (at, _))| Some((index, string_at(space, at)?)));
-        // The object's size is not recorded, and what lies past its end is another's.
-        let (_, text) = strings.next().filter(|(index, _)| *index < 3)?;
-        strings.next().is_none().then_some(text)
-    })
+    Some(exact.map_or(What::Unfollowed, |text| What::Text(text.to_owned())))
 }
 
 /// The text that a simple method returns.

@@ -89,6 +89,13 @@ pub fn all_asleep(dump: &[Goroutine]) -> Crash {
     }
 }
 
+/// What is added to the crash when a signal from outside ended a program that hung.
+pub fn when_killed(dump: &[Goroutine]) -> Crash {
+    let hang = on_request(dump.to_vec()).filter(|it| !it.is_snapshot);
+    let Crash { kind, diagnosis, blocked, .. } = hang.unwrap_or_default();
+    Crash { kind, diagnosis, blocked, ..Crash::default() }
+}
+
 /// A dump that was asked for is a hang if a mutex has been awaited for minutes, or if several
 /// are awaited and too few goroutines are at work to hold them.
 pub fn on_request(mut dump: Vec<Goroutine>) -> Option<Crash> {

@@ -139,7 +139,14 @@ fn finish(
     if let Some(main) = main.filter(|_| dump[0].state != "runtime stack") {
         dump[..=main].rotate_right(1);
     }
-    let known = if is_asleep { hang::all_asleep(&dump) } else { Crash::default() };
+    // The code of `kill` is zero, and that of C's `abort` is not.
+    let is_killed = header.as_ref().is_some_and(|(_, it)| it.reason == "SIGABRT")
+        && lines[start..first_line].iter().any(|line| line.text.ends_with(" sigcode=0"));
+    let known = match (is_asleep, is_killed) {
+        (true, _) => hang::all_asleep(&dump),
+        (_, true) => hang::when_killed(&dump),
+        _ => Crash::default(),
+    };
     let mut dump = dump.into_iter().peekable();
     let Goroutine { mut thread, state, .. } = dump.next()?;
     // The runtime's own stack goes on in the goroutine that it was working for.

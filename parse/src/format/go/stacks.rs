@@ -9,7 +9,7 @@ use crate::pattern::{groups, pattern};
 /// Lines of something else that may stand between two frames.
 pub const STRAY_LINES: usize = 3;
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Goroutine {
     pub thread: Thread,
     /// Such as `running`. Empty for a stack without a heading.

@@ -78,12 +78,13 @@ pub(super) fn read(bytes: &[u8]) -> Result<Process<'_>, ReadError> {
         _ => None,
     };
     let thread_pointer = notes.threads[0].thread_pointer;
-    let clues = Clues { thread_pointer, failed_check, ..Clues::default() };
     // `createdump` does not keep the sender of a signal.
     let stop = match notes.stop() {
         Stop::Request if is_from_dotnet => Stop::Failure,
         stop => stop,
     };
+    let is_from_outside = stop == Stop::Request && notes.is_by_kill();
+    let clues = Clues { thread_pointer, failed_check, is_from_outside, ..Clues::default() };
     let protections = Box::new(move || protections(&elf.loads));
     let machine = Machine::Known { cpu, memory, protections };
     Ok(Process {

@@ -93,6 +93,12 @@ impl<'a> Notes<'a> {
         }
     }
 
+    /// Whether the signal came from `kill` or `sigqueue`, and not from `raise` or a terminal.
+    pub fn is_by_kill(&self) -> bool {
+        let code = u32_at(self.signal_info, 8).map(u32::cast_signed);
+        u32_at(self.signal_info, 0) == Some(self.signal.into()) && matches!(code, Some(0 | -1))
+    }
+
     /// An address in the headers of the executable.
     pub fn program_headers(&self) -> Option<u64> {
         self.auxiliary_value(AT_PHDR)
