@@ -296,3 +296,12 @@ fn go_s_deadlock_is_a_hang_when_it_is_killed_with_sigabrt() {
         assert_eq!((crash.kind, crash.diagnosis), (Some(Kind::Crash), None));
     }
 }
+
+#[test]
+fn the_runtime_s_stack_does_not_stand_for_go_s_deadlock() {
+    let stack = "runtime stack:\nruntime.checkdead()\n\t/go/src/runtime/proc.go:64 +0x23a\n\n";
+    let plain = dump("go-locked-wait");
+    let verbose = only(plain.replacen("goroutine 1 ", &format!("{stack}goroutine 1 "), 1));
+    assert_eq!(verbose.frames, only(plain).frames);
+    assert_eq!(verbose.threads[0].frames[0].function.as_deref(), Some("runtime.checkdead"));
+}

@@ -136,7 +136,7 @@ fn finish(
         header.as_ref().is_some_and(|(_, it)| it.reason.contains("all goroutines are asleep"));
     // The main goroutine stands for this deadlock, wherever it is listed.
     let main = dump.iter().position(|it| is_asleep && it.thread.id == Some(1));
-    if let Some(main) = main.filter(|_| dump[0].state != "runtime stack") {
+    if let Some(main) = main {
         dump[..=main].rotate_right(1);
     }
     // The code of `kill` is zero, and that of C's `abort` is not.
