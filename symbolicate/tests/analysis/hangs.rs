@@ -24,6 +24,12 @@ fn blocked(crash: &Crash) -> Vec<String> {
     crash.blocked.iter().map(show).collect()
 }
 
+fn snapshot(bench: &Bench, dump: &[u8]) -> Crash {
+    let mut analysis = bench.analyze(dump).unwrap();
+    assert_eq!((analysis.crashes.len(), analysis.snapshots.len()), (0, 1));
+    analysis.snapshots.remove(0)
+}
+
 const CYCLE: [&str; 2] =
     ["audit > mutex stock_lock > restock", "restock > mutex ledger_lock > audit"];
 
@@ -63,9 +69,10 @@ fn a_lock_that_nobody_is_left_to_release_is_a_deadlock() {
 
 #[test]
 fn a_process_that_may_go_on_is_a_snapshot_of_its_main_thread() {
-    let dump = dumper();
+    let program = Program::compiled("locks.cpp", "-O2");
+    let bench = program.bench();
     for (state, waiters) in [("busy", 1), ("plain-busy", 1), ("idle", 0)] {
-        let crash = dump(&[state]);
+        let crash = snapshot(&bench, &program.core_at_stop(&[state]));
         assert_eq!(
             (crash.is_snapshot, crash.kind, &crash.diagnosis),
             (true, None, &None),
@@ -102,7 +109,7 @@ fn critical_sections_name_their_owners() {
     let cycle = ["audit > critical section > restock", "restock > critical section > audit"];
     assert_eq!(blocked(&with_symbols.crash(&made("sections-deadlocked.dmp"))), cycle);
     assert_eq!(Bench::with(&[]).crash(&made("sections-deadlocked.dmp")).blocked.len(), 2);
-    assert!(with_symbols.crash(&made("sections-busy.dmp")).is_snapshot);
+    assert!(snapshot(&with_symbols, &made("sections-busy.dmp")).is_snapshot);
 }
 
 #[test]
