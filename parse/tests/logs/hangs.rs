@@ -284,3 +284,24 @@ fn a_dump_that_is_cut_anywhere_gives_at_most_one_hang() {
         }
     }
 }
+
+#[test]
+fn go_s_deadlock_is_a_hang_when_it_is_killed_with_sigabrt() {
+    let aborted = |name| dump(name).replace("SIGQUIT: quit", "SIGABRT: abort");
+    let (killed, quit) = (only(aborted("go-locked-quit")), only(dump("go-locked-quit")));
+    assert_eq!(cause(&killed), Some(Failure::Deadlock));
+    assert_eq!((killed.diagnosis, killed.blocked), (quit.diagnosis, quit.blocked));
+    let by_itself = aborted("go-locked-quit").replace("sigcode=0", "sigcode=18446744073709551610");
+    for crash in [only(by_itself), only(aborted("go-idle-quit"))] {
+        assert_eq!((crash.kind, crash.diagnosis), (Some(Kind::Crash), None));
+    }
+}
+
+#[test]
+fn the_runtime_s_stack_does_not_stand_for_go_s_deadlock() {
+    let stack = "runtime stack:\nruntime.checkdead()\n\t/go/src/runtime/proc.go:64 +0x23a\n\n";
+    let plain = dump("go-locked-wait");
+    let verbose = only(plain.replacen("goroutine 1 ", &format!("{stack}goroutine 1 "), 1));
+    assert_eq!(verbose.frames, only(plain).frames);
+    assert_eq!(verbose.threads[0].frames[0].function.as_deref(), Some("runtime.checkdead"));
+}
