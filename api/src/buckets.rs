@@ -181,3 +181,30 @@ pub struct Merge {
     /// The id of the bucket that is to hold the crashes, or the address of its page.
     pub into: String,
 }
+
+// Crashes of one bucket that agree in their cause, their message and their top frames.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "openapi", derive(utoipa::ToSchema))]
+pub struct VariantView {
+    pub cause: Option<String>,
+    /// With `_` for values and names.
+    pub message: Option<String>,
+    /// The program's own, innermost first.
+    pub frames: Vec<String>,
+    /// Those among the bucket's latest 200, the latest first.
+    #[cfg_attr(feature = "openapi", schema(value_type = Vec<String>))]
+    pub crashes: Vec<crash::CrashId>,
+}
+
+// Which crashes to take out of their bucket.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[cfg_attr(feature = "openapi", derive(utoipa::ToSchema))]
+#[serde(deny_unknown_fields)]
+pub struct Split {
+    /// Their ids. The crashes that are like them go too, now and later.
+    #[cfg_attr(feature = "openapi", schema(value_type = Vec<String>))]
+    pub crashes: Vec<crash::CrashId>,
+    /// The id or address of the bucket to move them to. Without it they get a new one.
+    #[serde(default)]
+    pub into: Option<String>,
+}

@@ -4,12 +4,14 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use anyhow::Result;
-use api::jobs::Rebucket;
+use api::jobs::{NewRule, Rebucket};
 use bucket::Rules;
 use bucket::service::{Buckets, Move};
 use crash::{CrashId, counted};
+use records::buckets::rules;
 use serde::{Deserialize, Serialize};
-use store::jobs::{Note, Run, Step};
+use store::Target;
+use store::jobs::{Note, Permanent, Run, Step};
 
 #[derive(Serialize, Deserialize, Default)]
 struct Checkpoint {
@@ -18,28 +20,44 @@ struct Checkpoint {
 }
 
 pub fn check(rebucket: &Rebucket) -> Result<()> {
-    rebucket.rules.as_deref().map(Rules::parse).transpose()?;
+    Rules::parse(&new_text(rebucket, String::new())?)?;
     Ok(())
 }
 
 pub async fn run(rebucket: Rebucket, buckets: &Buckets, run: &Run) -> Result<()> {
     run.set_totals(records::analyses::count(run.db()).await?, 0).await?;
-    let rules = rebucket.rules.as_deref();
     if rebucket.dry_run {
-        preview(rules, buckets, run).await
+        preview(&rebucket, buckets, run).await
     } else {
-        apply(rules, buckets, run).await
+        apply(&rebucket, buckets, run).await
     }
 }
 
-async fn apply(rules: Option<&str>, buckets: &Buckets, run: &Run) -> Result<()> {
+fn new_text(Rebucket { rules, add, .. }: &Rebucket, in_force: String) -> Result<String> {
+    let text = rules.clone().unwrap_or(in_force);
+    let Some(NewRule { table, keys }) = add else { return Ok(text) };
+    Ok(Rules::with_rule(&text, table, keys.iter().map(|(key, value)| (&**key, &**value)))?)
+}
+
+/// The rules that the job asks for, given those in force.
+async fn wanted(rebucket: &Rebucket, mut target: Target<'_>) -> Result<String> {
+    let version = rules::latest_version(target.reborrow()).await?;
+    if rebucket.replaces.is_some_and(|edited| edited != version) {
+        let mistake = "the rules have changed since you read them; make your change again";
+        return Err(Permanent(mistake.to_owned()).into());
+    }
+    let text = new_text(rebucket, rules::text(target, version).await?);
+    text.map_err(|error| Permanent(error.to_string()).into())
+}
+
+async fn apply(rebucket: &Rebucket, buckets: &Buckets, run: &Run) -> Result<()> {
     let saved = run.checkpoint::<Option<Checkpoint>>().await?;
     if saved.is_none() {
         let mut tx = run.db().begin().await?;
         run.set_checkpoint(&mut tx, &Checkpoint::default()).await?;
-        if let Some(text) = rules {
-            buckets.set_rules(&mut tx, text, &format!("job {}", run.job().id)).await?;
-        }
+        records::buckets::lock(&mut tx).await?;
+        let text = wanted(rebucket, (&mut tx).into()).await?;
+        buckets.set_rules(&mut tx, &text, &format!("job {}", run.job().id)).await?;
         tx.commit().await?;
     }
     let mut checkpoint = saved.unwrap_or_default();
@@ -59,12 +77,9 @@ async fn apply(rules: Option<&str>, buckets: &Buckets, run: &Run) -> Result<()> 
 }
 
 /// Changes nothing, so after a restart it simply starts over.
-async fn preview(rules: Option<&str>, buckets: &Buckets, run: &Run) -> Result<()> {
+async fn preview(rebucket: &Rebucket, buckets: &Buckets, run: &Run) -> Result<()> {
     run.forget_progress().await?;
-    let rules = match rules {
-        Some(text) => Arc::new(Rules::parse(text)?),
-        None => buckets.rules().await?.1,
-    };
+    let rules = Arc::new(Rules::parse(&wanted(rebucket, run.db().into()).await?)?);
     let (mut moves, mut after) = (BTreeMap::<String, u64>::new(), CrashId::default());
     while let Some(page) = buckets.rebucket_page(rules.clone(), &after).await? {
         for found in buckets.preview_rebucket(&page).await? {

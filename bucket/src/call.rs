@@ -36,7 +36,6 @@ pub(crate) enum Site<'a> {
 
 impl<'a> Call<'a> {
     pub fn new(frame: &'a Frame, runtime: Runtime) -> Self {
-        let runtime = runtime.of_frame(frame);
         let with_slashes = |path: &'a str| match path.contains('\\') {
             true => path.replace('\\', "/").into(),
             false => path.into(),
@@ -88,7 +87,7 @@ impl<'a> Call<'a> {
     }
 
     /// Tells builds of the module apart: by its id if possible, else by a version.
-    fn build(&self, crash: &Crash) -> Option<String> {
+    pub fn build(&self, crash: &Crash) -> Option<String> {
         let name = self.frame.module.as_deref()?;
         let module = crash.modules.iter().find(|module| module.name.eq_ignore_ascii_case(name));
         module.and_then(short_id).or_else(|| {

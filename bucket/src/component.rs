@@ -3,10 +3,10 @@
 use crash::Crash;
 
 use crate::call::Call;
-use crate::name;
 use crate::rules::{ComponentRule, Rules};
 use crate::runtime::Runtime;
 use crate::stack::Stack;
+use crate::{name, program};
 
 pub(crate) struct Component<'a> {
     pub name: String,
@@ -24,7 +24,7 @@ impl<'a> Component<'a> {
         let cycle = || cycle.iter().copied();
 
         let by_rule = cycle().chain(stack.inside()).find_map(|(at, call)| {
-            let rule = rules.component(call)?;
+            let rule = rules.component(Some(call), crash)?;
             Some(Self { name: rule.name.clone(), frame: Some(at), rule: Some(rule) })
         });
         let by_name = |(at, call)| {
@@ -34,7 +34,13 @@ impl<'a> Component<'a> {
                 rule: None,
             })
         };
+        let of_crash = |rule: &'a ComponentRule| Self {
+            name: rule.name.clone(),
+            frame: None,
+            rule: Some(rule),
+        };
         by_rule
+            .or_else(|| rules.component(None, crash).map(of_crash))
             .or_else(|| cycle().chain(stack.own()).find_map(by_name))
             .or_else(|| stack.own_and_wrappers().chain(stack.inside()).find_map(by_name))
             .unwrap_or_else(|| {
@@ -59,7 +65,10 @@ fn home<'a>(call: &'a Call) -> Option<&'a str> {
             let last = function.rfind('/').unwrap_or(0);
             function[last..].find('.').map(|dot| &function[..last + dot])
         }
-        Runtime::Python | Runtime::Node => path.and_then(script_package),
+        Runtime::Python => {
+            path.and_then(|it| installed_package(it).or(program::lasting_folder(it)))
+        }
+        Runtime::Node => path.and_then(|it| installed_package(it).or(source_folder(it))),
     };
     let kernel = (call.runtime == Runtime::Kernel).then_some("kernel");
     let homes = [package, call.module.as_deref(), kernel, path.map(name::file_stem)];
@@ -73,19 +82,23 @@ fn namespace(function: &str, has_module: bool) -> Option<&str> {
     (!is_class || !has_module).then_some(scope)
 }
 
-/// The installed package that holds a script, else the script's folder if that has a telling name.
-fn script_package(path: &str) -> Option<&str> {
-    let installed = ["site-packages/", "dist-packages/", "node_modules/"]
-        .iter()
-        .find_map(|folder| Some(path.rsplit_once(folder)?.1));
-    if let Some(path) = installed {
-        // An npm scope and its package are one name.
-        let end = path.match_indices(['/', '.']).nth(usize::from(path.starts_with('@')));
-        return Some(end.map_or(path, |(at, _)| &path[..at]));
-    }
-    let is_telling = |folder: &&str| {
-        !matches!(*folder, "." | ".." | "src" | "lib" | "bin" | "dist" | "build" | "app")
-            && !folder.ends_with(':')
-    };
-    path.rsplit('/').nth(1).filter(is_telling)
+fn installed_package(path: &str) -> Option<&str> {
+    let folders = ["site-packages/", "dist-packages/", "node_modules/"];
+    let path = folders.iter().find_map(|folder| Some(path.rsplit_once(folder)?.1))?;
+    // An npm scope and its package are one name.
+    let end = path.match_indices(['/', '.']).nth(usize::from(path.starts_with('@')));
+    Some(end.map_or(path, |(at, _)| &path[..at]))
+}
+
+/// A script's folder, where that is surely a part of the program and not the place of its install.
+fn source_folder(path: &str) -> Option<&str> {
+    let mut folders = path.rsplit('/').skip(1);
+    let (folder, above) = (folders.next()?, folders.next().unwrap_or_default());
+    let is_inside = matches!(above, "src" | "lib" | "dist")
+        && path.matches('/').count() > 1
+        && !["/usr/lib/", "/usr/src/", "/var/lib/", "/usr/local/lib/"]
+            .iter()
+            .any(|root| path.strip_prefix(root).is_some_and(|rest| rest.matches('/').count() == 1));
+    let is_entry = matches!(name::file_stem(path), "index" | "main");
+    program::lasting_folder(path).filter(|lasting| is_entry || is_inside && *lasting == folder)
 }

@@ -1,12 +1,13 @@
 //! What kind of failure a crash is, in words that are the same on every system.
 
-use crash::Crash;
+use crash::{Crash, Failure};
 use rustc_hash::FxHashMap;
 
 use crate::call::Call;
-use crate::name;
 use crate::runtime::Runtime;
 use crate::stack::Stack;
+use crate::subject::Subject;
+use crate::{cause, name};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum Condition<'a> {
@@ -78,21 +79,36 @@ const DEEP_RECURSION: usize = 128;
 const DEEP_RECURSION_IF_CUT: usize = 16;
 
 impl<'a> Condition<'a> {
-    pub fn of(crash: &'a Crash, stack: &Stack) -> Self {
-        let (reason, message) =
-            (lower_case(crash.recorded_reason()), lower_case(crash.recorded_message()));
-        if has_any(&reason, &OVERFLOW_REASONS) || has_any(&message, &OVERFLOW_MESSAGES) {
+    pub fn of(subject: &'a Subject, stack: &Stack) -> Self {
+        let crash = &*subject.crash;
+        let (mut reason, mut message, mut failure) =
+            (lower_case(crash.recorded_reason()), lower_case(crash.recorded_message()), None);
+        if subject.is_current() {
+            if cause::assertion(crash).is_some() {
+                return Self::Fault;
+            }
+            reason += &lower_case(crash.exception.as_deref());
+            message = lower_case(crash.message.as_deref());
+            failure = crash.diagnosis.as_ref().and_then(|it| it.cause);
+        }
+        if has_any(&reason, &OVERFLOW_REASONS)
+            || has_any(&message, &OVERFLOW_MESSAGES)
+            || failure == Some(Failure::StackOverflow)
+        {
             let cycle = Cycle::find(stack.own()).or_else(|| Cycle::find(stack.inside()));
             return Self::StackOverflow(cycle.map(|cycle| cycle.members).unwrap_or_default());
         }
         if has_any(&reason, &MEMORY_REASONS)
             || has_any(&message, &MEMORY_MESSAGES)
+            || failure == Some(Failure::OutOfMemory)
             || failed_to_allocate(stack)
         {
             return Self::OutOfMemory;
         }
         if Runtime::of_crash(crash).throws() {
-            return exception_class(crash).map_or(Self::Fault, Self::Exception);
+            let is_signal = subject.is_current() && crash.format.ends_with("faulthandler");
+            let class = exception_class(crash).filter(|_| !is_signal);
+            return class.map_or(Self::Fault, Self::Exception);
         }
         match unannounced_overflow(crash, &reason, stack) {
             Some(cycle) => Self::StackOverflow(cycle.members),
@@ -119,13 +135,17 @@ impl<'a> Condition<'a> {
 
 /// Whether the program's top frame may be code that only reports failures: it called into the
 /// system, or stopped itself.
-pub(crate) fn may_be_deliberate(crash: &Crash, stack: &Stack) -> bool {
+pub(crate) fn may_be_deliberate(subject: &Subject, stack: &Stack) -> bool {
     let top = stack.own().next().map(|(at, _)| at);
+    let stopped = has_any(&lower_case(subject.crash.recorded_reason()), &DELIBERATE_REASONS);
     match stack.interrupted {
-        Some(interrupted) => top != Some(interrupted),
-        None => {
-            top != Some(0) || has_any(&lower_case(crash.recorded_reason()), &DELIBERATE_REASONS)
+        // Go's runtime is part of the program, and handles the signal that it has raised itself.
+        Some(interrupted) if top == Some(interrupted) => {
+            let is_one_module = stack.calls[0].module == stack.calls[interrupted].module;
+            subject.is_current() && stopped && is_one_module
         }
+        Some(_) => true,
+        None => top != Some(0) || stopped,
     }
 }
 

@@ -3,10 +3,12 @@
 use crash::{Crash, Frame};
 use serde::{Deserialize, Serialize};
 
+use crate::cause::Family;
 use crate::condition::Condition;
 use crate::fingerprint::Findings;
 use crate::rules::Rules;
 use crate::stack::Standing;
+use crate::subject::{Scheme, Subject};
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Explanation {
@@ -32,14 +34,20 @@ pub enum FrameUse {
 }
 
 pub fn explain(crash: &Crash, rules: &Rules) -> Explanation {
-    let crash = &*crash.without_borrowed();
-    let findings = Findings::new(crash, rules);
-    // The stack that was judged has only the native frames.
-    let mut native = 0..;
-    let frame_use = |frame: &Frame| match crash.thrown_from() {
-        Some(_) => FrameUse::Skipped { rule: "thrown elsewhere".to_owned() },
-        None if frame.interpreted => FrameUse::Skipped { rule: "interpreted".to_owned() },
-        None => native.next().map_or(FrameUse::Unused, |at| frame_use(&findings, at)),
+    let subject = Subject::new(crash, Scheme::Current);
+    let (crash, findings) = (&*subject.crash, Findings::new(&subject, rules));
+    let has_script = findings.stack.calls.iter().any(|call| call.frame.interpreted);
+    // The stack that was judged has some of the frames, in their order.
+    let mut judged = findings.stack.calls.iter().enumerate().peekable();
+    let frame_use = |frame: &Frame| match judged.next_if(|(_, it)| std::ptr::eq(it.frame, frame)) {
+        Some((at, _)) => frame_use(&findings, at),
+        None if crash.thrown_from().is_some() => {
+            FrameUse::Skipped { rule: "thrown elsewhere".into() }
+        }
+        None if has_script && !frame.interpreted => {
+            FrameUse::Skipped { rule: "interpreter".into() }
+        }
+        None => FrameUse::Unused,
     };
     Explanation {
         frames: crash.frames.iter().map(frame_use).collect(),
@@ -64,7 +72,7 @@ fn frame_use(Findings { stack, signature, .. }: &Findings, at: usize) -> FrameUs
 
 fn notes(
     crash: &Crash,
-    Findings { stack, condition, signature, forced, .. }: &Findings,
+    Findings { stack, condition, cause, signature, forced, .. }: &Findings,
 ) -> Vec<String> {
     if let Some(rule) = forced {
         return vec![format!("The rule \"{}\" forces this signature.", rule.name)];
@@ -79,6 +87,16 @@ fn notes(
             "The program ran out of memory. The frames show the allocation that failed, \
              which need not be what used the memory up.",
         ),
+        _ if signature.is_set => Some(
+            "The signature lists where each thread of the deadlock waits, in the order of names.",
+        ),
+        _ if cause.family == Family::Assertion && cause.is_vague => {
+            Some("The report lacks the assertion's expression, so its place stands in for that.")
+        }
+        _ if cause.family == Family::Assertion && signature.frames.len() == 1 => Some(
+            "An assertion goes by its expression and its function, which a log gives too. \
+             Its line and its callers do not count.",
+        ),
         Condition::Fault | Condition::Exception(_) => None,
     };
     let basis = if signature.frames.is_empty() {
@@ -87,7 +105,9 @@ fn notes(
         Some("No frame is the program's own, so frames that rules would skip count.")
     } else if crash.thrown_from().is_some() {
         Some("The frames of the last exception's backtrace count, in place of the crashing thread.")
-    } else if signature.frames.iter().any(|&at| at >= crash.frames.len()) {
+    } else if !crash.causes.is_empty()
+        && signature.frames.iter().any(|&at| at >= crash.frames.len())
+    {
         Some("No frame of the root cause is the program's own, so those that wrap it count.")
     } else {
         None
@@ -96,12 +116,19 @@ fn notes(
         "The bucket is provisional: frames without names count by module, build and offset. \
          The crash moves when their symbols arrive.",
     );
-    [kind, basis, provisional].into_iter().flatten().map(str::to_owned).collect()
+    let program = signature
+        .program
+        .as_ref()
+        .map(|_| "Any program could have these frames, so the signature names this one.");
+    [kind, basis, provisional, program].into_iter().flatten().map(str::to_owned).collect()
 }
 
 fn component(crash: &Crash, Findings { stack, condition, component, .. }: &Findings) -> String {
     let name = &component.name;
     let Some(at) = component.frame else {
+        if component.rule.is_some() {
+            return format!("The component is {name} because a component rule matches the crash.");
+        }
         return format!("No frame names a module or package, so the component is {name}.");
     };
     let why = match (component.rule, stack.standings[at]) {

@@ -4,10 +4,15 @@ use crash::Crash;
 use serde::{Deserialize, Serialize};
 
 use crate::call::{Call, Site};
+use crate::cause::Family;
 use crate::condition::Condition;
+use crate::failure::{Failure, differ};
+use crate::fingerprint::Findings;
 use crate::runtime::Runtime;
-use crate::signature::{Signature, distinct};
+use crate::signature::distinct;
 use crate::stack::{Stack, Standing};
+use crate::subject::Subject;
+use crate::variant::Split;
 
 const MAX_FRAMES: usize = 16;
 const MAX_DETAILS: usize = 8;
@@ -22,7 +27,7 @@ const NATIVE_LINK: f32 = 0.57;
 const EXCEPTION_LINK: f32 = 0.9;
 
 /// The hash of a name. It is stored, so it must never change within a `SIGNATURE_VERSION`.
-type Token = u32;
+pub(crate) type Token = u32;
 
 /// What similarity needs to know of a crash. The default is similar to nothing.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -39,6 +44,13 @@ pub struct Features {
     frames: Box<[(Token, bool)]>,
     /// Pairs of return addresses, which agree within one build, or an exception's words.
     details: Box<[Token]>,
+    pub(crate) failure: Failure,
+    /// Present if a person made the signature. No other is linked to it then.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) split: Option<Box<Split>>,
+    /// Present in a row that is no signature, but says whether two of different versions are one bug.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) is_same_bug: Option<bool>,
 }
 
 /// Decides how much evidence a link takes.
@@ -65,15 +77,13 @@ enum Culprit {
 }
 
 impl Features {
-    pub(crate) fn new(
-        crash: &Crash,
-        stack: &Stack,
-        condition: &Condition,
-        signature: &Signature,
-    ) -> Self {
+    pub(crate) fn new(subject: &Subject, findings: &Findings) -> Self {
+        let (crash, Findings { stack, condition, cause, signature, .. }) =
+            (&*subject.crash, findings);
         let sites = || signature.frames.iter().filter_map(|&at| stack.calls[at].site());
         let kind = match condition {
             Condition::StackOverflow(_) => Kind::Alone,
+            _ if signature.is_set => Kind::Alone,
             _ if sites().any(|site| matches!(site, Site::Offset(..) | Site::Line(..))) => {
                 if sites().count() <= 2 { Kind::Offsets } else { Kind::Alone }
             }
@@ -84,12 +94,23 @@ impl Features {
         let mut named = stack.own_and_wrappers().filter_map(|(_, call)| call.function.as_deref());
         Self {
             kind,
-            title: condition.title().map(token),
+            title: cause.title.as_deref().filter(|_| !cause.is_vague).map(token),
             top: named.next().map(token),
             culprits: std::array::from_fn(|n| Some(culprit(crash, &stack.calls[*own.get(n)?]))),
             frames: frames(stack),
             details: if kind == Kind::Exception { words(crash) } else { address_pairs(stack) },
+            failure: if subject.is_current() {
+                Failure::new(subject, findings)
+            } else {
+                Failure::default()
+            },
+            ..Self::default()
         }
+    }
+
+    #[cfg(feature = "server")]
+    pub(crate) fn of_split(split: Split, like: &Self) -> Self {
+        Self { split: Some(Box::new(split)), ..like.clone() }
     }
 
     /// From 0 to 1.
@@ -106,10 +127,19 @@ impl Features {
 
     /// The similarity, if it is enough to put the two in one bucket unasked.
     pub(crate) fn link(&self, other: &Self) -> Option<f32> {
+        if self.is_hinted_by(other) || other.is_hinted_by(self) {
+            return (!self.has_other_cause(other)).then(|| self.similarity(other).max(NATIVE_LINK));
+        }
         if self.kind != other.kind || self.contradicts(other) {
             return None;
         }
+        let (ours, theirs) = (&self.failure, &other.failure);
+        let are_assertions = [ours.family, theirs.family] == [Family::Assertion; 2];
+        let is_one_place = ours.path.is_some() && ours.path == theirs.path
+            || are_assertions && self.top.is_some() && self.top == other.top;
         let needed = match self.kind {
+            // One report has the words of the failure, and the other only its place.
+            _ if is_one_place && (ours.is_vague || theirs.is_vague) => 0.0,
             Kind::Native => NATIVE_LINK,
             Kind::Exception => EXCEPTION_LINK,
             // A one-line report of a crash has the top frame only.
@@ -123,6 +153,31 @@ impl Features {
             Kind::Offsets | Kind::Alone => return None,
         };
         Some(self.similarity(other)).filter(|&score| score >= needed)
+    }
+
+    /// Whether the other is a lesser report, and this agrees with all that it shows.
+    pub(crate) fn is_hinted_by(&self, other: &Self) -> bool {
+        other.failure.is_partial
+            && other.failure.hint.is_some()
+            && other.failure.hint == self.failure.hint
+    }
+
+    /// Whether the report shows no frame at all.
+    pub(crate) fn is_stackless(&self) -> bool {
+        self.culprits[0].is_none() && self.frames.is_empty()
+    }
+
+    /// Whether the two are worth a look. Callers alone are shared by most of a program's bugs.
+    pub(crate) fn shares_a_culprit(&self, other: &Self) -> bool {
+        let is_near_top = |a: &Self, b: &Self| b.culprits[..2].contains(&a.culprits[0]);
+        let are_known =
+            [self, other].iter().all(|it| matches!(it.culprits[0], Some(Culprit::Known(_))));
+        !are_known || is_near_top(self, other) || is_near_top(other, self)
+    }
+
+    /// Evidence of two bugs that is not in the frames.
+    pub(crate) fn has_other_cause(&self, other: &Self) -> bool {
+        differ(self.title, other.title) || self.failure.contradicts(&other.failure)
     }
 
     /// Whether it shows no caller of the program's top frame, as a cut-off stack does.
@@ -146,8 +201,9 @@ impl Features {
         let differs_in_caller = matches!((ours[1], theirs[1]), (Some(Known(_)), Some(Known(_))))
             && !theirs.contains(&ours[1])
             && !ours.contains(&theirs[1]);
-        let differs_in_title = self.title.zip(other.title).is_some_and(|(a, b)| a != b);
-        differs_on_top || differs_in_caller || differs_in_title
+        // An assertion is the same whoever calls its function.
+        let are_assertions = [self, other].iter().all(|it| it.failure.family == Family::Assertion);
+        differs_on_top || differs_in_caller && !are_assertions || self.has_other_cause(other)
     }
 
     /// Keys of which a similar crash very likely shares one, the most selective first.
@@ -156,7 +212,8 @@ impl Features {
         let addresses = self.details.iter().take(if self.kind == Kind::Exception { 0 } else { 3 });
         let culprit = self.culprits[0].map(|(Culprit::Known(site) | Culprit::Address(site))| site);
         let top = self.top.filter(|&top| Some(top) != culprit);
-        culprit.into_iter().chain(top).chain(pairs).chain(addresses.copied())
+        let exact = [self.failure.hint, self.failure.path].into_iter().flatten();
+        exact.chain(culprit).chain(top).chain(pairs).chain(addresses.copied())
     }
 }
 
@@ -223,11 +280,11 @@ fn first_distinct<T: PartialEq>(items: impl Iterator<Item = T>, count: usize) ->
 }
 
 /// FNV-1a.
-fn token(text: &str) -> Token {
+pub(crate) fn token(text: &str) -> Token {
     text.bytes()
         .fold(0x811c_9dc5, |hash, byte| (hash ^ Token::from(byte)).wrapping_mul(0x0100_0193))
 }
 
-fn combine(a: Token, b: Token) -> Token {
+pub(crate) fn combine(a: Token, b: Token) -> Token {
     a.rotate_left(13).wrapping_mul(0x0100_0193) ^ b
 }

@@ -3,15 +3,18 @@
 use crash::{BucketId, Crash};
 use serde::{Deserialize, Serialize};
 
+use crate::cause::Cause;
 use crate::component::Component;
 use crate::condition::Condition;
 use crate::features::Features;
 use crate::rules::{ForceRule, Rules};
-use crate::signature::Signature;
+use crate::signature::{NO_STACK, Signature};
 use crate::stack::Stack;
+use crate::subject::{Scheme, Subject};
+use crate::wording;
 
 /// Raised by any change to the code or the built-in rules that alters a signature or features.
-pub const SIGNATURE_VERSION: u32 = 1;
+pub const SIGNATURE_VERSION: u32 = 2;
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Fingerprint {
@@ -30,11 +33,37 @@ impl Fingerprint {
     pub fn key(&self) -> BucketId {
         BucketId::of_signature(&self.signature)
     }
+
+    /// The title that a bucket should have once this signature is linked to it, if not its own.
+    /// A stack says more than a message, and a word that has varied is no part of the bug.
+    pub fn better_title(&self, title: &str) -> Option<String> {
+        let better =
+            if is_stackless(&self.signature) { outline(title) } else { self.signature.clone() };
+        (is_stackless(title) && better != title).then_some(better)
+    }
+}
+
+fn is_stackless(signature: &str) -> bool {
+    signature.split(" | ").any(|part| part == NO_STACK)
+}
+
+/// A signature without the words of its message that may be somebody's name.
+pub(crate) fn outline(signature: &str) -> String {
+    let mut parts = Vec::from_iter(signature.split(" | ").map(String::from));
+    if let Some(at) = parts.iter().position(|part| part == NO_STACK).filter(|at| *at > 1) {
+        parts[at - 1] = wording::outline(&parts[at - 1]);
+    }
+    parts.join(" | ")
 }
 
 pub fn fingerprint(crash: &Crash, rules: &Rules) -> Fingerprint {
-    let crash = &*crash.without_borrowed();
-    let Findings { stack, condition, signature, component, forced } = Findings::new(crash, rules);
+    fingerprint_under(Scheme::Current, crash, rules)
+}
+
+pub(crate) fn fingerprint_under(scheme: Scheme, crash: &Crash, rules: &Rules) -> Fingerprint {
+    let subject = Subject::new(crash, scheme);
+    let findings = Findings::new(&subject, rules);
+    let Findings { signature, component, forced, .. } = &findings;
     Fingerprint {
         component: component.name.replace(char::is_control, " "),
         owner: component.rule.and_then(|rule| rule.owner.clone()),
@@ -42,9 +71,9 @@ pub fn fingerprint(crash: &Crash, rules: &Rules) -> Fingerprint {
         forced: forced.is_some(),
         features: match forced {
             Some(_) => Features::default(),
-            None => Features::new(crash, &stack, &condition, &signature),
+            None => Features::new(&subject, &findings),
         },
-        signature: signature.text,
+        signature: findings.signature.text,
     }
 }
 
@@ -52,23 +81,26 @@ pub fn fingerprint(crash: &Crash, rules: &Rules) -> Fingerprint {
 pub(crate) struct Findings<'a> {
     pub stack: Stack<'a>,
     pub condition: Condition<'a>,
+    pub cause: Cause,
     pub signature: Signature,
     pub component: Component<'a>,
     pub forced: Option<&'a ForceRule>,
 }
 
 impl<'a> Findings<'a> {
-    pub fn new(crash: &'a Crash, rules: &'a Rules) -> Self {
-        let stack = Stack::new(crash, rules);
-        let condition = Condition::of(crash, &stack);
+    pub fn new(subject: &'a Subject, rules: &'a Rules) -> Self {
+        let (crash, stack) = (&*subject.crash, Stack::new(subject, rules));
+        let condition = Condition::of(subject, &stack);
+        let cause = match subject.scheme {
+            Scheme::First => Cause::of_condition(&condition),
+            Scheme::Current => Cause::of(crash, &stack, &condition),
+        };
         let forced = rules.forcing(crash, &stack.calls);
         let signature = match forced {
-            Some(rule) => {
-                Signature { text: rule.signature.clone(), frames: vec![], is_provisional: false }
-            }
-            None => Signature::new(crash, &stack, &condition),
+            Some(rule) => Signature { text: rule.signature.clone(), ..Signature::default() },
+            None => Signature::new(subject, &stack, (&condition, &cause), rules),
         };
         let component = Component::of(crash, &stack, condition.cycle(), rules);
-        Self { stack, condition, signature, component, forced }
+        Self { stack, condition, cause, signature, component, forced }
     }
 }

@@ -27,6 +27,7 @@ pub struct Index {
 
 #[derive(Debug)]
 struct Entry {
+    key: BucketId,
     bucket: BucketId,
     features: Features,
 }
@@ -65,12 +66,12 @@ impl Index {
     /// Records a signature's bucket. A known signature moves there, and keeps its first features.
     pub fn insert(&mut self, key: BucketId, bucket: BucketId, features: &Features) {
         let new = self.entries.len() as u32;
-        let entry = *self.by_key.entry(key).or_insert(new);
+        let entry = *self.by_key.entry(key.clone()).or_insert(new);
         if entry != new {
             self.entries[entry as usize].bucket = bucket;
             return;
         }
-        self.entries.push(Entry { bucket, features: features.clone() });
+        self.entries.push(Entry { key, bucket, features: features.clone() });
         for anchor in features.anchors() {
             let older = self.newest.insert(anchor, self.postings.len() as u32);
             self.postings.push(Posting { entry, older });
@@ -83,30 +84,72 @@ impl Index {
         if let Some(bucket) = self.get(&key) {
             return Placement { bucket: bucket.clone(), link: Link::Same };
         }
-        let features = &fingerprint.features;
-        let near = Vec::from_iter(self.candidates(features, PER_ANCHOR_TO_LINK));
-        // A stack without a caller fits every bug in its function, and must not tie two together.
-        let is_bridge = |entry: &Entry| {
-            let is_other =
-                |it: &&Entry| it.bucket == entry.bucket && features.contradicts(&it.features);
-            entry.features.lacks_caller() && near.iter().any(is_other)
-        };
-        let links = near.iter().filter_map(|entry| Some((entry, features.link(&entry.features)?)));
-        let links = links.filter(|(entry, _)| !is_bridge(entry));
-        // Of equals, the oldest wins.
-        match links.min_by(|(_, a), (_, b)| b.total_cmp(a)) {
-            Some((entry, score)) => {
-                Placement { bucket: entry.bucket.clone(), link: Link::Similar { score } }
+        match self
+            .link(&fingerprint.features, |_| true)
+            .and_then(|(key, score)| Some((self.get(key)?, score)))
+        {
+            Some((bucket, score)) => {
+                Placement { bucket: bucket.clone(), link: Link::Similar { score } }
             }
             None => Placement { bucket: key, link: Link::New },
         }
+    }
+
+    /// The key of the signature that a new one joins, among those that count, and their similarity.
+    pub(crate) fn link(
+        &self,
+        features: &Features,
+        counts: impl Fn(&BucketId) -> bool,
+    ) -> Option<(&BucketId, f32)> {
+        let near = self.candidates(features, PER_ANCHOR_TO_LINK);
+        let near = Vec::from_iter(near.filter(|it| it.features.split.is_none()));
+        // A report that lacks a caller or its cause fits several bugs, and must not tie two together.
+        let is_bridge = |entry: &Entry| {
+            let is_lacking = entry.features.lacks_caller() || entry.features.failure.is_partial;
+            let mut fellows =
+                near.iter().filter(|it| it.bucket == entry.bucket && it.key != entry.key);
+            fellows.any(|it| match is_lacking && !it.features.failure.is_partial {
+                true => features.contradicts(&it.features) && !it.features.is_hinted_by(features),
+                false => features.has_other_cause(&it.features),
+            })
+        };
+        let links = near.iter().filter(|it| counts(&it.key) && !is_bridge(it));
+        let mut links =
+            Vec::from_iter(links.filter_map(|it| Some((*it, features.link(&it.features)?))));
+        // A word that two messages differ in may be what they are about. A third shows that it varies.
+        let is_message = |(it, _): &(&Entry, f32)| it.features.is_stackless();
+        if features.is_stackless() && links.len() == 1 && is_message(&links[0]) {
+            return None;
+        }
+        let is_ambiguous = |links: &[(&Entry, f32)]| {
+            let full = links.iter().map(|(it, _)| it).filter(|it| !it.features.failure.is_partial);
+            let are_two_bugs = |a: &Entry, b: &Entry| {
+                a.bucket != b.bucket
+                    && (features.failure.is_partial || a.features.has_other_cause(&b.features))
+            };
+            full.clone().any(|a| full.clone().any(|b| are_two_bugs(a, b)))
+        };
+        if is_ambiguous(&links) {
+            let line = features.failure.line;
+            links.retain(|(it, _)| line.is_some() && it.features.failure.line == line);
+            links.first().filter(|_| !is_ambiguous(&links))?;
+        }
+        // Of equals, the oldest wins.
+        let (entry, score) = links.into_iter().min_by(|(_, a), (_, b)| b.total_cmp(a))?;
+        Some((&entry.key, score))
     }
 
     /// Buckets that are possibly the same bug, best first. The features' own bucket is among them.
     pub fn similar(&self, features: &Features, limit: usize) -> Vec<(BucketId, f32)> {
         let mut scored: Vec<_> = self
             .candidates(features, PER_ANCHOR_TO_SUGGEST)
-            .map(|entry| (&entry.bucket, features.similarity(&entry.features)))
+            .filter(|entry| features.shares_a_culprit(&entry.features))
+            .map(|entry| {
+                (
+                    &entry.bucket,
+                    features.link(&entry.features).unwrap_or(features.similarity(&entry.features)),
+                )
+            })
             .filter(|&(_, score)| score >= SUGGEST)
             .collect();
         scored.sort_by(|(_, a), (_, b)| b.total_cmp(a));

@@ -4,27 +4,35 @@
 //! [`verdict`] says what to tell its sender. All of that is pure. With the `server` feature, `service` runs it as a stage and does triage.
 
 mod call;
+mod cause;
 mod component;
 mod condition;
+mod deadlock;
 mod explain;
+mod failure;
 mod features;
 mod fingerprint;
 pub mod fixes;
 mod index;
 mod name;
+mod program;
 mod rules;
 mod runtime;
 #[cfg(feature = "server")]
 pub mod service;
 mod signature;
 mod stack;
+mod subject;
 pub mod trend;
+#[cfg_attr(not(feature = "server"), expect(dead_code))]
+mod variant;
 mod verdict;
+mod wording;
 
 pub use crash::compare_versions;
 pub use explain::{Explanation, FrameUse, explain};
 pub use features::Features;
 pub use fingerprint::{Fingerprint, SIGNATURE_VERSION, fingerprint};
 pub use index::{Index, Link, Placement};
-pub use rules::{Rules, RulesError};
+pub use rules::{Rules, RulesError, frame_patterns};
 pub use verdict::{Footing, Situation, verdict};

@@ -41,6 +41,21 @@ impl Runtime {
         }
     }
 
+    /// As [`Runtime::of_frame`], but also for an interpreter's frames, and for Go's assembly and
+    /// frames without a file.
+    pub fn of_any_frame(self, frame: &Frame, is_go_program: bool) -> Self {
+        let has_dot = frame.function.as_deref().is_some_and(|it| it.contains('.'));
+        match self.of_frame(frame) {
+            _ if frame.interpreted => Self::Python,
+            Self::Native if is_go_program && has_dot => Self::Go,
+            runtime => runtime,
+        }
+    }
+
+    pub fn has_go<'a>(mut frames: impl Iterator<Item = &'a Frame>) -> bool {
+        frames.any(|it| it.function.as_deref().is_some_and(|it| it.starts_with("runtime.")))
+    }
+
     /// Whether failures are exceptions, whose class is the same on every system.
     pub fn throws(self) -> bool {
         matches!(self, Self::Jvm | Self::Dotnet | Self::Python | Self::Node)

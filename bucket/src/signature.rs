@@ -4,10 +4,13 @@ use crash::Crash;
 use rustc_hash::FxHashSet;
 
 use crate::call::{Call, Site};
+use crate::cause::{Cause, Family};
 use crate::condition::{Condition, may_be_deliberate};
-use crate::name;
+use crate::rules::Rules;
 use crate::runtime::Runtime;
 use crate::stack::{Stack, Standing};
+use crate::subject::Subject;
+use crate::{deadlock, name, program, wording};
 
 /// How many of the program's own frames name a native crash.
 const NATIVE_FRAMES: usize = 2;
@@ -21,51 +24,107 @@ const MAX_WRAPPERS: usize = 3;
 /// Further frames are written as one hash.
 const MAX_SHOWN: usize = 6;
 
+pub(crate) const NO_STACK: &str = "no stack";
+
+#[derive(Default)]
 pub(crate) struct Signature {
     pub text: String,
     /// The indexes of the frames that it was made of.
     pub frames: Vec<usize>,
     pub is_provisional: bool,
+    /// It lists the places of several threads, or the functions of a recursion.
+    pub is_set: bool,
+    /// Present if its frames say too little to leave that out.
+    pub program: Option<String>,
 }
 
 impl Signature {
-    pub fn new(crash: &Crash, stack: &Stack, condition: &Condition) -> Self {
+    pub fn new(
+        subject: &Subject,
+        stack: &Stack,
+        (condition, cause): (&Condition, &Cause),
+        rules: &Rules,
+    ) -> Self {
+        let crash = &*subject.crash;
+        let is_deadlock =
+            cause.family == Family::Hang && cause.title.as_deref() == Some("deadlock");
+        let blocked = if is_deadlock { deadlock::places(subject, rules) } else { Vec::new() };
         let is_cycle = !condition.cycle().is_empty();
-        let frames =
-            if is_cycle { condition.cycle().to_vec() } else { choose_frames(crash, stack) };
+        let is_set = is_cycle || !blocked.is_empty();
+        let frames = if is_cycle {
+            condition.cycle().to_vec()
+        } else if is_set {
+            deadlock::waiting(stack)
+        } else if cause.family == Family::Assertion && cause.is_exact && is_direct(stack) {
+            distinct(stack.own(), 1)
+        } else {
+            choose_frames(subject, stack)
+        };
         let calls = || frames.iter().map(|&at| &stack.calls[at]);
         let is_provisional = frames.is_empty() || calls().any(|call| call.function.is_none());
 
         let mut labels: Vec<_> = calls().map(|call| call.label(crash)).collect();
-        if is_cycle {
+        if !blocked.is_empty() {
+            labels = blocked;
+        } else if is_cycle {
             labels.sort_unstable();
         } else {
             for (label, call) in labels.iter_mut().zip(calls()).skip(1) {
                 shorten_caller(label, call);
             }
         }
+        let is_sparse = !is_set || labels.len() == 1;
         if labels.len() > MAX_SHOWN {
             let hash = blake3::hash(labels.split_off(MAX_SHOWN - 2).join("|").as_bytes());
             labels.push(format!("#{}", &hash.to_hex()[..8]));
         }
         let has_place = |(_, call): (_, &Call)| !matches!(call.site(), Some(Site::Module(_)));
-        if is_provisional && !stack.own().any(has_place) {
-            labels.extend(circumstances(crash, condition, frames.is_empty()));
+        let is_placeless = is_provisional && !stack.own().any(has_place) && is_sparse;
+        let wants_program = subject.is_current() && is_sparse && !cause.is_exact;
+        let program = wants_program.then(|| program::of(crash, stack, &frames)).flatten();
+        let product = crash.product.as_deref().map(name::shortened).filter(|_| is_placeless);
+        let program = program.or(product.map(Into::into));
+        if is_placeless {
+            labels.extend(circumstances(subject, cause, frames.is_empty()));
         }
-        let parts: Vec<_> =
-            condition.title().into_iter().chain(labels.iter().map(|l| &**l)).collect();
-        Self { text: parts.join(" | ").replace(char::is_control, " "), frames, is_provisional }
+        labels.extend(program.as_ref().map(|program| format!("in {program}")));
+        if is_placeless && frames.is_empty() && is_bare(subject, cause, program.is_some()) {
+            labels.push(format!("crash {}", crash.id));
+        }
+        let parts = Vec::from_iter(cause.title.iter().chain(&labels).map(String::as_str));
+        let text = parts.join(" | ").replace(char::is_control, " ");
+        Self { text, frames, is_provisional, is_set, program }
     }
 }
 
-fn choose_frames(crash: &Crash, stack: &Stack) -> Vec<usize> {
+/// Whether the program's top frame has a name and failed itself, and not in a library's function.
+pub(crate) fn is_direct(stack: &Stack) -> bool {
+    let is_callee = |call: &Call| call.function.is_some() && call.frame.file.is_some();
+    stack.own().next().is_some_and(|(top, call)| {
+        call.function.is_some() && !stack.inside().any(|(at, call)| at < top && is_callee(call))
+    })
+}
+
+/// Whether the message is one that a library gives to any program.
+pub(crate) fn has_common_message(crash: &Crash) -> bool {
+    let message = crash.message.as_deref().unwrap_or_default();
+    match crate::cause::exception(crash) {
+        Some(class) if class.starts_with("std::") => {
+            message.contains("::") || !wording::is_telling(&wording::outline(message))
+        }
+        Some(_) => false,
+        None => crash.format == "abort",
+    }
+}
+
+pub(crate) fn choose_frames(subject: &Subject, stack: &Stack) -> Vec<usize> {
     let Some((top, culprit)) = stack.own().next() else {
         let system = distinct(stack.inside(), SYSTEM_FRAMES);
         let any = || distinct(stack.calls.iter().enumerate(), SYSTEM_FRAMES);
         return if system.is_empty() { any() } else { system };
     };
     let count = match culprit.site() {
-        Some(Site::Offset(..)) if may_be_deliberate(crash, stack) => DELIBERATE_UNNAMED_FRAMES,
+        Some(Site::Offset(..)) if may_be_deliberate(subject, stack) => DELIBERATE_UNNAMED_FRAMES,
         _ if culprit.runtime.throws() => EXCEPTION_FRAMES,
         _ => NATIVE_FRAMES,
     };
@@ -104,16 +163,23 @@ fn shorten_caller(label: &mut String, call: &Call) {
 }
 
 /// What else tells crashes apart when the stack shows no place in the program.
-fn circumstances(crash: &Crash, condition: &Condition, is_empty: bool) -> Vec<String> {
-    let reason = crash.recorded_reason().filter(|_| *condition == Condition::Fault);
+fn circumstances(subject: &Subject, cause: &Cause, is_empty: bool) -> Vec<String> {
+    let reason = subject.crash.recorded_reason().filter(|_| cause.title.is_none());
     let reason = reason.map(|reason| name::shortened(reason).to_owned());
-    let message = crash.recorded_message().filter(|_| is_empty).map(name::message);
-    let message = message.filter(|message| message.contains(char::is_alphabetic));
-    let product =
-        crash.product.as_deref().map(|product| format!("in {}", name::shortened(product)));
-    // A signal alone is no evidence that two crashes are one bug.
-    let is_bare = is_empty && message.is_none() && condition.title().is_none();
-    let alone = is_bare.then(|| format!("crash {}", crash.id));
-    let no_stack = is_empty.then(|| "no stack".to_owned());
-    [reason, message, no_stack, product, alone].into_iter().flatten().collect()
+    let message = message(subject).filter(|_| is_empty && !cause.is_exact);
+    [reason, message, is_empty.then(|| NO_STACK.to_owned())].into_iter().flatten().collect()
+}
+
+fn message(subject: &Subject) -> Option<String> {
+    let message = match subject.is_current() {
+        true => wording::without_values(subject.crash.message.as_deref()?).replace(" | ", " "),
+        false => name::message(subject.crash.recorded_message()?),
+    };
+    Some(message).filter(|message| message.contains(char::is_alphabetic))
+}
+
+/// A signal alone is no evidence that two crashes are one bug. Nor are a library's last words.
+fn is_bare(subject: &Subject, cause: &Cause, has_program: bool) -> bool {
+    let is_common = !has_program && !cause.is_exact && has_common_message(&subject.crash);
+    message(subject).is_none() && cause.title.is_none() || subject.is_current() && is_common
 }

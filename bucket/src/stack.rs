@@ -3,14 +3,19 @@
 use crash::{Crash, Frame, Trust};
 
 use crate::call::{Call, Site};
+use crate::cause;
 use crate::rules::{Role, Rules};
 use crate::runtime::Runtime;
+use crate::subject::Subject;
 
 /// Deeper frames are not looked at.
 const MAX_FRAMES: usize = 256;
 
 /// A crash handler's own calls take no more frames than this.
 const MAX_HANDLER_FRAMES: usize = 8;
+
+/// The C++ runtime calls a terminate handler from no deeper than this.
+const MAX_TERMINATE_FRAMES: usize = 32;
 
 /// These name the module of every address that lies in one.
 const FORMATS_WITH_MODULES: [&str; 9] =
@@ -41,29 +46,59 @@ pub(crate) struct Stack<'a> {
 }
 
 impl<'a> Stack<'a> {
-    pub fn new(crash: &'a Crash, rules: &'a Rules) -> Self {
+    pub fn new(subject: &'a Subject, rules: &'a Rules) -> Self {
+        let stack = Self::of_thread(subject, rules);
+        // An assertion names its function in a log too, and whatever was inlined or stripped.
+        let told =
+            subject.asserting.as_ref().filter(|_| cause::assertion(&subject.crash).is_some());
+        let told = Self::of(told.into_iter(), subject, rules);
+        let top = |stack: &Self| stack.own().next().and_then(|(_, call)| call.function.clone());
+        if top(&told).is_some() && top(&told) != top(&stack) { told } else { stack }
+    }
+
+    fn of_thread(subject: &'a Subject, rules: &'a Rules) -> Self {
+        let crash = &*subject.crash;
         // The run loop catches such an exception, so the thread that aborts is the same for all.
         if let Some(thrown) = crash.thrown_from() {
-            return Self::of(thrown.iter(), crash, rules);
+            return Self::of(thrown.iter(), subject, rules);
         }
-        let stack = Self::of(crash.native_frames(), crash, rules);
+        let script = crash.frames.iter().position(|frame| frame.interpreted);
+        if let Some((called, below)) =
+            script.filter(|_| subject.is_current()).map(|at| crash.frames.split_at(at))
+        {
+            let called = called.iter().filter(|frame| !is_interpreter(crash, frame));
+            let script = below.iter().filter(|frame| frame.interpreted);
+            return Self::of(called.chain(script), subject, rules);
+        }
+        let stack = Self::of(crash.native_frames(), subject, rules);
         if stack.own().next().is_some() || crash.causes.is_empty() {
             return stack;
         }
         // A root cause that lies wholly in the runtime is told by the exceptions that wrap it.
         let wrapping = crash.causes.iter().flat_map(|cause| &cause.frames);
-        Self::of(crash.native_frames().chain(wrapping), crash, rules)
+        Self::of(crash.native_frames().chain(wrapping), subject, rules)
     }
 
-    fn of(frames: impl Iterator<Item = &'a Frame>, crash: &Crash, rules: &'a Rules) -> Self {
-        let runtime = Runtime::of_crash(crash);
-        let calls: Vec<_> =
-            frames.take(MAX_FRAMES).map(|frame| Call::new(frame, runtime)).collect();
-        let (roles, standings): (Vec<_>, _) = calls.iter().map(|call| judge(call, rules)).unzip();
+    pub fn of(
+        frames: impl Iterator<Item = &'a Frame> + Clone,
+        subject: &Subject,
+        rules: &'a Rules,
+    ) -> Self {
+        let (crash, frames) = (&*subject.crash, frames.take(MAX_FRAMES));
+        let (runtime, is_go_program) = (Runtime::of_crash(crash), Runtime::has_go(frames.clone()));
+        let calls = Vec::from_iter(frames.map(|frame| match subject.is_current() {
+            true => Call::new(frame, runtime.of_any_frame(frame, is_go_program)),
+            false => Call::new(frame, runtime.of_frame(frame)),
+        }));
+        let (roles, standings): (Vec<_>, _) =
+            calls.iter().map(|call| judge(call, crash, rules)).unzip();
         let mut stack = Self { calls, standings, is_complete: false, interrupted: None };
         let top = stack.cut_handler(&roles);
         let main = stack.cut_entry(&roles, top);
         stack.cut_unmarked_handler(crash);
+        if subject.is_current() && cause::exception(crash).is_some() {
+            stack.cut_terminate_handler();
+        }
         stack.cut_guesses();
         stack.ignore_addresses_outside_modules(crash);
         let is_in_event = stack.ignore_event_loop(&roles);
@@ -144,6 +179,20 @@ impl<'a> Stack<'a> {
         }
     }
 
+    /// Without its symbols, the C++ runtime shows only as some frames between handler and thrower.
+    fn cut_terminate_handler(&mut self) {
+        let is_runtime = |call: &Call| {
+            call.function.is_none()
+                && call.module.as_deref().is_some_and(|it| it.ends_with("c++") || it == "libc++abi")
+        };
+        let mut pairs = self.calls.windows(2).take(MAX_TERMINATE_FRAMES);
+        let Some(at) = pairs.position(|pair| pair.iter().all(is_runtime)) else { return };
+        let below_handler = |(own, _): (usize, _)| own > at;
+        if self.own().any(below_handler) || self.is_complete {
+            self.standings[..at].fill(Standing::Outside("throw"));
+        }
+    }
+
     /// Ignores the frames from an event loop down, if any that may be at fault lies above it.
     fn ignore_event_loop(&mut self, roles: &[Role]) -> bool {
         let Some((top, _)) = self.own_and_wrappers().next() else { return false };
@@ -161,7 +210,8 @@ impl<'a> Stack<'a> {
     /// Generated code and a wild jump are at another address each time. Their caller says more.
     fn ignore_addresses_outside_modules(&mut self, crash: &Crash) {
         let is_outside = |call: &Call| matches!(call.site(), Some(Site::Page("", _)));
-        if FORMATS_WITH_MODULES.contains(&&*crash.format)
+        // gfortran names all of the program's frames or none.
+        if (FORMATS_WITH_MODULES.contains(&&*crash.format) || crash.format == "gfortran")
             && !self.own().all(|(_, it)| is_outside(it))
         {
             for (call, standing) in self.calls.iter().zip(&mut self.standings) {
@@ -184,11 +234,19 @@ impl<'a> Stack<'a> {
     }
 }
 
-fn judge<'a>(call: &Call, rules: &'a Rules) -> (Role, Standing<'a>) {
+/// Python itself, and the modules that come with it.
+fn is_interpreter(crash: &Crash, frame: &Frame) -> bool {
+    let Some(name) = frame.module.as_deref().filter(|_| !frame.signal) else { return false };
+    let path = crash.modules.iter().find(|it| *it.name == *name).and_then(|it| it.path.as_deref());
+    ["python", "libpython", "libffi", "_ctypes."].iter().any(|start| name.starts_with(start))
+        || path.is_some_and(|path| path.contains("/lib-dynload/"))
+}
+
+fn judge<'a>(call: &Call, crash: &Crash, rules: &'a Rules) -> (Role, Standing<'a>) {
     if call.frame.signal {
         return (Role::Handler, Standing::Ignored(SIGNAL_RULE));
     }
-    match rules.for_frame(call).map(|rule| (rule.role, rule.name.as_str())) {
+    match rules.for_frame(call, crash).map(|rule| (rule.role, rule.name.as_str())) {
         _ if call.site().is_none() => (Role::Ignore, Standing::Ignored("no name or address")),
         None | Some((Role::Keep, _)) => (Role::Keep, Standing::Own),
         Some((Role::Wrapper, rule)) => (Role::Wrapper, Standing::Wrapper(rule)),

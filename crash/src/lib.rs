@@ -1,5 +1,6 @@
 //! The types that every stage shares. Nothing here does I/O.
 
+mod assertion;
 mod borrow;
 mod crash;
 mod diagnosis;
@@ -20,6 +21,7 @@ mod upload;
 mod version;
 mod wording;
 
+pub use assertion::Assertion;
 pub use borrow::Borrowed;
 pub use crash::{Cause, Crash, Os, Report, Thread};
 pub use diagnosis::{Blocked, Diagnosis, Failure, Kind, ThreadLabel};

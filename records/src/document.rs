@@ -21,8 +21,9 @@ thread_local! {
 }
 
 pub fn encode(mut crash: Crash) -> Result<Vec<u8>> {
-    // Grouping does need the thread that shows where an exception was thrown.
-    let is_apart = !crash.threads.is_empty() && crash.thrown_from().is_none();
+    // Grouping does need the thread that shows where an exception was thrown, and those of a hang.
+    let is_apart =
+        !crash.threads.is_empty() && crash.thrown_from().is_none() && crash.blocked.is_empty();
     let threads = if is_apart { pack(&std::mem::take(&mut crash.threads))? } else { Vec::new() };
     Ok([vec![VERSION], pack(&crash)?, threads].concat())
 }

@@ -91,11 +91,45 @@ async function copy(text) {
 on("submit", "form[data-api]", HTMLFormElement, async (form) => {
   if (form.dataset.confirm && !confirm(form.dataset.confirm)) return;
   const [method, path] = String(form.dataset.api).split(" ");
-  await api(method, path, { ...fieldsOf(form), ...fixesOf(form) });
+  const answer = await api(method, path, { ...fieldsOf(form), ...fixesOf(form) });
+  if (form.dataset.then) return location.assign(`${form.dataset.then}${answer.id}`);
   if ("reload" in form.dataset) return location.reload();
   await refresh(form);
   toast(form.dataset.done ?? "Done");
 });
+
+on("submit", "form[data-split]", HTMLFormElement, async (form) => {
+  const fields = new FormData(form);
+  const crashes = fields.getAll("crashes").flatMap((ids) => String(ids).trim().split(" "));
+  if (!crashes.length) throw new Error("tick the variants to split off");
+  const { id } = await api("POST", `/api/v1/buckets/${form.dataset.split}/split`, { crashes, into: fields.get("into") });
+  location.assign(`/buckets/${id}`);
+});
+
+/**
+ * @param {object} task
+ * @returns {Promise<void>}
+ */
+async function openJob(task) {
+  location.assign(`/jobs/${(await api("POST", "/api/v1/jobs", task)).id}`);
+}
+
+on("submit", "#new-rule", HTMLFormElement, (form) => {
+  const { key, table, name, owner, ...patterns } = fieldsOf(form);
+  const add = { table, [String(key)]: patterns[String(key)], ...(table === "component" && { name, owner }) };
+  return openJob({ kind: "rebucket", dry_run: true, add });
+});
+
+// Typing in a rule's field chooses that option.
+on("input", "#new-rule div > input", HTMLInputElement, (input) => {
+  find(input.parentElement ?? document, "[type=radio]", HTMLInputElement).checked = true;
+});
+
+on("submit", "#all-rules", HTMLFormElement, (form) =>
+  openJob({ kind: "rebucket", dry_run: true, rules: fieldsOf(form).rules, replaces: Number(form.dataset.version) }),
+);
+
+on("click", "[data-job]", HTMLElement, (button) => openJob(JSON.parse(String(button.dataset.job))));
 
 on("submit", "#new-token", HTMLFormElement, async (form) => {
   const { token } = await api("POST", "/api/v1/tokens", fieldsOf(form));

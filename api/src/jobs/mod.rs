@@ -5,7 +5,7 @@ mod task;
 use crash::JobState;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
-pub use task::{Erase, Export, Import, Rebucket, Restore, Retention, Task};
+pub use task::{Erase, Export, Import, NewRule, Rebucket, Restore, Retention, Task};
 
 // A job and its progress. `kind` and `parameters` are no `Task`, since a newer server has more.
 #[derive(Clone, Debug, Serialize, Deserialize)]

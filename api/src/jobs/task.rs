@@ -95,6 +95,22 @@ pub struct Erase {
 pub struct Rebucket {
     /// As TOML. They become the rules in force, unless this is a dry run.
     pub rules: Option<String>,
+    /// The version of the rules that `rules` was edited from. The job fails if there is a later one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub replaces: Option<i64>,
+    /// One more rule, before `rules` or else those in force.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub add: Option<NewRule>,
     #[serde(default)]
     pub dry_run: bool,
+}
+
+/// A rule, as in a rules file.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct NewRule {
+    /// Such as `ignore`, `wrapper` or `component`.
+    pub table: String,
+    /// Such as `function` or `name`, each with its value.
+    #[serde(flatten)]
+    pub keys: std::collections::BTreeMap<String, String>,
 }

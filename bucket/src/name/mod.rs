@@ -31,6 +31,15 @@ pub(crate) fn function(frame: &Frame, runtime: Runtime) -> Option<Cow<'_, str>> 
     }
 }
 
+/// A C++ type without its template arguments and inline namespaces.
+pub(crate) fn native_type(name: &str) -> String {
+    let name = name.trim_start_matches("class ").trim_start_matches("struct ");
+    let name = without_brackets(name, '<', '>').replace("(anonymous namespace)::", "");
+    let scopes =
+        name.split("::").filter(|it| !matches!(*it, "__cxx11" | "__1" | "__ndk1" | "__fs"));
+    Vec::from_iter(scopes).join("::").replace("[abi:cxx11]", "")
+}
+
 fn is_placeholder(name: &str) -> bool {
     matches!(name, "" | "??" | "???" | "<unknown>" | "(unknown)" | "<redacted>")
         || name.starts_with("___lldb_unnamed_symbol")

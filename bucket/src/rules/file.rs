@@ -1,6 +1,8 @@
 //! The TOML form of the rules.
 
+use crash::Failure;
 use serde::Deserialize;
+use strum::IntoEnumIterator;
 
 use super::table::{Conditions, Key, Table};
 use super::{ComponentRule, ForceRule, FrameRule, Role, Rules};
@@ -48,6 +50,8 @@ struct Entry {
     path: Option<OneOrMany>,
     reason: Option<OneOrMany>,
     message: Option<OneOrMany>,
+    exception: Option<OneOrMany>,
+    cause: Option<OneOrMany>,
     signature: Option<String>,
     owner: Option<String>,
 }
@@ -103,7 +107,8 @@ fn read_table<R>(
     for (mut entry, number) in entries.into_iter().zip(1..) {
         let refuse = |fault| RulesError::Rule { table, number, fault };
         let rule = read(&mut entry, format!("{table} {number}")).map_err(refuse)?;
-        let conditions = entry.take_conditions(table == "force").map_err(refuse)?;
+        let is_about_crash = matches!(table, "force" | "component");
+        let conditions = entry.take_conditions(is_about_crash).map_err(refuse)?;
         if let Some(key) = entry.key_left() {
             return Err(refuse(format!("has `{key}`, which this kind of rule does not take")));
         }
@@ -114,17 +119,19 @@ fn read_table<R>(
 
 impl Entry {
     fn take_conditions(&mut self, is_about_crash: bool) -> Result<Conditions, String> {
-        let mut keys = vec![
+        let keys = [
             ("function", Key::Function, self.function.take()),
             ("module", Key::Module, self.module.take()),
             ("path", Key::Path, self.path.take()),
+            ("reason", Key::Reason, self.reason.take()),
+            ("message", Key::Message, self.message.take()),
+            ("exception", Key::Exception, self.exception.take()),
+            ("cause", Key::Cause, self.cause.take()),
         ];
-        if is_about_crash {
-            keys.push(("reason", Key::Reason, self.reason.take()));
-            keys.push(("message", Key::Message, self.message.take()));
-        }
-        if keys.iter().all(|(.., value)| value.is_none()) {
-            let names: Vec<_> = keys.iter().map(|(name, ..)| *name).collect();
+        // Without a key for the frame, a rule about frames would take every one.
+        let enough = keys.iter().filter(|(_, key, _)| is_about_crash || *key <= Key::Path);
+        if enough.clone().all(|(.., value)| value.is_none()) {
+            let names: Vec<_> = enough.map(|(name, ..)| *name).collect();
             return Err(format!("needs `{}`", names.join("` or `")));
         }
         let given = keys.into_iter().filter_map(|(name, key, value)| Some((name, key, value?)));
@@ -132,12 +139,7 @@ impl Entry {
     }
 
     fn key_left(&self) -> Option<&'static str> {
-        let keys = [
-            ("reason", self.reason.is_some()),
-            ("message", self.message.is_some()),
-            ("signature", self.signature.is_some()),
-            ("owner", self.owner.is_some()),
-        ];
+        let keys = [("signature", self.signature.is_some()), ("owner", self.owner.is_some())];
         keys.into_iter().find_map(|(key, is_left)| is_left.then_some(key))
     }
 }
@@ -153,6 +155,12 @@ fn patterns(name: &str, key: Key, value: OneOrMany) -> Result<Vec<String>, Strin
     };
     if texts.is_empty() || texts.iter().any(String::is_empty) {
         return Err(format!("has an empty `{name}`"));
+    }
+    let causes = || Failure::iter().map(Failure::as_str);
+    let is_unknown = |text: &&String| !text.contains('*') && !causes().any(|it| it == *text);
+    if let Some(unknown) = texts.iter().find(is_unknown).filter(|_| key == Key::Cause) {
+        let known = Vec::from_iter(causes()).join(", ");
+        return Err(format!("has the cause \"{unknown}\", which is none of {known}"));
     }
     let spellings = |text: String| match key {
         Key::Module => vec![text.to_ascii_lowercase()],

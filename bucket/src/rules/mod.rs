@@ -1,5 +1,6 @@
 //! Rules about frames, buckets and components: the user's first, then the built-in ones.
 
+mod edit;
 mod file;
 mod pattern;
 mod table;
@@ -8,6 +9,7 @@ use std::sync::OnceLock;
 
 use crash::Crash;
 
+pub use self::edit::frame_patterns;
 pub use self::file::RulesError;
 use self::table::{Key, Table};
 use crate::call::Call;
@@ -63,9 +65,9 @@ impl Rules {
         file::parse(toml)
     }
 
-    pub(crate) fn for_frame(&self, call: &Call) -> Option<&FrameRule> {
-        let tables = [&self.frames, &built_in(call.runtime).frames];
-        tables.into_iter().find_map(|table| Some(table.first(texts(call))?.1))
+    pub(crate) fn for_frame(&self, call: &Call, crash: &Crash) -> Option<&FrameRule> {
+        let own = self.frames.first(texts(call).chain(of_crash(crash)));
+        Some(own.or_else(|| built_in(call.runtime).frames.first(texts(call)))?.1)
     }
 
     /// The earliest rule that any of the calls matches.
@@ -73,21 +75,17 @@ impl Rules {
         if self.forced.is_empty() {
             return None;
         }
-        let of_crash = || {
-            present([
-                (Key::Reason, crash.recorded_reason()),
-                (Key::Message, crash.recorded_message()),
-            ])
-        };
         let matches =
-            calls.iter().filter_map(|call| self.forced.first(texts(call).chain(of_crash())));
-        matches.chain(self.forced.first(of_crash())).min_by_key(|&(at, _)| at).map(|(_, rule)| rule)
+            calls.iter().filter_map(|call| self.forced.first(texts(call).chain(of_crash(crash))));
+        let alone = self.forced.first(of_crash(crash));
+        matches.chain(alone).min_by_key(|&(at, _)| at).map(|(_, rule)| rule)
     }
 
     /// A frame that the user's own rules excuse has no component.
-    pub(crate) fn component(&self, call: &Call) -> Option<&ComponentRule> {
-        let (_, rule) = self.components.first(texts(call))?;
-        let role = self.frames.first(texts(call)).map(|(_, rule)| rule.role);
+    pub(crate) fn component(&self, call: Option<&Call>, crash: &Crash) -> Option<&ComponentRule> {
+        let all = || call.into_iter().flat_map(texts).chain(of_crash(crash));
+        let (_, rule) = self.components.first(all())?;
+        let role = self.frames.first(all()).map(|(_, rule)| rule.role);
         (!matches!(role, Some(Role::Ignore | Role::Wrapper))).then_some(rule)
     }
 }
@@ -116,6 +114,18 @@ fn texts<'a>(call: &'a Call) -> impl Iterator<Item = (Key, &'a str)> {
         (Key::Module, module),
         (Key::Module, call.module_file.as_deref().filter(|&name| Some(name) != module)),
         (Key::Path, call.path.as_deref()),
+    ])
+}
+
+/// The reason matches both as it was recorded and as it was before a handler raised again.
+fn of_crash(crash: &Crash) -> impl Iterator<Item = (Key, &str)> {
+    let cause = crash.diagnosis.as_ref().and_then(|it| it.cause);
+    present([
+        (Key::Reason, crash.recorded_reason()),
+        (Key::Reason, crash.reason.as_deref()),
+        (Key::Message, crash.message.as_deref()),
+        (Key::Exception, crash.exception.as_deref()),
+        (Key::Cause, cause.map(crash::Failure::as_str)),
     ])
 }
 

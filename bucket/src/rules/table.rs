@@ -10,6 +10,8 @@ pub(super) enum Key {
     Path,
     Reason,
     Message,
+    Exception,
+    Cause,
 }
 
 /// A rule's patterns. For it to match, one pattern of each key must.
@@ -19,7 +21,7 @@ pub(super) type Conditions = Vec<(Key, Vec<String>)>;
 pub(super) struct Table<R> {
     /// Each with the number of its keys.
     rules: Vec<(R, usize)>,
-    by_key: [Patterns; 5],
+    by_key: [Patterns; 7],
 }
 
 impl<R> Default for Table<R> {

@@ -44,6 +44,22 @@ impl Edits {
         Ok(())
     }
 
+    /// Call it for a crash whose signature was linked to the bucket.
+    pub async fn improve_title(
+        &mut self,
+        tx: &mut Tx,
+        home: &BucketId,
+        print: &Fingerprint,
+    ) -> Result<()> {
+        let Some(title) = print.better_title(&self.get(home)?.signature) else { return Ok(()) };
+        signatures::set_text(tx, home, &title).await?;
+        let bucket = self.edit(home)?;
+        (bucket.signature, bucket.provisional) = (title, print.provisional);
+        bucket.component.clone_from(&print.component);
+        bucket.owner.clone_from(&print.owner);
+        Ok(())
+    }
+
     /// A bucket follows the rules' present view of its own signature.
     pub fn relabel(&mut self, home: &BucketId, print: &Fingerprint) -> Result<()> {
         let bucket = self.get(home)?;

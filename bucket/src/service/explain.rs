@@ -7,6 +7,10 @@ use records::buckets::signatures;
 use records::crashes::CrashRow;
 
 use super::Buckets;
+use super::signatures::Signatures;
+use crate::fingerprint::fingerprint_under;
+use crate::subject::Scheme;
+use crate::variant::{Respect, describe};
 use crate::{Explanation, explain, fingerprint};
 
 impl Buckets {
@@ -14,7 +18,18 @@ impl Buckets {
     pub async fn explain(&self, row: &CrashRow, crash: &Crash) -> Result<(Explanation, Link)> {
         let (_, rules) = self.rules().await?;
         let mut explanation = explain(crash, &rules);
-        if fingerprint(crash, &rules).key() != row.signature_key {
+        let key = &row.signature_key;
+        let read =
+            |known: &Signatures| (known.splits.origin(key).clone(), known.splits.get(key).cloned());
+        let (origin, split) = self.read_index(read).await?;
+        let own = fingerprint(crash, &rules);
+        let is_current = own.key() == origin;
+        if !is_current && fingerprint_under(Scheme::First, crash, &rules).key() == origin {
+            explanation.notes.push(format!(
+                "It keeps the signature that an earlier release gave this bug. A new bucket would be {}.",
+                own.signature
+            ));
+        } else if !is_current {
             let note = "The rules have changed since this crash was placed, and would now give it \
                 another signature. `stackhasher rebucket` applies them.";
             explanation.notes.push(note.to_owned());
@@ -22,13 +37,22 @@ impl Buckets {
         let found = signatures::load(self.db(), [&row.signature_key]).await?.pop();
         let merged = found.as_ref().is_some_and(|it| it.bucket_id != row.bucket_id);
         let (signature, similarity) = found.map(|it| (it.signature, it.score)).unwrap_or_default();
+        let (is_own, by) = (*key == row.bucket_id, split.as_ref().map(|it| &*it.by));
         let reason = match (similarity, merged) {
+            _ if by == Some(&[Respect::Id]) => "A person moved this very crash here.".to_owned(),
+            _ if by.is_some() => {
+                let by = describe(by.unwrap_or_default());
+                format!("A person split off the crashes that agree with it in their {by}.")
+            }
+            (None, false) if !is_own => {
+                format!("Its signature is {signature}, which takes the place of the bucket's own.")
+            }
             (None, false) => "It has the bucket's own signature.".to_owned(),
             (_, true) => {
                 format!("Its signature is {signature}, whose bucket was merged into this one.")
             }
             (Some(score), false) => format!(
-                "Its signature is {signature}, which was linked to the bucket because their stacks \
+                "Its signature is {signature}, which was linked to the bucket because their reports \
                  are {:.0}% alike.",
                 score * 100.0
             ),

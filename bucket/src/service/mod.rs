@@ -3,6 +3,7 @@
 mod corrections;
 mod edits;
 mod explain;
+mod homes;
 mod merge;
 mod old_fixes;
 mod place;
@@ -11,8 +12,11 @@ mod regressions;
 mod releases;
 mod rule_versions;
 mod signatures;
+mod split;
+mod splits;
 mod stage;
 mod triage;
+mod variants;
 mod verdicts;
 
 use std::collections::BTreeSet;
@@ -26,6 +30,7 @@ use signatures::Signatures;
 use store::{Db, Tx};
 use tokio::sync::Mutex;
 pub use triage::Triage;
+pub use variants::VARIANT_SAMPLE;
 pub use verdicts::Audience;
 
 use crate::Rules;

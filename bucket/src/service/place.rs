@@ -3,24 +3,25 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use anyhow::{Context, Result};
-use crash::BucketId;
-use jiff::Timestamp;
+use crash::{BucketId, Crash};
 use records::analyses::Analysis;
 use records::buckets::history::{self, Action, Entry};
-use records::buckets::{self, Bucket, Lineage, signatures};
+use records::buckets::{self, Lineage, signatures};
 use records::crashes::{Changes, Facts, Update};
 use records::document;
 use store::Tx;
 
 use super::Buckets;
 use super::edits::Edits;
-use crate::{Fingerprint, Link, Rules, fingerprint};
+use super::homes::Homes;
+use crate::{Fingerprint, Rules, fingerprint};
 
 /// A crash that is ready to be placed. Its bucket is not yet known.
 pub struct Candidate {
     pub facts: Facts,
     pub print: Fingerprint,
-    frames: String,
+    pub(super) frames: String,
+    pub(super) crash: Crash,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -45,7 +46,7 @@ impl Candidate {
         let print = fingerprint(&crash, rules);
         let facts = Facts::new(&crash, analysis.revision, print.key());
         let facts = Facts { id: analysis.crash_id.clone(), ..facts };
-        Ok(Self { facts, print, frames: signatures::searchable_frames(&crash) })
+        Ok(Self { facts, print, frames: signatures::searchable_frames(&crash), crash })
     }
 
     fn is_due(&self, update: &Update, occasion: Occasion) -> bool {
@@ -75,7 +76,7 @@ impl Buckets {
         let mut due = candidates;
         due.retain(|it| it.is_due(&update, occasion));
 
-        let created = self.find_homes(tx, &mut due, occasion).await?;
+        let created = self.find_homes(tx, &mut due, &update, occasion).await?;
         let homes = due.iter().map(|it| &it.facts.bucket_id);
         let involved = homes.chain(ids.iter().filter_map(|id| Some(&update.before(id)?.bucket_id)));
         let lineage = Lineage::load(&mut *tx, involved.cloned().collect()).await?;
@@ -83,6 +84,9 @@ impl Buckets {
         for Candidate { mut facts, print, .. } in due {
             let (old, home) = (update.before(&facts.id).cloned(), facts.bucket_id);
             edits.restore_signature(tx, &home, &print).await?;
+            if facts.signature_key == print.key() && home != facts.signature_key {
+                edits.improve_title(tx, &home, &print).await?;
+            }
             if occasion == Occasion::Rules {
                 edits.relabel(&home, &print)?;
             }
@@ -99,30 +103,32 @@ impl Buckets {
         Ok(Placed { crashes, buckets: edits.save(tx).await? })
     }
 
-    /// Sets each one's bucket to that of its signature, and gives the buckets that had to be made.
+    /// Sets each one's signature and that one's bucket, and gives the buckets that had to be made.
     async fn find_homes(
         &self,
         tx: &mut Tx,
         candidates: &mut [Candidate],
+        update: &Update,
         occasion: Occasion,
     ) -> Result<BTreeSet<BucketId>> {
         if candidates.is_empty() {
             return Ok(BTreeSet::new());
         }
-        let mut known = self.signatures.lock().await;
+        let (rules, mut known) = (self.last_rules().await, self.signatures.lock().await);
         known.catch_up((&mut *tx).into()).await?;
-        let (mut new_signatures, mut created) = (Vec::new(), BTreeMap::new());
-        for Candidate { facts, print, frames } in candidates {
-            let (placement, new_signature) = known.place(print, frames)?;
-            new_signatures.extend(new_signature);
-            if matches!(placement.link, Link::New) {
-                let Fingerprint { signature, component, owner, provisional, .. } = print.clone();
-                let bucket =
-                    Bucket::new(placement.bucket.clone(), signature, component, Timestamp::now());
-                created.insert(bucket.id.clone(), Bucket { owner, provisional, ..bucket });
-            }
-            facts.bucket_id = placement.bucket;
+        let mut homes = Homes {
+            known: &mut known,
+            rules: &rules,
+            signatures: Vec::new(),
+            buckets: BTreeMap::new(),
+        };
+        for candidate in candidates {
+            let before = update.before(&candidate.facts.id).map(|row| &row.signature_key);
+            let key = homes.find(tx, candidate, before).await?;
+            candidate.facts.bucket_id = homes.known.home(&key)?.clone();
+            candidate.facts.signature_key = key;
         }
+        let Homes { signatures: new_signatures, buckets: created, .. } = homes;
         drop(known);
         signatures::add(tx, new_signatures).await?;
         let (ids, created): (BTreeSet<_>, Vec<_>) = created.into_iter().unzip();

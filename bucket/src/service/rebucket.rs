@@ -12,6 +12,7 @@ use store::Tx;
 
 use super::Buckets;
 use super::place::{Candidate, Occasion};
+use super::signatures::Signatures;
 use crate::Rules;
 
 const PAGE: usize = 500;
@@ -19,6 +20,7 @@ const PAGE: usize = 500;
 /// Crashes with the signatures that some rules give them.
 pub struct RebucketPage {
     candidates: Vec<Candidate>,
+    rules: Arc<Rules>,
     /// Where the next page starts.
     pub last: CrashId,
 }
@@ -50,10 +52,11 @@ impl Buckets {
     ) -> Result<Option<RebucketPage>> {
         let analyses = analyses::after(self.db(), after, PAGE).await?;
         let Some(last) = analyses.last().map(|it| it.crash_id.clone()) else { return Ok(None) };
+        let shared = rules.clone();
         let fingerprint_all =
-            move || analyses.iter().map(|it| Candidate::new(it, &rules)).collect::<Result<_>>();
+            move || analyses.iter().map(|it| Candidate::new(it, &shared)).collect::<Result<_>>();
         let candidates = tokio::task::spawn_blocking(fingerprint_all).await??;
-        Ok(Some(RebucketPage { candidates, last }))
+        Ok(Some(RebucketPage { candidates, rules, last }))
     }
 
     /// What applying the page would move. It changes nothing, so it shows apart any new
@@ -61,17 +64,25 @@ impl Buckets {
     pub async fn preview_rebucket(&self, page: &RebucketPage) -> Result<Vec<Move>> {
         let ids = Vec::from_iter(page.candidates.iter().map(|it| &it.facts.id));
         let now = crashes::load(self.db(), ids).await?;
-        let now: BTreeMap<_, _> = now.into_iter().map(|row| (row.id, row.bucket_id)).collect();
-        let place_all = |index: &crate::Index| {
-            page.candidates.iter().map(|it| index.place(&it.print).bucket).collect::<Vec<_>>()
+        let now: BTreeMap<_, _> = now.iter().map(|row| (&row.id, row)).collect();
+        let place_all = |known: &Signatures| {
+            let home = |it: &Candidate| {
+                let before =
+                    now.get(&it.facts.id).map_or(&it.facts.signature_key, |row| &row.signature_key);
+                known.foresee(it, before, &page.rules)
+            };
+            Vec::from_iter(page.candidates.iter().map(home))
         };
         let homes = self.read_index(place_all).await?;
-        let involved = homes.iter().chain(now.values()).cloned().collect();
+        let involved =
+            homes.iter().chain(now.values().map(|row| &row.bucket_id)).cloned().collect();
         let lineage = Lineage::load(self.db(), involved).await?;
 
         let mut moves = BTreeMap::new();
         for (Candidate { facts, print, .. }, home) in page.candidates.iter().zip(&homes) {
-            let Some(from) = now.get(&facts.id).and_then(|id| lineage.root(id)) else { continue };
+            let Some(from) = now.get(&facts.id).and_then(|row| lineage.root(&row.bucket_id)) else {
+                continue;
+            };
             let (to, to_signature, to_component) = match lineage.root(home) {
                 Some(to) if to.signature != print.signature => {
                     (&to.id, &to.signature, &to.component)

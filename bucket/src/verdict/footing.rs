@@ -5,10 +5,12 @@ use std::collections::BTreeSet;
 use crash::{Crash, Module, Release, Trust};
 
 use crate::call::{Call, Site};
+use crate::cause::Family;
 use crate::fingerprint::Findings;
 use crate::rules::Rules;
 use crate::runtime::Runtime;
 use crate::stack::{Standing, is_guess};
+use crate::subject::{Scheme, Subject};
 
 /// This many equal offsets are no chance, even if a scan found them.
 const SCANNED_OFFSETS: usize = 3;
@@ -29,8 +31,9 @@ const WHOLE_REPORT: &str = "Send the complete dump, or the log with the whole st
 impl Footing {
     /// `crash` has the labels that it is shown with.
     pub fn of(crash: &Crash, rules: &Rules) -> Self {
-        let crash = &*crash.without_borrowed();
-        let Findings { stack, signature, forced, .. } = Findings::new(crash, rules);
+        let subject = Subject::new(crash, Scheme::Current);
+        let crash = &*subject.crash;
+        let Findings { stack, cause, signature, forced, .. } = Findings::new(&subject, rules);
         let is_own = |at: &&usize| stack.standings[**at] == Standing::Own;
         let own = Vec::from_iter(signature.frames.iter().filter(is_own).copied());
         let calls = || own.iter().map(|&at| &stack.calls[at]);
@@ -46,7 +49,9 @@ impl Footing {
         };
         let is_unnamed = |call: &&Call| call.function.is_none() && !call.runtime.throws();
         let unnamed = Vec::from_iter(calls().filter(is_unnamed));
-        let goes_on = stack.is_complete || top + 1 < stack.calls.len();
+        // An assertion's own words say where it is, whoever called.
+        let is_told = cause.family == Family::Assertion && cause.is_exact;
+        let goes_on = is_told || stack.is_complete || top + 1 < stack.calls.len();
         if !goes_on && stack.calls[top].runtime == Runtime::Native {
             let why = "The stack ends at the program's first frame, so its caller is unknown.";
             return Self::weak(why, &what_helps(crash));

@@ -159,6 +159,14 @@ impl Buckets {
         if !matches!(placement.link, Link::Same) {
             self.index.insert(print.key(), placement.bucket.clone(), &print.features);
         }
+        let known =
+            self.labels.get_mut(&placement.bucket).filter(|_| placement.bucket != print.key());
+        if let Some(label) = known
+            && let Some(title) = print.better_title(&label.signature)
+        {
+            (label.signature, label.component) = (title, print.component.clone());
+            label.owner.clone_from(&print.owner);
+        }
         let Fingerprint { signature, component, owner, .. } = print;
         let label = self.labels.entry(placement.bucket);
         label.or_insert_with_key(|id| BucketLabel { id: id.clone(), signature, component, owner })

@@ -199,7 +199,7 @@ pub fn run(command: JobCommand, config: &Config) -> Result<ExitCode> {
         }
         JobCommand::Rebucket(RebucketArgs { rules, dry_run, start }) => {
             let rules = rules.as_deref().map(read).transpose()?;
-            (start, Task::Rebucket(Rebucket { rules, dry_run }))
+            (start, Task::Rebucket(Rebucket { rules, dry_run, ..Rebucket::default() }))
         }
     };
     start.run(&task, config)

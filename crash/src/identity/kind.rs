@@ -45,7 +45,7 @@ impl Kind {
             "sanitizer" => Self::Sanitizer,
             "gdb" | "lldb" | "windbg" => Self::Debugger,
             "coredump" => Self::Journal,
-            "glibc" | "glog" | "addresses" | "python-faulthandler" => Self::Handler,
+            "gfortran" | "glibc" | "glog" | "addresses" | "python-faulthandler" => Self::Handler,
             "rust" | "go" => Self::Panic,
             "windows-event" => Self::Event,
             "wer" => Self::Wer,

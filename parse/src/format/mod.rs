@@ -12,6 +12,7 @@ mod extract;
 mod facts;
 mod faulthandler;
 mod gdb;
+mod gfortran;
 mod glibc;
 mod glog;
 mod go;
@@ -58,6 +59,7 @@ const FORMATS: &[Format] = &[
     hs_err::FORMAT,
     tombstone::FORMAT,
     apple::FORMAT,
+    gfortran::FORMAT,
     sanitizer::FORMAT,
     coredump::FORMAT,
     lldb::FORMAT,

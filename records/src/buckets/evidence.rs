@@ -1,12 +1,14 @@
 //! What a bucket's crashes and history say about its fixes, and about one crash's verdict.
 
+use std::collections::BTreeSet;
+
 use anyhow::Result;
 use crash::{BucketId, CrashId, Release};
 use jiff::Timestamp;
 use store::{Db, Query, Target, sql};
 
-use super::Bucket;
 use super::history::Action;
+use super::{Bucket, Lineage};
 use crate::crashes::CrashRow;
 
 /// When a person last set the bucket's status or fixes, before any regression.
@@ -78,4 +80,37 @@ pub async fn witnesses(db: &Db, crash: &CrashRow, exactly: bool) -> Result<Vec<C
         query = query.push(" AND signature_key = ?").bind(&crash.signature_key);
     }
     query.at_most(MOST).all(db).await
+}
+
+/// So many of the oldest crashes with this signature, and so many of the newest. `home` is the
+/// bucket of the signature, or one that this is merged into.
+pub async fn samples(
+    target: impl Into<Target<'_>>,
+    home: &BucketId,
+    key: &BucketId,
+    each: usize,
+) -> Result<Vec<CrashId>> {
+    let (mut target, mut ids) = (target.into(), BTreeSet::new());
+    let lineage = Lineage::load(target.reborrow(), vec![home.clone()]).await?;
+    let holder = lineage.root(home).map_or(home, |it| &it.id);
+    for order in ["ASC", "DESC"] {
+        let query = sql(format!(
+            "SELECT id FROM crashes WHERE bucket_id = ? AND signature_key = ? ORDER BY occurred_at {order}"
+        ));
+        ids.extend(
+            query.bind(holder).bind(key).at_most(each).all::<CrashId>(target.reborrow()).await?,
+        );
+    }
+    Ok(ids.into_iter().collect())
+}
+
+/// Whether any of the bucket's crashes has a signature other than these.
+pub async fn has_other_signature(
+    target: impl Into<Target<'_>>,
+    id: &BucketId,
+    keys: &[&BucketId],
+) -> Result<bool> {
+    let query =
+        sql("SELECT id FROM crashes WHERE bucket_id = ? AND signature_key NOT IN ").bind(id);
+    Ok(query.list(keys.iter().copied()).at_most(1).optional::<CrashId>(target).await?.is_some())
 }

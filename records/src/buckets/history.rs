@@ -37,6 +37,10 @@ pub enum Action {
     Released,
     /// It took over the triage of the bucket that its crashes came from.
     Inherited,
+    /// Some of its crashes were split off, into a new bucket.
+    Split,
+    /// It is such a bucket.
+    SplitFrom,
 }
 
 stored_by_name!(Action);
@@ -88,4 +92,9 @@ pub async fn of_buckets(db: &Db, ids: impl IntoIterator<Item = &BucketId>) -> Re
 /// Newest first.
 pub async fn of_bucket(db: &Db, id: &BucketId) -> Result<Vec<Entry>> {
     Ok(of_buckets(db, [id]).await?.into_iter().rev().collect())
+}
+
+/// The bucket that this history's was split off, if any.
+pub fn split_from(history: &[Entry]) -> Option<BucketId> {
+    history.iter().find(|it| it.action == Action::SplitFrom)?.detail.clone().map(Into::into)
 }

@@ -72,7 +72,7 @@ impl Bucket {
         let now = counters::add(tx, counters::CLOCK, 1).await?;
         sql("UPDATE buckets SET signature = ?, component = ?, owner = ?, status = ?, fixed_in = ?,
              note = ?, ticket = ?, merged_into = ?, triaged_at = ?, regressed_at = ?, fixes = ?,
-             changed = ? WHERE id = ?")
+             provisional = ?, changed = ? WHERE id = ?")
         .bind(&self.signature)
         .bind(&self.component)
         .bind(self.owner.as_ref())
@@ -84,6 +84,7 @@ impl Bucket {
         .bind(self.triaged_at)
         .bind(self.regressed_at)
         .bind(self.fixes.clone())
+        .bind(self.provisional)
         .bind(now)
         .bind(&self.id)
         .execute(tx)

@@ -52,11 +52,12 @@ impl Position {
 pub struct Indexed {
     pub key: BucketId,
     pub bucket_id: BucketId,
+    pub version: i64,
     pub features: String,
     pub position: Position,
 }
 
-selected!(Indexed, "signatures": key, bucket_id, features; position: Position);
+selected!(Indexed, "signatures": key, bucket_id, version, features; position: Position);
 
 /// Some entries in their order, starting with the one at `first`, or else with the very first.
 pub async fn starting_at(

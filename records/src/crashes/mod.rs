@@ -193,6 +193,30 @@ pub async fn nth_newest(
     query.bind(bucket).bind(rank.saturating_sub(1)).optional(db).await
 }
 
+/// A page of the bucket's crashes that have this signature, oldest first.
+pub async fn with_signature(
+    tx: &mut Tx,
+    bucket: &BucketId,
+    key: &BucketId,
+    after: Option<&CrashRow>,
+    most: usize,
+) -> Result<Vec<CrashRow>> {
+    let mut query = select::<CrashRow>("crashes WHERE bucket_id = ? AND signature_key = ?");
+    query = query.bind(bucket).bind(key);
+    if let Some(row) = after {
+        query = query.push(" AND (occurred_at, id) > (?, ?)").bind(row.occurred_at).bind(&row.id);
+    }
+    query.push(" ORDER BY occurred_at, id").at_most(most).all(tx).await
+}
+
+/// The bucket's latest crashes, without those whose details are only in an archive.
+pub async fn latest_with_details(db: &Db, bucket: &BucketId, most: usize) -> Result<Vec<CrashId>> {
+    let query = sql("SELECT id FROM (SELECT id, occurred_at FROM crashes WHERE bucket_id = ?
+         ORDER BY occurred_at DESC, id DESC LIMIT ?) AS latest
+         WHERE EXISTS (SELECT 1 FROM analyses WHERE crash_id = id) ORDER BY occurred_at DESC, id DESC");
+    query.bind(bucket).bind(most as i64).all(db).await
+}
+
 /// The only writer of rows: it deletes `old`, adds `new`, and moves every count with them. The
 /// server writes through [`Update`], which derives the rows.
 pub async fn replace(tx: &mut Tx, old: &[CrashRow], new: &[CrashRow]) -> Result<()> {

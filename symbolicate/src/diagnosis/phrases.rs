@@ -169,19 +169,6 @@ pub const PURE_CALL: &str = "A pure virtual function was called";
 pub const ALL_ASLEEP: &str = "all goroutines are asleep";
 pub const DAMAGE_IS_OLDER: &str = "The damage was done earlier, perhaps by other code.";
 
-/// As glibc, libstdc++, musl, Windows, Rust and glog word it.
 fn expression(message: &str) -> Option<String> {
-    const FORMS: [(&str, &str); 6] = [
-        ("Assertion `", "' failed"),
-        ("Assertion '", "' failed"),
-        ("Assertion failed: (", "), function"),
-        ("Assertion failed: ", ", file "),
-        ("assertion failed: ", "\n"),
-        ("Check failed: ", "\n"),
-    ];
-    FORMS.iter().find_map(|(before, after)| {
-        let rest = message.split_once(before)?.1;
-        let whole = (*after == "\n").then_some(rest);
-        Some(quoted(rest.split_once(after).map(|(inside, _)| inside).or(whole)?).replace('`', ""))
-    })
+    Some(quoted(crash::Assertion::in_message(message)?.expression).replace('`', ""))
 }

@@ -2,10 +2,11 @@
 
 use anyhow::Result;
 use api::Paging;
-use api::buckets::VersionRange;
+use api::buckets::{VariantView, VersionRange};
 use askama::Template;
 use axum::extract::{Path, Query, State};
 use bucket::fixes::for_product;
+use bucket::service::VARIANT_SAMPLE;
 use crash::BucketId;
 use crash::BucketStatus as Status;
 use records::buckets::Bucket;
@@ -22,6 +23,7 @@ use records::tally::{Dimension, Filter, Highlight, Selection, Sort};
 const CRASHES: usize = 15;
 const VALUES: usize = 6;
 const MOST_PRODUCTS: usize = 50;
+const MOST_VARIANTS: usize = 12;
 const MOST_EVENTS: usize = 100;
 
 #[derive(Template)]
@@ -34,6 +36,9 @@ struct BucketPage {
     crashes: Vec<CrashRow>,
     similar: Vec<(Bucket, String)>,
     absorbed: Vec<Bucket>,
+    variants: Vec<VariantView>,
+    /// The bucket that it was split off, unless that has it again.
+    origin: Option<BucketId>,
     fix_form: FixForm,
     events: Vec<Event>,
 }
@@ -84,7 +89,10 @@ pub async fn show(
     let crashes = app.tally.rows(numbers, &filter).await?;
     let absorbed = records::buckets::absorbed_by(app.db(), &id).await?;
     let events = history::of_bucket(app.db(), &id).await?;
+    let origin = history::split_from(&events).filter(|it| bucket.merged_into.as_ref() != Some(it));
     render(BucketPage {
+        variants: app.buckets.variants(&id).await?,
+        origin,
         sample: sample(&app, &crashes, &visit).await?,
         similar: similar(&app, &bucket).await?,
         fix_form: FixForm::new(&bucket.fixes.0, &products),
@@ -156,8 +164,10 @@ impl Event {
             }
             Action::Merged => Some("merged this into"),
             Action::Absorbed => Some("merged in"),
-            Action::Unmerged => Some("split this from"),
-            Action::Released => Some("split off"),
+            Action::Unmerged => Some("unmerged this from"),
+            Action::Released => Some("unmerged"),
+            Action::Split => Some("split some crashes off into"),
+            Action::SplitFrom => Some("split this off"),
             Action::Inherited => Some("Took over the triage of"),
             _ => None,
         };

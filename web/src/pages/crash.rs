@@ -32,9 +32,10 @@ impl Analysis {
         };
         let (explanation, link) = app.buckets.explain(row, &crash).await?;
         let reasons = [link.reason, explanation.component].into_iter().chain(explanation.notes);
-        let stack = Stack::with_links(&crash.frames, &explanation.frames, |frame| {
+        let mut stack = Stack::with_links(&crash.frames, &explanation.frames, |frame| {
             app.repositories.link(&crash, frame)
         });
+        stack.rules_for = visit.may_administer().then(|| row.id.clone());
         Ok(Some(Self { crash, stack, reasons: reasons.collect() }))
     }
 

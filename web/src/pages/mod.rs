@@ -11,6 +11,7 @@ mod overview;
 mod parts;
 mod pipeline;
 mod releases;
+mod rules;
 mod sign_in;
 mod symbols;
 mod text;
@@ -46,6 +47,7 @@ pub fn routes() -> Routes {
         .route(Read, "/symbols", get(symbols::show))
         .route(Read, "/pipeline", get(pipeline::show))
         .route(Read, "/jobs/{id}", get(pipeline::job))
+        .route(Admin, "/rules", get(rules::show))
         .route(Admin, "/tokens", get(tokens::show))
         .public("/sign-in", get(sign_in::form).post(sign_in::start))
         .public("/sign-out", post(sign_in::end))

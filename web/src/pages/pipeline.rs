@@ -1,6 +1,7 @@
 //! The pipeline: each stage's lag, failed uploads, and jobs.
 
 use api::Paging;
+use api::jobs::{NewRule, Rebucket, Task};
 use askama::Template;
 use axum::extract::{Path, Query, State};
 use records::totals::{self, Backlog};
@@ -37,6 +38,24 @@ struct JobPage {
     visit: Visit,
     job: Job,
     notes: [(&'static str, Vec<Note>); 2],
+}
+
+impl JobPage {
+    /// For a preview of rules: what it tried, and the body of the request that applies that.
+    fn previewed(&self) -> Option<(String, String)> {
+        let parameters =
+            Some(self.job.parameters.clone()).filter(|_| self.job.kind == "rebucket")?;
+        let tried: Rebucket = serde_json::from_value(parameters).ok()?;
+        let text = match &tried.add {
+            Some(NewRule { table, keys }) => {
+                let keys = keys.iter().map(|(key, value)| (&**key, &**value));
+                bucket::Rules::with_rule("", table, keys).ok()?
+            }
+            None => tried.rules.clone().unwrap_or("The rules in force".to_owned()),
+        };
+        let real = Task::Rebucket(Rebucket { dry_run: false, ..tried.clone() });
+        tried.dry_run.then_some((text, serde_json::to_string(&real).ok()?))
+    }
 }
 
 pub async fn show(State(app): State<App>, visit: Visit, Query(paging): Query<Paging>) -> Page {

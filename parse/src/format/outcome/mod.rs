@@ -56,6 +56,7 @@ fn kind(found: &Found, around: &Around) -> Option<Kind> {
         }
         "apple" | "ips" => apple(crash, around),
         "windbg" => windbg(reason, around),
+        "gfortran" => Some(Kind::Crash),
         "tombstone" | "glog" => died(!reason.is_empty()),
         // Windows also shows it the exceptions that a library goes on to handle.
         "python-faulthandler" => {

@@ -61,3 +61,14 @@ fn old_notebook_frame(lines: &[Line], at: usize) -> Option<Frame> {
     let arrow = lines::first(pattern!(r"^-+> (\d+)"), &lines[at..lines.len().min(at + 6)])?;
     Some(Frame { file: call.text(1), line: arrow.number(1), ..Frame::named(call.str(2)) })
 }
+
+/// The expression of an `assert` statement, without the message after it.
+pub fn asserted(source: &str) -> Option<&str> {
+    let statement = source.strip_prefix("assert ")?;
+    let mut depth = 0usize;
+    let is_end = |c: char| {
+        depth = (depth + usize::from("([{".contains(c))).saturating_sub(")]}".contains(c).into());
+        depth == 0 && matches!(c, ',' | '#')
+    };
+    statement.split(is_end).next().map(str::trim).filter(|it| it.contains(char::is_alphabetic))
+}

@@ -5,12 +5,12 @@ mod links;
 pub mod pytest;
 pub mod rich;
 
-use crash::{Cause, Frame};
+use crash::{Assertion, Cause, Frame};
 
 use super::{Format, Found, chain, lines};
 use crate::line::Line;
 use crate::pattern::{groups, pattern};
-use line::{exception, frame_at, is_link, without_gutter};
+use line::{asserted, exception, frame_at, is_link, without_gutter};
 
 pub const FORMAT: Format = Format {
     name: "python",
@@ -79,6 +79,8 @@ struct Trace {
     end: usize,
     /// A stack that was logged for information.
     is_healthy: bool,
+    /// The source of the root cause's last frame, if that is an assertion.
+    assertion: Option<String>,
 }
 
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -152,6 +154,10 @@ impl Trace {
     ) -> bool {
         if let Some(frame) = frame_at(lines, at) {
             self.frames.push(frame);
+            if self.chain.is_empty() {
+                let source = lines.get(at + 1).map(|line| without_gutter(line).1);
+                self.assertion = source.and_then(asserted).map(Into::into);
+            }
             (self.indent, self.state) = (indent, State::InFrames);
         } else if text.starts_with("[Previous line repeated") {
             let last = self.frames.len().saturating_sub(1);
@@ -208,6 +214,11 @@ impl Trace {
             self.chain.insert(self.next, Cause { frames: self.frames, ..cause });
         }
         let mut crash = chain::crash_of(self.chain);
+        if let Some(it) =
+            self.assertion.filter(|_| crash.reason.as_deref() == Some("AssertionError"))
+        {
+            crash.annotations.insert(Assertion::ANNOTATION.into(), it);
+        }
         let thread = lines::first(
             pattern!(r"Exception in thread (.*):$"),
             lines::before(lines, self.start, 1),

@@ -17,6 +17,8 @@ pub struct Stack {
     top: Vec<Line>,
     folded: Vec<Line>,
     omitted: usize,
+    /// Set if the visitor may make a rule from a frame.
+    pub rules_for: Option<crash::CrashId>,
 }
 
 struct Line {
@@ -60,7 +62,7 @@ impl Stack {
         let shown = UNFOLDED.max(signature_end);
         // Folding away a frame or two would save no room.
         let folded = if top.len() > shown + 2 { top.split_off(shown) } else { Vec::new() };
-        Self { top, folded, omitted: frames.len().saturating_sub(MOST_FRAMES) }
+        Self { top, folded, rules_for: None, omitted: frames.len().saturating_sub(MOST_FRAMES) }
     }
 }
 

@@ -1,0 +1,175 @@
+//! What the diagnosis and the message add to a crash's frames.
+
+use crash::{Assertion, Crash, Failure, Kind, base_name};
+use serde::{Deserialize, Serialize};
+
+use crate::condition::Condition;
+use crate::runtime::Runtime;
+use crate::stack::Stack;
+use crate::{name, wording};
+
+/// A title quotes no more words of a message.
+const MAX_WORDS: usize = 8;
+
+const FAULTS: [&str; 8] = [
+    "segv",
+    "segmentation",
+    "access_violation",
+    "access violation",
+    "bad_access",
+    "sigbus",
+    "fpe",
+    "c0000005",
+];
+
+const PANIC_FUNCTIONS: [&str; 4] =
+    ["runtime.gopanic", "core::panicking::", "std::panicking::begin_panic", "rust_begin_unwind"];
+
+/// How the libraries of Rust and Go begin the text of their own panics.
+const LIBRARY_PANICS: [&str; 10] = [
+    "runtime error",
+    "called `",
+    "index out of",
+    "attempt to ",
+    "range ",
+    "slice index",
+    "already ",
+    "byte index",
+    "explicit panic",
+    "assignment to entry",
+];
+
+/// Two failures of different families are different bugs, even in one function.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Family {
+    /// The processor refused an instruction.
+    Fault,
+    Assertion,
+    Exception,
+    Panic,
+    Hang,
+    /// It may be any of them, as an abort without its message may.
+    #[default]
+    #[serde(other)]
+    Unknown,
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Cause {
+    pub family: Family,
+    /// How the signature begins.
+    pub title: Option<String>,
+    /// The title stands in for one that a fuller report of the failure would have.
+    pub is_vague: bool,
+    /// The program's own text is in the title, so that it names one place without the callers.
+    pub is_exact: bool,
+}
+
+impl Cause {
+    /// For signatures of version 1.
+    pub fn of_condition(condition: &Condition) -> Self {
+        Self { title: condition.title().map(Into::into), ..Self::default() }
+    }
+
+    pub fn of(crash: &Crash, stack: &Stack, condition: &Condition) -> Self {
+        let failure = crash.diagnosis.as_ref().and_then(|it| it.cause);
+        let message = crash.message.as_deref();
+        let titled = |family, title: &str| Self {
+            family,
+            title: Some(name::shortened(title).to_owned()),
+            ..Self::default()
+        };
+        let vague = |family, title: &str| Self { is_vague: true, ..titled(family, title) };
+        match condition {
+            _ if crash.kind == Some(Kind::Hang) => {
+                let is_deadlock = failure == Some(Failure::Deadlock);
+                return titled(Family::Hang, if is_deadlock { "deadlock" } else { "hang" });
+            }
+            Condition::Exception(class @ "AssertionError") => {
+                let written =
+                    crash.annotations.get(Assertion::ANNOTATION).map(|it| it.replace(" | ", "|"));
+                let said = written.or_else(|| message.and_then(first_clause));
+                let title = said.map(|it| format!("{class} {it}"));
+                return titled(Family::Exception, title.as_deref().unwrap_or(class));
+            }
+            Condition::Exception(class) => return titled(Family::Exception, class),
+            Condition::OutOfMemory | Condition::StackOverflow(_) => {
+                return Self::of_condition(condition);
+            }
+            Condition::Fault => {}
+        }
+        let assertion = assertion(crash).filter(|_| failure != Some(Failure::HeapCorruption));
+        let is_panic = failure == Some(Failure::Panic) || panicked(crash, stack);
+        if let Some(class) = exception(crash) {
+            titled(Family::Exception, &name::native_type(class))
+        } else if let Some(Assertion { expression, .. }) = assertion {
+            // Rust's `assert_eq!` does not quote what it compared.
+            let is_exact = !matches!(expression, "left == right" | "left != right" | "0" | "false");
+            let words = Vec::from_iter(expression.split_whitespace());
+            let remark = message.and_then(|it| first_clause(it.split_once("` failed: ")?.1));
+            let remark = remark.map(|it| format!(": {it}")).unwrap_or_default();
+            let title = format!("assertion {}{remark}", words.join(" ").replace(" | ", "|"));
+            Self { is_exact, ..titled(Family::Assertion, &title) }
+        } else if failure == Some(Failure::Assertion) {
+            // Only the line tells two assertions of one function apart.
+            let place = stack.own().next().and_then(|(_, call)| {
+                Some(format!(" at {}:{}", base_name(call.path.as_deref()?), call.frame.line?))
+            });
+            vague(Family::Assertion, &format!("assertion{}", place.unwrap_or_default()))
+        } else if is_fault(crash) {
+            Self { family: Family::Fault, ..Self::default() }
+        } else if let Some(text) = message.filter(|_| is_panic).and_then(panic_text) {
+            let is_own =
+                !LIBRARY_PANICS.iter().any(|it| message.is_some_and(|m| m.starts_with(it)));
+            let is_exact = is_own && wording::is_telling(&text);
+            Self { is_exact, ..titled(Family::Panic, &format!("panic: {text}")) }
+        } else if failure == Some(Failure::UncaughtException) {
+            vague(Family::Exception, "exception")
+        } else {
+            Self::default()
+        }
+    }
+}
+
+pub(crate) fn assertion(crash: &Crash) -> Option<Assertion<'_>> {
+    let is_thrown = Runtime::of_crash(crash).throws() || exception(crash).is_some();
+    Assertion::in_message(crash.message.as_deref().filter(|_| !is_thrown)?)
+}
+
+/// The type that native code threw. A crash that an earlier release stored has it in its reason.
+pub(crate) fn exception(crash: &Crash) -> Option<&str> {
+    let stored = || crash.reason.as_deref()?.strip_prefix("SIGABRT: ");
+    crash.exception.as_deref().or_else(|| stored().filter(|_| crash.format == "abort"))
+}
+
+fn is_fault(crash: &Crash) -> bool {
+    let reason = name::shortened(crash.reason.as_deref().unwrap_or_default()).to_ascii_lowercase();
+    let is_nil = crash.message.as_deref().is_some_and(|it| it.contains(" pointer dereference"));
+    // Go panics at a division by zero, and says so in a log and in a core alike.
+    is_nil || FAULTS.iter().any(|it| reason.contains(it)) && !reason.contains("panic")
+}
+
+fn panicked(crash: &Crash, stack: &Stack) -> bool {
+    let mut names = stack.calls.iter().filter_map(|call| call.function.as_deref());
+    crash.reason.as_deref().is_some_and(|it| it.starts_with("panic"))
+        || names.any(|name| PANIC_FUNCTIONS.iter().any(|it| name.contains(it)))
+}
+
+fn panic_text(message: &str) -> Option<String> {
+    match message.split_once("` on a").filter(|_| message.starts_with("called `")) {
+        Some((call, _)) => Some(call["called `".len()..].to_owned()),
+        None => {
+            let text = message.strip_prefix("runtime error: ");
+            // Go says which bound was wrong, and that varies.
+            first_clause(text.and_then(|it| it.split(" [").next()).unwrap_or(message))
+        }
+    }
+}
+
+/// What follows a colon is most often a value, or another error.
+fn first_clause(message: &str) -> Option<String> {
+    let outline = wording::outline(message.split(": ").next()?);
+    let words = Vec::from_iter(outline.split(' ').filter(|it| *it != "|").take(MAX_WORDS));
+    Some(words.join(" ")).filter(|it| it.contains(char::is_alphabetic))
+}
