@@ -3,6 +3,7 @@
 
 mod agent;
 mod analyze;
+mod buckets;
 mod cases;
 mod causes;
 mod cluster;

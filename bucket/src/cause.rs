@@ -74,7 +74,7 @@ impl Cause {
 
     pub fn of(crash: &Crash, stack: &Stack, condition: &Condition) -> Self {
         let failure = crash.diagnosis.as_ref().and_then(|it| it.cause);
-        let message = crash.message.as_deref();
+        let message = crash.own_words();
         let titled = |family, title: &str| Self {
             family,
             title: Some(name::shortened(title).to_owned()),
@@ -94,9 +94,10 @@ impl Cause {
                 return titled(Family::Exception, title.as_deref().unwrap_or(class));
             }
             Condition::Exception(class) => return titled(Family::Exception, class),
-            Condition::OutOfMemory | Condition::StackOverflow(_) => {
-                return Self::of_condition(condition);
+            Condition::OutOfMemory => {
+                return Self { family: Family::Exception, ..Self::of_condition(condition) };
             }
+            Condition::StackOverflow(_) => return Self::of_condition(condition),
             Condition::Fault => {}
         }
         let assertion = assertion(crash).filter(|_| failure != Some(Failure::HeapCorruption));

@@ -11,7 +11,7 @@ use crate::fingerprint::Findings;
 use crate::runtime::Runtime;
 use crate::signature::{choose_frames, distinct, has_common_message};
 use crate::subject::Subject;
-use crate::wording;
+use crate::{blame, wording};
 
 /// The default contradicts nothing and matches nothing.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -22,6 +22,8 @@ pub(crate) struct Failure {
     pub is_vague: bool,
     /// The frames that a signature without a cause would have.
     pub path: Option<Token>,
+    /// The failure's words, and the frames down to the one that is to blame for it.
+    pub blame: Option<Token>,
     /// The line of the program's top frame, and the build that it is a line of.
     pub line: Option<u32>,
     build: Option<Token>,
@@ -39,7 +41,13 @@ impl Failure {
         let top = stack.own().next().map(|(_, call)| call);
         let path = choose_frames(subject, stack).into_iter().map(|at| &stack.calls[at]);
         let (hint, is_partial) = hint(crash, findings).unzip();
+        let blame = blame::frames(crash, stack, cause).map(|frames| {
+            let words = wording::outline(crash.own_words().unwrap_or_default());
+            let labels = frames.into_iter().map(|at| stack.calls[at].label(crash));
+            labels.chain(cause.title.clone()).map(|it| token(&it)).fold(token(&words), combine)
+        });
         Self {
+            blame,
             family: cause.family,
             is_vague: cause.is_vague || cause.title.is_none(),
             path: top.and(path.map(|call| token(&call.label(crash))).reduce(combine)),
@@ -57,10 +65,14 @@ impl Failure {
         let is_unknown = families.contains(&Family::Unknown);
         // A fault can show on several lines. A check that fails has only its own.
         let is_check = families.iter().any(|it| matches!(it, Family::Assertion | Family::Panic));
+        let is_moved = match self.build.zip(other.build) {
+            Some((ours, theirs)) => ours != theirs,
+            // One report has the words and the other only a line, and nothing says that it moved.
+            None => is_unknown,
+        };
         let is_other_line = is_check
             && (self.is_vague || other.is_vague)
-            && self.build.is_some()
-            && self.build == other.build
+            && !is_moved
             && differ(self.line, other.line);
         !is_unknown && self.family != other.family
             || is_other_line

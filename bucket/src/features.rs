@@ -127,7 +127,9 @@ impl Features {
 
     /// The similarity, if it is enough to put the two in one bucket unasked.
     pub(crate) fn link(&self, other: &Self) -> Option<f32> {
-        if self.is_hinted_by(other) || other.is_hinted_by(self) {
+        let is_one_blame =
+            self.failure.blame.is_some() && self.failure.blame == other.failure.blame;
+        if is_one_blame || self.is_hinted_by(other) || other.is_hinted_by(self) {
             return (!self.has_other_cause(other)).then(|| self.similarity(other).max(NATIVE_LINK));
         }
         if self.kind != other.kind || self.contradicts(other) {
@@ -212,7 +214,8 @@ impl Features {
         let addresses = self.details.iter().take(if self.kind == Kind::Exception { 0 } else { 3 });
         let culprit = self.culprits[0].map(|(Culprit::Known(site) | Culprit::Address(site))| site);
         let top = self.top.filter(|&top| Some(top) != culprit);
-        let exact = [self.failure.hint, self.failure.path].into_iter().flatten();
+        let exact =
+            [self.failure.blame, self.failure.hint, self.failure.path].into_iter().flatten();
         exact.chain(culprit).chain(top).chain(pairs).chain(addresses.copied())
     }
 }

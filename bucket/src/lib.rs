@@ -3,6 +3,7 @@
 //! [`fingerprint`] takes a crash and [`Rules`], and an [`Index`] finds the fingerprint's bucket. A
 //! [`verdict`] says what to tell its sender. All of that is pure. With the `server` feature, `service` runs it as a stage and does triage.
 
+mod blame;
 mod call;
 mod cause;
 mod component;

@@ -73,7 +73,7 @@ impl Signature {
                 shorten_caller(label, call);
             }
         }
-        let is_sparse = !is_set || labels.len() == 1;
+        let is_sparse = !is_set || calls().map(|call| call.label(crash)).eq(labels.iter().cloned());
         if labels.len() > MAX_SHOWN {
             let hash = blake3::hash(labels.split_off(MAX_SHOWN - 2).join("|").as_bytes());
             labels.push(format!("#{}", &hash.to_hex()[..8]));
@@ -113,7 +113,10 @@ pub(crate) fn has_common_message(crash: &Crash) -> bool {
             message.contains("::") || !wording::is_telling(&wording::outline(message))
         }
         Some(_) => false,
-        None => crash.format == "abort",
+        None => {
+            crash.format == "abort"
+                || crash.format == "rust" && !crash.reason.iter().any(|it| it == "panic")
+        }
     }
 }
 

@@ -12,6 +12,8 @@ use crate::subject::{Scheme, Subject};
 use crate::wording;
 
 const MAX_CALLERS: u8 = 8;
+/// Ends the title of a bucket whose difference cannot be put in words.
+pub(crate) const SPLIT_OFF: &str = "split off";
 
 /// One respect in which two crashes can differ. These are stored, so their meaning never changes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -69,7 +71,7 @@ impl Variant {
         let (crash, stack) = (&*subject.crash, Stack::new(&subject, &rules));
         let own = distinct(stack.own(), MAX_CALLERS.into());
         let own = if own.is_empty() { distinct(stack.inside(), MAX_CALLERS.into()) } else { own };
-        let message = crash.message.as_deref().and_then(|it| it.lines().next()).unwrap_or_default();
+        let message = crash.own_words().and_then(|it| it.lines().next()).unwrap_or_default();
         let message = crate::cause::assertion(crash).map_or(message, |it| it.expression);
         let line = own.first().map(|&at| &stack.calls[at]).and_then(|call| {
             Some(format!("{}:{}", base_name(call.path.as_deref()?), call.frame.line?))
@@ -123,7 +125,7 @@ impl Variant {
             }
             _ => String::new(),
         };
-        if mark.is_empty() { "split off".to_owned() } else { mark.replace('|', "") }
+        if mark.is_empty() { SPLIT_OFF.to_owned() } else { mark.replace('|', "") }
     }
 }
 

@@ -37,7 +37,7 @@ impl Crash {
             }
             takes
         }
-        let message = other.message.as_ref().filter(|message| !only_names_a_signal(message));
+        let message = other.message.as_ref().filter(|_| other.own_words().is_some());
         let taken = [
             (Borrowed::Message, fill(&mut self.message, message)),
             (Borrowed::CrashedAt, fill(&mut self.crashed_at, other.crashed_at.as_ref())),
@@ -85,6 +85,11 @@ impl Crash {
             own.to_mut().drop_borrowed();
         }
         own
+    }
+
+    /// The message, unless that is only a debugger's word for the signal.
+    pub fn own_words(&self) -> Option<&str> {
+        self.message.as_deref().filter(|message| !only_names_a_signal(message))
     }
 
     fn borrow_diagnosis(&mut self, other: &Crash) -> bool {

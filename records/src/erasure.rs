@@ -141,15 +141,16 @@ impl Records {
     /// A signature without a stack holds its crashes' message. Its key stays, so that the bucket
     /// keeps its id and triage, and the next such crash gives it its text back.
     async fn erase_unused_messages(&self) -> Result<()> {
-        let unused = sql("SELECT signatures.key, signatures.signature FROM signatures
-             JOIN buckets ON buckets.id = bucket_id WHERE count = 0 AND signatures.signature LIKE ?");
+        let unused = sql("SELECT key, bucket_id, signatures.signature FROM signatures
+             JOIN buckets ON buckets.id = bucket_id
+             WHERE (count = 0 OR key <> bucket_id) AND signatures.signature LIKE ?");
         let unused = unused.bind(format!("%{}%", signatures::NO_STACK));
-        for (key, text) in unused.all::<(BucketId, String)>(self.db()).await? {
+        for (key, home, text) in unused.all::<(BucketId, BucketId, String)>(self.db()).await? {
             let mut tx = self.db().begin().await?;
             buckets::lock(&mut tx).await?;
-            if signatures::is_stackless(&text) && is_unused(&mut tx, &key).await? {
+            if signatures::is_stackless(&text) && is_unused(&mut tx, &key, &home).await? {
                 signatures::set_text(&mut tx, &key, signatures::ERASED).await?;
-                self.announce(&mut tx, BTreeSet::new(), [key].into()).await?;
+                self.announce(&mut tx, BTreeSet::new(), [home].into()).await?;
                 tx.commit().await?;
             }
         }
@@ -195,9 +196,9 @@ impl Records {
     }
 }
 
-async fn is_unused(tx: &mut Tx, key: &BucketId) -> Result<bool> {
-    let lineage = Lineage::load(&mut *tx, vec![key.clone()]).await?;
-    let Some(root) = lineage.root(key) else { return Ok(false) };
+async fn is_unused(tx: &mut Tx, key: &BucketId, home: &BucketId) -> Result<bool> {
+    let lineage = Lineage::load(&mut *tx, vec![home.clone()]).await?;
+    let Some(root) = lineage.root(home) else { return Ok(false) };
     if root.id == *key {
         return Ok(root.count == 0);
     }

@@ -7,6 +7,7 @@ mod counting;
 mod notifications;
 mod pages;
 mod people;
+mod regrouping;
 mod releases;
 
 use jiff::{SignedDuration, Timestamp};

@@ -195,14 +195,14 @@ impl Removal {
 /// A signature without a stack holds a message, which goes with the last crash that has it.
 fn judge_bucket(json: &str, in_use: &HashSet<BucketId>) -> serde_json::Result<Fate<BucketLine>> {
     let mut line: BucketLine = serde_json::from_str(json)?;
-    if in_use.contains(&line.label.id) || !is_stackless(&line.label.signature) {
-        return Ok(Fate::Kept);
+    let signatures = line.signatures.iter_mut().map(|it| (&it.key, &mut it.signature));
+    let mut has_changed = false;
+    for (key, text) in signatures.chain([(&line.label.id, &mut line.label.signature)]) {
+        if !in_use.contains(key) && is_stackless(text) {
+            (*text, has_changed) = (ERASED.to_owned(), true);
+        }
     }
-    let own = line.signatures.iter_mut().filter(|it| it.key == line.label.id);
-    for text in own.map(|it| &mut it.signature).chain([&mut line.label.signature]) {
-        *text = ERASED.to_owned();
-    }
-    Ok(Fate::Changed(line))
+    Ok(if has_changed { Fate::Changed(line) } else { Fate::Kept })
 }
 
 /// Those of `originals`, and of any strays, that neither a line that stays nor the server needs.

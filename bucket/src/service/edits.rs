@@ -6,9 +6,10 @@ use anyhow::{Context, Result};
 use crash::BucketId;
 use records::buckets::history::{self, Action, Entry};
 use records::buckets::{self, Bucket, Lineage, signatures};
+use records::crashes::Facts;
 use store::Tx;
 
-use crate::Fingerprint;
+use crate::{Fingerprint, variant};
 
 /// Changes made in memory while a batch is placed, and saved together.
 pub struct Edits {
@@ -55,22 +56,43 @@ impl Edits {
         signatures::set_text(tx, home, &title).await?;
         let bucket = self.edit(home)?;
         (bucket.signature, bucket.provisional) = (title, print.provisional);
-        bucket.component.clone_from(&print.component);
-        bucket.owner.clone_from(&print.owner);
-        Ok(())
+        self.take_component(home, print)
     }
 
-    /// A bucket follows the rules' present view of its own signature.
-    pub fn relabel(&mut self, home: &BucketId, print: &Fingerprint) -> Result<()> {
+    /// A bucket that was split off keeps its crashes, so symbols and rules change the bucket itself.
+    pub async fn follow_split(
+        &mut self,
+        tx: &mut Tx,
+        home: &BucketId,
+        print: &Fingerprint,
+        has_new_rules: bool,
+    ) -> Result<()> {
         let bucket = self.get(home)?;
-        if bucket.signature == print.signature
-            && (&bucket.component, &bucket.owner) != (&print.component, &print.owner)
-        {
+        let has_names = bucket.provisional && !print.provisional;
+        if has_names {
+            let title = format!("{} | {}", print.signature, variant::SPLIT_OFF);
+            signatures::set_text(tx, home, &title).await?;
+            let bucket = self.edit(home)?;
+            (bucket.signature, bucket.provisional) = (title, false);
+        }
+        if has_names || has_new_rules { self.take_component(home, print) } else { Ok(()) }
+    }
+
+    fn take_component(&mut self, home: &BucketId, print: &Fingerprint) -> Result<()> {
+        let bucket = self.get(home)?;
+        if (&bucket.component, &bucket.owner) != (&print.component, &print.owner) {
             let bucket = self.edit(home)?;
             bucket.component.clone_from(&print.component);
             bucket.owner.clone_from(&print.owner);
         }
         Ok(())
+    }
+
+    /// A bucket follows the rules' present view of its own signature.
+    pub fn relabel(&mut self, facts: &Facts, print: &Fingerprint) -> Result<()> {
+        let home = &facts.bucket_id;
+        let is_own = facts.signature_key == *home || self.get(home)?.signature == print.signature;
+        if is_own { self.take_component(home, print) } else { Ok(()) }
     }
 
     /// When symbols or rules move a crash, what people decided about its bucket goes with it:

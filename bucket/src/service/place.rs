@@ -22,6 +22,8 @@ pub struct Candidate {
     pub print: Fingerprint,
     pub(super) frames: String,
     pub(super) crash: Crash,
+    /// Whether a person's split has decided its bucket.
+    is_split: bool,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -46,7 +48,7 @@ impl Candidate {
         let print = fingerprint(&crash, rules);
         let facts = Facts::new(&crash, analysis.revision, print.key());
         let facts = Facts { id: analysis.crash_id.clone(), ..facts };
-        Ok(Self { facts, print, frames: signatures::searchable_frames(&crash), crash })
+        Ok(Self { facts, print, frames: signatures::searchable_frames(&crash), crash, is_split: false })
     }
 
     fn is_due(&self, update: &Update, occasion: Occasion) -> bool {
@@ -81,14 +83,17 @@ impl Buckets {
         let involved = homes.chain(ids.iter().filter_map(|id| Some(&update.before(id)?.bucket_id)));
         let lineage = Lineage::load(&mut *tx, involved.cloned().collect()).await?;
         let mut edits = Edits::new(lineage, created);
-        for Candidate { mut facts, print, .. } in due {
-            let (old, home) = (update.before(&facts.id).cloned(), facts.bucket_id);
+        for Candidate { mut facts, print, is_split, .. } in due {
+            let (old, home) = (update.before(&facts.id).cloned(), facts.bucket_id.clone());
             edits.restore_signature(tx, &home, &print).await?;
             if facts.signature_key == print.key() && home != facts.signature_key {
                 edits.improve_title(tx, &home, &print).await?;
             }
+            if is_split && old.is_some() {
+                edits.follow_split(tx, &home, &print, occasion == Occasion::Rules).await?;
+            }
             if occasion == Occasion::Rules {
-                edits.relabel(&home, &print)?;
+                edits.relabel(&facts, &print)?;
             }
             if let Some(old) = &old {
                 edits.carry_over(tx, &old.bucket_id, &home).await?;
@@ -126,6 +131,7 @@ impl Buckets {
             let before = update.before(&candidate.facts.id).map(|row| &row.signature_key);
             let key = homes.find(tx, candidate, before).await?;
             candidate.facts.bucket_id = homes.known.home(&key)?.clone();
+            candidate.is_split = homes.known.splits.get(&key).is_some();
             candidate.facts.signature_key = key;
         }
         let Homes { signatures: new_signatures, buckets: created, .. } = homes;

@@ -84,6 +84,9 @@ impl Buckets {
                 continue;
             };
             let (to, to_signature, to_component) = match lineage.root(home) {
+                Some(to) if to.id == from.id && now[&facts.id].signature_key == to.id => {
+                    (&to.id, &to.signature, &print.component)
+                }
                 Some(to) if to.signature != print.signature => {
                     (&to.id, &to.signature, &to.component)
                 }

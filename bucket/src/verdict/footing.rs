@@ -47,6 +47,12 @@ impl Footing {
             }
             Some(&top) => top,
         };
+        let in_ctypes = |it: Option<&str>| it.is_some_and(|it| it.contains("_ctypes"));
+        let Call { module: library, path, .. } = &stack.calls[top];
+        if in_ctypes(library.as_deref()) || in_ctypes(path.as_deref()) {
+            let send = "Send the core, or the trace that Python's faulthandler prints.";
+            return Self::weak("It failed inside ctypes, and the Python frames are missing.", send);
+        }
         let is_unnamed = |call: &&Call| call.function.is_none() && !call.runtime.throws();
         let unnamed = Vec::from_iter(calls().filter(is_unnamed));
         // An assertion's own words say where it is, whoever called.

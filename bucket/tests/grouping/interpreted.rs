@@ -1,19 +1,51 @@
 //! An interpreter's frames among the native ones.
 
-use bucket::{FrameUse, Rules, explain};
-use crash::Frame;
+use bucket::{Footing, FrameUse, Index, Rules, explain};
+use crash::Crash;
 
-use crate::{fingerprint, segv};
+use crate::{crash, fingerprint, place, segv};
+
+const CTYPES: &str = "_ctypes.cpython-311.so!+0x10; libffi.so.8!+0x20; libpython3.11.so!+0x30";
+
+fn core(native: &str, script: &str) -> Crash {
+    let mut core = segv(&format!("{native}; {CTYPES}; {script}; libpython3.11.so!+0x40"));
+    core.frames.iter_mut().for_each(|frame| frame.interpreted = frame.file.is_some());
+    core
+}
+
+fn trace(script: &str) -> Crash {
+    crash("python-faulthandler", "Aborted", script)
+}
 
 #[test]
-fn they_change_no_signature_and_keep_the_explanation_in_step() {
-    let native = segv("ext!decode; python3!_PyEval_EvalFrameDefault; app!run; app!serve");
-    let mut mixed = native.clone();
-    mixed.frames.insert(1, Frame { interpreted: true, ..Frame::named("load") });
-    assert_eq!(fingerprint(&mixed).key(), fingerprint(&native).key());
+fn a_core_has_the_signature_of_faulthandlers_trace() {
+    for top in ["peek", "poke"] {
+        let script =
+            format!("string_at at /usr/lib/python3.11/ctypes.py; {top} at a.py; load at a.py");
+        for report in [core("libc.so.6!strlen", &script), trace(&script)] {
+            assert_eq!(fingerprint(&report).signature, format!("a.{top} | a.load"));
+        }
+    }
+}
 
-    let mut expected = explain(&native, &Rules::default()).frames;
-    assert_eq!(expected[2], FrameUse::Signature);
-    expected.insert(1, FrameUse::Skipped { rule: "interpreted".into() });
-    assert_eq!(explain(&mixed, &Rules::default()).frames, expected);
+#[test]
+fn the_programs_native_code_comes_first_and_the_trace_joins_it() {
+    let script = "peek at a.py; load at a.py";
+    let (decode, encode) = (core("liba.so!decode", script), core("liba.so!encode", script));
+    assert_eq!(fingerprint(&decode).signature, "decode | a.peek");
+    let buckets = place(&mut Index::default(), &[trace(script), decode.clone(), encode]);
+    assert!(buckets[0] == buckets[1] && buckets[1] != buckets[2]);
+
+    let skipped = FrameUse::Skipped { rule: "interpreter".into() };
+    let frames = explain(&decode, &Rules::default()).frames;
+    assert_eq!(
+        [&frames[0], &frames[1], &frames[4]],
+        [&FrameUse::Signature, &skipped, &FrameUse::Signature]
+    );
+}
+
+#[test]
+fn ctypes_without_the_scripts_frames_is_too_little() {
+    let footing = Footing::of(&segv(CTYPES), &Rules::default());
+    assert!(matches!(footing, Footing::Weak { send, .. } if send.contains("faulthandler")));
 }

@@ -1,5 +1,6 @@
 //! Grouping through the crate's interface, on stacks written out as text.
 
+mod causes;
 mod components;
 mod interpreted;
 mod links;

@@ -93,3 +93,27 @@ fn every_frame_is_explained() {
     assert!(explanation.notes[0].contains("provisional"));
     assert!(explanation.component.contains("is a because a::add is the topmost"));
 }
+
+#[test]
+fn rules_match_the_cause_the_exception_and_the_message() {
+    let rules = Rules::parse(
+        "[[force]]\nsignature = 'memory'\ncause = 'out-of-memory'\n\
+         [[wrapper]]\nfunction = 'a::take'\nexception = 'a::*'\n\
+         [[component]]\nname = 'stock'\nmessage = 'no item *'",
+    );
+    let print = |crash| bucket::fingerprint(&crash, rules.as_ref().unwrap());
+    let plain = segv("a::take; a::scan; a::run");
+    let (exception, message) = (Some("a::Gone".to_owned()), Some("no item 17".to_owned()));
+    let thrown = print(crash::Crash { exception, message, ..plain.clone() });
+    assert_eq!(
+        (&*thrown.signature, &*thrown.component),
+        ("a::Gone | a::take | a::scan | a::run", "stock")
+    );
+    let cause = Some(crash::Failure::OutOfMemory);
+    let diagnosis = Some(crash::Diagnosis { cause, ..Default::default() });
+    assert_eq!(print(crash::Crash { diagnosis, ..plain.clone() }).signature, "memory");
+    assert_eq!(print(plain).signature, "a::take | a::scan");
+
+    let typo = Rules::parse("[[force]]\nsignature = 's'\ncause = 'oom'").unwrap_err();
+    assert!(typo.to_string().contains("out-of-memory"), "{typo}");
+}

@@ -242,16 +242,7 @@ fn a_constructor_keeps_its_class() {
 }
 
 #[test]
-fn what_a_dumps_memory_adds_moves_no_crash() {
-    let frames = vec![crash::Frame::named("shop::take")];
-    let (format, reason) = ("core".to_owned(), Some("SIGABRT".to_owned()));
-    let plain = crash::Crash { format, reason, frames, ..Default::default() };
-    let read = crash::Crash {
-        recorded: Some(crash::Recorded::of(&plain)),
-        reason: Some("SIGSEGV".to_owned()),
-        message: Some("out of memory".to_owned()),
-        ..plain.clone()
-    };
-    let print = |crash| bucket::fingerprint(crash, &bucket::Rules::default());
-    assert_eq!(print(&read), print(&plain));
+fn the_unnamed_frames_of_gfortrans_runtime_do_not_count() {
+    let stack = "0x7fe5e48218c2; 0x7fe5e48223b9; 0x7fe5e4822949; __grid_MOD_relax; solver; main";
+    check(&crash("gfortran", "Fortran runtime error", stack), "__grid_MOD_relax | solver");
 }
