@@ -136,9 +136,8 @@ impl Features {
             return None;
         }
         let (ours, theirs) = (&self.failure, &other.failure);
-        let are_assertions = [ours.family, theirs.family] == [Family::Assertion; 2];
-        let is_one_place = ours.path.is_some() && ours.path == theirs.path
-            || are_assertions && self.top.is_some() && self.top == other.top;
+        let is_one_place =
+            ours.path.is_some() && ours.path == theirs.path || self.may_be_one_assertion(other);
         let needed = match self.kind {
             // One report has the words of the failure, and the other only its place.
             _ if is_one_place && (ours.is_vague || theirs.is_vague) => 0.0,
@@ -203,9 +202,18 @@ impl Features {
         let differs_in_caller = matches!((ours[1], theirs[1]), (Some(Known(_)), Some(Known(_))))
             && !theirs.contains(&ours[1])
             && !ours.contains(&theirs[1]);
-        // An assertion is the same whoever calls its function.
-        let are_assertions = [self, other].iter().all(|it| it.failure.family == Family::Assertion);
-        differs_on_top || differs_in_caller && !are_assertions || self.has_other_cause(other)
+        differs_on_top
+            || differs_in_caller && !self.may_be_one_assertion(other)
+            || self.has_other_cause(other)
+    }
+
+    /// An assertion is the same whoever calls its function, also in a report that lacks its words.
+    fn may_be_one_assertion(&self, other: &Self) -> bool {
+        let both = [&self.failure, &other.failure];
+        both.iter().all(|it| it.family == Family::Assertion)
+            && both.iter().any(|it| it.is_vague)
+            && self.top.is_some()
+            && self.top == other.top
     }
 
     /// Keys of which a similar crash very likely shares one, the most selective first.

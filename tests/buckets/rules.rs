@@ -10,7 +10,9 @@ use crate::jobs::job;
 fn ended(server: &Server, task: Value) -> Value {
     let started = server.send(Method::POST, "/api/v1/jobs", &task);
     let has_ended = |it: &Value| it["finished_at"].is_string();
-    eventually("the job ends", || Some(job(server, started["id"].as_str().unwrap())).filter(has_ended))
+    eventually("the job ends", || {
+        Some(job(server, started["id"].as_str().unwrap())).filter(has_ended)
+    })
 }
 
 #[test]

@@ -32,7 +32,10 @@ fn the_like_follow_a_split_through_rework_rules_and_a_restore() {
     let mut serial = 10;
     let mut holds = |server: &Server| {
         serial += 2;
-        assert_eq!([home(server, &locked), home(server, &twin)], [new["id"].clone(), new["id"].clone()]);
+        assert_eq!(
+            [home(server, &locked), home(server, &twin)],
+            [new["id"].clone(), new["id"].clone()]
+        );
         let later = send(server, serial, "row 9 is locked");
         assert_eq!(later["bucket"]["id"], new["id"]);
         assert!(!later["verdict"]["summary"].as_str().unwrap().contains("Fill the shelf"));
@@ -104,7 +107,11 @@ fn splitting_off_the_crash_that_reopened_a_bucket_takes_the_regression_back() {
     let server = install.start();
     let log = |serial, message| crate::harness::logged_trace("stock", serial, message);
     let old = server.crash_of("version=1.0", log(0, "shelf 1 is empty"));
-    server.send(Method::PATCH, &bucket_path(&old), &json!({"status": "resolved", "fixed_in": "1.1"}));
+    server.send(
+        Method::PATCH,
+        &bucket_path(&old),
+        &json!({"status": "resolved", "fixed_in": "1.1"}),
+    );
     let late = server.crash_of("version=1.2", log(1, "row 3 is locked"));
     assert_eq!(late["verdict"]["answer"], "regressed");
     split(&server, &[&late], None);
@@ -117,7 +124,8 @@ fn a_mistaken_split_is_refused_and_changes_nothing() {
     let install = Install::new();
     let server = install.start();
     let all = mixed(&server).map(|it| it["id"].clone());
-    let (bucket, stranger) = (server.buckets().remove(0), server.crash_of("", java_log("locks", 0)));
+    let (bucket, stranger) =
+        (server.buckets().remove(0), server.crash_of("", java_log("locks", 0)));
     for (action, body, why) in [
         ("/split", json!({"crashes": []}), "choose from"),
         ("/split", json!({"crashes": all}), "leave the bucket empty"),
@@ -126,7 +134,8 @@ fn a_mistaken_split_is_refused_and_changes_nothing() {
         ("/split", json!({"crashes": [all[0]], "into": bucket["id"]}), "already"),
         ("/unsplit", json!({}), "not split off"),
     ] {
-        let answer = server.request(Method::POST, &path(&bucket, action)).json(&body).send().unwrap();
+        let answer =
+            server.request(Method::POST, &path(&bucket, action)).json(&body).send().unwrap();
         assert!(answer.status().is_client_error(), "{body}");
         assert!(answer.text().unwrap().contains(why), "{body}");
     }

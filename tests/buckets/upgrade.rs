@@ -30,15 +30,18 @@ fn known_bugs_stay_known_and_new_ones_in_their_places_are_new() {
 
     let send_each = |server: &Server, customer: &str| {
         for log in &logs {
-            let text = [format!("{customer} starts\n").into(), std::fs::read(log).unwrap()].concat();
+            let text =
+                [format!("{customer} starts\n").into(), std::fs::read(log).unwrap()].concat();
             let crash = server.crash_of(&format!("customer={customer}"), text);
             assert_eq!(workaround(server, &crash), log.file_name().unwrap().to_str().unwrap());
         }
     };
     send_each(&server, "Bolt");
     // The core has the assertion's words, which the stored minidump lacks, and the log has no more.
-    let core = server.crash_of("customer=Cog", fixture_bytes("crashes/linux-4.2.0-assert.core.zst"));
-    let log = server.crash_of("customer=Dyn", format!("{}\n", core["message"].as_str().unwrap()).into());
+    let core =
+        server.crash_of("customer=Cog", fixture_bytes("crashes/linux-4.2.0-assert.core.zst"));
+    let log =
+        server.crash_of("customer=Dyn", format!("{}\n", core["message"].as_str().unwrap()).into());
     for crash in [core, log] {
         assert_eq!(workaround(&server, &crash), "linux-4.2.0-assert.dmp");
         assert_eq!(crash["verdict"]["answer"], "known");
@@ -54,7 +57,8 @@ fn known_bugs_stay_known_and_new_ones_in_their_places_are_new() {
         ("go.log", "runtime error: index out of range [3] with length 2", "the rack is closed"),
         ("main.log", "kiosk.c", "till.c"),
     ] {
-        let text = std::fs::read_to_string(folder.join("logs").join(name)).unwrap().replace(old, new);
+        let text =
+            std::fs::read_to_string(folder.join("logs").join(name)).unwrap().replace(old, new);
         let crash = server.crash_of("customer=Fog", text.into());
         assert_eq!((workaround(&server, &crash), name), (Value::Null, name));
     }

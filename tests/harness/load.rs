@@ -45,7 +45,8 @@ impl Load {
 
     #[track_caller]
     pub fn wait_for_more(&self, uploads: usize) {
-        let goal = self.acknowledged() + uploads;
+        // On a slow machine the sender may have finished.
+        let goal = (self.acknowledged() + uploads).min(MOST_UPLOADS);
         eventually("more uploads are accepted", || (self.acknowledged() >= goal).then_some(()));
     }
 

@@ -48,7 +48,13 @@ impl Candidate {
         let print = fingerprint(&crash, rules);
         let facts = Facts::new(&crash, analysis.revision, print.key());
         let facts = Facts { id: analysis.crash_id.clone(), ..facts };
-        Ok(Self { facts, print, frames: signatures::searchable_frames(&crash), crash, is_split: false })
+        Ok(Self {
+            facts,
+            print,
+            frames: signatures::searchable_frames(&crash),
+            crash,
+            is_split: false,
+        })
     }
 
     fn is_due(&self, update: &Update, occasion: Occasion) -> bool {

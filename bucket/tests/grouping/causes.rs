@@ -239,7 +239,8 @@ fn a_slip_is_one_bug_for_every_caller_unless_a_helper_makes_it() {
 
 #[test]
 fn a_name_in_a_message_neither_splits_a_bug_nor_titles_it() {
-    let logged = |message: &str| said(crash("java", "java.lang.IllegalStateException", ""), message);
+    let logged =
+        |message: &str| said(crash("java", "java.lang.IllegalStateException", ""), message);
     for tenant in ["acme", "wayne", "Stark Industries"] {
         let expected = "IllegalStateException | quota exceeded for tenant _ | no stack";
         assert_eq!(signature(&logged(&format!("quota exceeded for tenant {tenant}"))), expected);

@@ -1,7 +1,7 @@
 //! The pipeline: each stage's lag, failed uploads, and jobs.
 
 use api::Paging;
-use api::jobs::{NewRule, Rebucket, Task};
+use api::jobs::{NewRule, Rebucket};
 use askama::Template;
 use axum::extract::{Path, Query, State};
 use records::totals::{self, Backlog};
@@ -53,7 +53,7 @@ impl JobPage {
             }
             None => tried.rules.clone().unwrap_or("The rules in force".to_owned()),
         };
-        let real = Task::Rebucket(Rebucket { dry_run: false, ..tried.clone() });
+        let real = archive::Task::Rebucket(Rebucket { dry_run: false, ..tried.clone() });
         tried.dry_run.then_some((text, serde_json::to_string(&real).ok()?))
     }
 }
