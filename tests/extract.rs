@@ -54,7 +54,7 @@ fn an_extract_gives_the_stack_and_bucket_of_its_dump_however_it_is_mailed() {
         ("linux-4.2.0", "null-write.core.zst", "till"),
         ("linux-4.2.0", "handled.core.zst", "till"),
         ("linux-4.2.0", "overflow.core.zst", "till"),
-        ("linux-4.2.0", "assert.dmp", "till"),
+        ("linux-4.2.0", "abort.dmp", "till"),
         ("windows-4.2.0", "bad-read.dmp", "till.exe"),
     ];
     for (build, bug, binary) in cases {
@@ -67,6 +67,21 @@ fn an_extract_gives_the_stack_and_bucket_of_its_dump_however_it_is_mailed() {
             fs::write(folder.path().join("mail"), bytes).unwrap();
             assert_eq!(essence(&folder.path().join("mail"), &symbols), expected, "{text}");
         }
+    }
+}
+
+#[test]
+fn the_extract_of_an_assertion_lacks_its_words_and_joins_the_dumps_bucket() {
+    let (folder, symbols) = (tempfile::tempdir().unwrap(), fixture("symbols/linux-4.2.0"));
+    let (dump, mail) = (fixture("crashes/linux-4.2.0-assert.dmp"), folder.path().join("mail"));
+    fs::write(&mail, extract(&dump, Some(&symbols.join("till")))).unwrap();
+    for inputs in [[&dump, &mail], [&mail, &dump]] {
+        let mut analyze = stackhasher();
+        analyze.args(["analyze", "--json", "--symbols"]).arg(&symbols).args(inputs);
+        let bucket = |line| serde_json::from_str::<Value>(line).unwrap()["bucket"]["id"].take();
+        let lines = analyze.succeeds();
+        let buckets = Vec::from_iter(lines.lines().map(bucket));
+        assert_eq!(buckets[0], buckets[1]);
     }
 }
 

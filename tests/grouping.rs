@@ -87,6 +87,12 @@ fn with_symbols_each_bug_has_one_signature_and_one_component() {
 #[test]
 fn without_symbols_each_bug_has_one_bucket_in_each_build() {
     let placed = analyze(&[], |input| !names_no_build(input) && input["format"] != "gdb");
+    // An assertion's message names its function in every build.
+    let (told, placed): (Vec<_>, Vec<_>) = placed
+        .into_iter()
+        .partition(|it| text(&it.bucket["signature"]).starts_with("assertion cents"));
+    assert!(told.len() > 1 && told.iter().all(|it| bug(&it.input) == "assert"));
+    assert_one_to_one(&told, "id", bug);
     assert_one_to_one(&placed, "id", |input| format!("{} {}", input["bug"], input["build"]));
 }
 

@@ -60,6 +60,8 @@ pub(crate) struct Cause {
     pub family: Family,
     /// How the signature begins.
     pub title: Option<String>,
+    /// Follows the title, in the reports that have it.
+    pub detail: Option<String>,
     /// The title stands in for one that a fuller report of the failure would have.
     pub is_vague: bool,
     /// The program's own text is in the title, so that it names one place without the callers.
@@ -70,6 +72,11 @@ impl Cause {
     /// For signatures of version 1.
     pub fn of_condition(condition: &Condition) -> Self {
         Self { title: condition.title().map(Into::into), ..Self::default() }
+    }
+
+    pub fn heading(&self) -> Option<String> {
+        let title = self.title.as_ref()?;
+        Some(self.detail.as_ref().map_or_else(|| title.clone(), |it| format!("{title} {it}")))
     }
 
     pub fn of(crash: &Crash, stack: &Stack, condition: &Condition) -> Self {
@@ -87,11 +94,12 @@ impl Cause {
                 return titled(Family::Hang, if is_deadlock { "deadlock" } else { "hang" });
             }
             Condition::Exception(class @ "AssertionError") => {
-                let written =
-                    crash.annotations.get(Assertion::ANNOTATION).map(|it| it.replace(" | ", "|"));
-                let said = written.or_else(|| message.and_then(first_clause));
-                let title = said.map(|it| format!("{class} {it}"));
-                return titled(Family::Exception, title.as_deref().unwrap_or(class));
+                let written = crash.annotations.get(Assertion::ANNOTATION);
+                let detail = match Runtime::of_crash(crash) {
+                    Runtime::Python => written.map(|it| name::shortened(it).replace(" | ", "|")),
+                    _ => message.and_then(first_clause),
+                };
+                return Self { detail, ..titled(Family::Exception, class) };
             }
             Condition::Exception(class) => return titled(Family::Exception, class),
             Condition::OutOfMemory => {

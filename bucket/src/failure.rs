@@ -20,6 +20,7 @@ pub(crate) struct Failure {
     pub family: Family,
     /// The report lacks the words that would be in its title.
     pub is_vague: bool,
+    detail: Option<Token>,
     /// The frames that a signature without a cause would have.
     pub path: Option<Token>,
     /// The failure's words, and the frames down to the one that is to blame for it.
@@ -48,6 +49,7 @@ impl Failure {
         });
         Self {
             blame,
+            detail: cause.detail.as_deref().map(token),
             family: cause.family,
             is_vague: cause.is_vague || cause.title.is_none(),
             path: top.and(path.map(|call| token(&call.label(crash))).reduce(combine)),
@@ -76,6 +78,7 @@ impl Failure {
             && differ(self.line, other.line);
         !is_unknown && self.family != other.family
             || is_other_line
+            || differ(self.detail, other.detail)
             || differ(self.program, other.program)
     }
 }

@@ -91,7 +91,7 @@ impl Signature {
         if is_placeless && frames.is_empty() && is_bare(subject, cause, program.is_some()) {
             labels.push(format!("crash {}", crash.id));
         }
-        let parts = Vec::from_iter(cause.title.iter().chain(&labels).map(String::as_str));
+        let parts = Vec::from_iter(cause.heading().into_iter().chain(labels));
         let text = parts.join(" | ").replace(char::is_control, " ");
         Self { text, frames, is_provisional, is_set, program }
     }

@@ -263,3 +263,23 @@ fn callers_alone_make_no_suggestion() {
     let features = fingerprint(&segv(&format!("shop::Cart::add; {callers}"))).features;
     assert_eq!(index.similar(&features, 9), []);
 }
+
+#[test]
+fn two_asserts_of_python_or_java_in_one_function_are_two_bugs() {
+    let python = |expression: &str, message| Crash {
+        annotations: [(crash::Assertion::ANNOTATION.into(), expression.into())].into(),
+        ..said(crash("python", "AssertionError", "check at a.py; load at a.py"), message)
+    };
+    let java =
+        |message| said(crash("java", "java.lang.AssertionError", "a.B.check; a.B.load"), message);
+    let crashes = [
+        python("rate > 0", "acme"),
+        python("rate > 0", "wayne"),
+        python("rate < 9", "acme"),
+        java("no rate for tenant acme"),
+        java("no rate for tenant wayne"),
+        java("rate 12 is too high"),
+    ];
+    assert_eq!(groups(&crashes), [0, 0, 2, 3, 3, 5]);
+    assert_eq!(signature(&crashes[0]), "AssertionError rate > 0 | a.check | a.load");
+}

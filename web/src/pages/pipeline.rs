@@ -43,9 +43,11 @@ struct JobPage {
 impl JobPage {
     /// For a preview of rules: what it tried, and the body of the request that applies that.
     fn previewed(&self) -> Option<(String, String)> {
-        let parameters =
-            Some(self.job.parameters.clone()).filter(|_| self.job.kind == "rebucket")?;
-        let tried: Rebucket = serde_json::from_value(parameters).ok()?;
+        let Ok(archive::Task::Rebucket(tried)) =
+            serde_json::from_value(self.job.parameters.clone())
+        else {
+            return None;
+        };
         let text = match &tried.add {
             Some(NewRule { table, keys }) => {
                 let keys = keys.iter().map(|(key, value)| (&**key, &**value));
