@@ -113,9 +113,9 @@ impl Index {
                 false => features.has_other_cause(&it.features),
             })
         };
-        let links = near.iter().filter(|it| counts(&it.key) && !is_bridge(it));
-        let mut links =
-            Vec::from_iter(links.filter_map(|it| Some((*it, features.link(&it.features)?))));
+        let links = near.iter().filter(|it| counts(&it.key));
+        let links = links.filter_map(|it| Some((*it, features.link(&it.features)?)));
+        let mut links = Vec::from_iter(links.filter(|(it, _)| !is_bridge(it)));
         // A word that two messages differ in may be what they are about. A third shows that it varies.
         let is_message = |(it, _): &(&Entry, f32)| it.features.is_stackless();
         if features.is_stackless() && links.len() == 1 && is_message(&links[0]) {

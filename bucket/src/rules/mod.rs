@@ -60,7 +60,7 @@ pub(crate) struct ComponentRule {
 }
 
 impl Rules {
-    /// Reads a rules file, as `docs/grouping.md` describes it.
+    /// Reads a rules file, as `docs/regrouping.md` describes it.
     pub fn parse(toml: &str) -> Result<Self, RulesError> {
         file::parse(toml)
     }

@@ -179,7 +179,7 @@ impl Homes<'_> {
         if !by.contains(&Respect::Id) {
             by.extend(LASTING.into_iter().filter(|respect| !old.by.contains(respect)));
         }
-        let split = Split { of: key, by, at: store::now() };
+        let split = Split { of: key, by, at: old.at };
         let (key, text) = (split.key(&it.variant()), outline(&it.print.signature));
         let features = Features::of_split(split, &it.print.features);
         let row = Signatures::row(key.clone(), home, text, &features)?;

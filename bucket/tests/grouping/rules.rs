@@ -6,7 +6,7 @@ use crate::segv;
 
 /// The example in the manual.
 fn example() -> Rules {
-    let manual = include_str!("../../../docs/grouping.md");
+    let manual = include_str!("../../../docs/regrouping.md");
     let (_, rest) = manual.split_once("```toml\n").unwrap();
     Rules::parse(rest.split_once("```").unwrap().0).unwrap()
 }
