@@ -1,0 +1,1 @@
+"""Sequences, their storage and their analysis."""

@@ -1,0 +1,3 @@
+module example.org/meterd
+
+go 1.22
