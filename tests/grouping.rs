@@ -117,3 +117,15 @@ fn a_new_server_gives_the_buckets_that_analyze_gives() {
         assert!(is_alone || stored["id"] == analyzed["bucket"]["id"], "{stored} for {line}");
     }
 }
+
+#[test]
+fn a_log_line_and_then_a_core_of_one_assertion_share_a_bucket_that_can_be_searched() {
+    let install = Install::new();
+    let server = install.start();
+    let line = "till: src/payment.cpp:9: void payment::Terminal::authorize(int): Assertion `cents <= limit' failed.";
+    let log = server.crash_of("customer=Acme", line.into());
+    let core =
+        server.crash_of("customer=Bolt", fixture_bytes("crashes/linux-4.2.0-assert.core.zst"));
+    assert_eq!((&core["bucket"], text(&core["verdict"]["answer"])), (&log["bucket"], "known"));
+    crate::records::assert_clean(&install);
+}

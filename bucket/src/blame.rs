@@ -54,6 +54,8 @@ pub(crate) fn frames(crash: &Crash, stack: &Stack, cause: &Cause) -> Option<Vec<
         _ => return None,
     };
     let mut own = distinct(stack.own(), MAX_FRAMES);
+    // A function without an object has only its arguments to fail on.
+    let skipped = skipped.max(usize::from(!is_method(&stack.calls[*own.first()?])));
     let blamed = own.iter().skip(skipped).position(|&at| !is_helper(&stack.calls[at]))? + skipped;
     own.truncate(blamed + 1);
     own.iter().all(|&at| stack.calls[at].function.is_some()).then_some(own)
@@ -73,4 +75,23 @@ fn is_helper(call: &Call) -> bool {
     is_constructor
         || HELPER_VERBS.iter().any(|verb| verb.eq_ignore_ascii_case(&last[..end]))
         || parts.take(2).any(is_general)
+}
+
+/// Python prints no classes, so its methods do not show.
+fn is_method(call: &Call) -> bool {
+    let name = call.function.as_deref().unwrap_or_default();
+    let scope = name.rsplit([':', '.']).filter(|part| !part.is_empty()).nth(1);
+    scope.is_some_and(|scope| scope.starts_with(char::is_uppercase))
+}
+
+/// Whether the function does no more than hand something out or check it.
+pub(crate) fn is_accessor(call: &Call) -> bool {
+    #[rustfmt::skip]
+    const NAMES: &[&str] = &[
+        "at", "get", "front", "back", "top", "peek", "index", "check", "require", "ensure", "verify",
+        "expect", "operator[]", "operator*", "operator->",
+    ];
+    let name = call.function.as_deref().and_then(|it| it.rsplit([':', '.']).next());
+    // Outside a class, `check` is as likely to be where the program's own rules are.
+    is_method(call) && name.is_some_and(|name| NAMES.iter().any(|it| it.eq_ignore_ascii_case(name)))
 }

@@ -9,7 +9,7 @@ use crate::stack::Stack;
 use crate::{name, wording};
 
 /// A title quotes no more words of a message.
-const MAX_WORDS: usize = 8;
+const MAX_WORDS: usize = 12;
 
 const FAULTS: [&str; 8] = [
     "segv",
@@ -22,11 +22,23 @@ const FAULTS: [&str; 8] = [
     "c0000005",
 ];
 
-const PANIC_FUNCTIONS: [&str; 4] =
-    ["runtime.gopanic", "core::panicking::", "std::panicking::begin_panic", "rust_begin_unwind"];
+const BAD_MEMORY: [Failure; 3] =
+    [Failure::HeapCorruption, Failure::UseAfterFree, Failure::BufferOverflow];
+
+const PANIC_FUNCTIONS: [&str; 6] = [
+    "runtime.throw",
+    "runtime.fatal",
+    "runtime.gopanic",
+    "core::panicking::",
+    "std::panicking::begin_panic",
+    "rust_begin_unwind",
+];
 
 /// How the libraries of Rust and Go begin the text of their own panics.
-const LIBRARY_PANICS: [&str; 10] = [
+const LIBRARY_PANICS: [&str; 13] = [
+    "interface conversion",
+    "end byte index",
+    "start byte index",
     "runtime error",
     "called `",
     "index out of",
@@ -81,13 +93,20 @@ impl Cause {
 
     pub fn of(crash: &Crash, stack: &Stack, condition: &Condition) -> Self {
         let failure = crash.diagnosis.as_ref().and_then(|it| it.cause);
-        let message = crash.own_words();
-        let titled = |family, title: &str| Self {
-            family,
-            title: Some(name::shortened(title).to_owned()),
-            ..Self::default()
+        let message = wording::message_of(crash);
+        let message = message.as_deref();
+        let titled =
+            |family, title: &str| Self { family, title: Some(bounded(title)), ..Self::default() };
+        // Without their words, only the line tells two checks of one function apart.
+        let vague = |family, what: &str| {
+            let place = stack.own().next().and_then(|(_, call)| {
+                Some(format!(" at {}:{}", base_name(call.path.as_deref()?), call.frame.line?))
+            });
+            Self {
+                is_vague: true,
+                ..titled(family, &(what.to_owned() + &place.unwrap_or_default()))
+            }
         };
-        let vague = |family, title: &str| Self { is_vague: true, ..titled(family, title) };
         match condition {
             _ if crash.kind == Some(Kind::Hang) => {
                 let is_deadlock = failure == Some(Failure::Deadlock);
@@ -97,7 +116,7 @@ impl Cause {
                 let written = crash.annotations.get(Assertion::ANNOTATION);
                 let detail = match Runtime::of_crash(crash) {
                     Runtime::Python => written.map(|it| name::shortened(it).replace(" | ", "|")),
-                    _ => message.and_then(first_clause),
+                    _ => message.and_then(first_words),
                 };
                 return Self { detail, ..titled(Family::Exception, class) };
             }
@@ -116,28 +135,34 @@ impl Cause {
             // Rust's `assert_eq!` does not quote what it compared.
             let is_exact = !matches!(expression, "left == right" | "left != right" | "0" | "false");
             let words = Vec::from_iter(expression.split_whitespace());
-            let remark = message.and_then(|it| first_clause(it.split_once("` failed: ")?.1));
+            let remark = message.and_then(|it| first_words(it.split_once("` failed: ")?.1));
             let remark = remark.map(|it| format!(": {it}")).unwrap_or_default();
             let title = format!("assertion {}{remark}", words.join(" ").replace(" | ", "|"));
             Self { is_exact, ..titled(Family::Assertion, &title) }
         } else if failure == Some(Failure::Assertion) {
-            // Only the line tells two assertions of one function apart.
-            let place = stack.own().next().and_then(|(_, call)| {
-                Some(format!(" at {}:{}", base_name(call.path.as_deref()?), call.frame.line?))
-            });
-            vague(Family::Assertion, &format!("assertion{}", place.unwrap_or_default()))
-        } else if is_fault(crash) {
+            vague(Family::Assertion, "assertion")
+        } else if is_fault(crash) || !is_panic && failure.is_some_and(|it| BAD_MEMORY.contains(&it))
+        {
             Self { family: Family::Fault, ..Self::default() }
-        } else if let Some(text) = message.filter(|_| is_panic).and_then(panic_text) {
-            let is_own =
-                !LIBRARY_PANICS.iter().any(|it| message.is_some_and(|m| m.starts_with(it)));
+        } else if let Some((text, is_own)) = message.filter(|_| is_panic).and_then(panic_text) {
             let is_exact = is_own && wording::is_telling(&text);
-            Self { is_exact, ..titled(Family::Panic, &format!("panic: {text}")) }
+            let what = if crash.format == "gfortran" { "error" } else { "panic" };
+            Self { is_exact, ..titled(Family::Panic, &format!("{what}: {text}")) }
+        } else if is_panic && stack.own().next().is_some_and(|(_, it)| it.frame.line.is_some()) {
+            vague(Family::Panic, "panic")
         } else if failure == Some(Failure::UncaughtException) {
             vague(Family::Exception, "exception")
         } else {
             Self::default()
         }
+    }
+}
+
+/// Two long titles may differ only near their ends.
+fn bounded(title: &str) -> String {
+    match name::shortened(title) {
+        start if start == title => title.to_owned(),
+        start => format!("{start}… #{}", &blake3::hash(title.as_bytes()).to_hex()[..8]),
     }
 }
 
@@ -161,24 +186,29 @@ fn is_fault(crash: &Crash) -> bool {
 
 fn panicked(crash: &Crash, stack: &Stack) -> bool {
     let mut names = stack.calls.iter().filter_map(|call| call.function.as_deref());
-    crash.reason.as_deref().is_some_and(|it| it.starts_with("panic"))
+    let reasons = ["panic", "fatal error", "Fortran runtime error", "ERROR STOP"];
+    crash.reason.as_deref().is_some_and(|reason| reasons.iter().any(|it| reason.starts_with(it)))
         || names.any(|name| PANIC_FUNCTIONS.iter().any(|it| name.contains(it)))
 }
 
-fn panic_text(message: &str) -> Option<String> {
-    match message.split_once("` on a").filter(|_| message.starts_with("called `")) {
-        Some((call, _)) => Some(call["called `".len()..].to_owned()),
-        None => {
-            let text = message.strip_prefix("runtime error: ");
-            // Go says which bound was wrong, and that varies.
-            first_clause(text.and_then(|it| it.split(" [").next()).unwrap_or(message))
-        }
+/// Also tells whether the words are the program's own.
+fn panic_text(message: &str) -> Option<(String, bool)> {
+    if let Some((call, _)) = message.strip_prefix("called `").and_then(|it| it.split_once("` on a"))
+    {
+        return Some((call.to_owned(), false));
+    } else if message.starts_with("concurrent map") {
+        // Which two accesses met is chance.
+        return Some(("concurrent map access".to_owned(), false));
+    } else if !LIBRARY_PANICS.iter().any(|it| message.starts_with(it)) {
+        return Some((first_words(message)?, true));
     }
+    // The libraries go on to say which bound or type was wrong, and that varies.
+    let text = message.strip_prefix("runtime error: ").unwrap_or(message);
+    Some((first_words(text.split(": ").next()?.split([';', '[']).next()?)?, false))
 }
 
-/// What follows a colon is most often a value, or another error.
-fn first_clause(message: &str) -> Option<String> {
-    let outline = wording::outline(message.split(": ").next()?);
+fn first_words(message: &str) -> Option<String> {
+    let outline = wording::outline(message);
     let words = Vec::from_iter(outline.split(' ').filter(|it| *it != "|").take(MAX_WORDS));
     Some(words.join(" ")).filter(|it| it.contains(char::is_alphabetic))
 }

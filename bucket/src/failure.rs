@@ -1,7 +1,7 @@
 //! What is kept of a crash's cause, to tell it from others in the same place and to know it again
 //! in a report that shows less.
 
-use crash::{Crash, base_name};
+use crash::base_name;
 use serde::{Deserialize, Serialize};
 
 use crate::call::Site;
@@ -20,16 +20,16 @@ pub(crate) struct Failure {
     pub family: Family,
     /// The report lacks the words that would be in its title.
     pub is_vague: bool,
-    detail: Option<Token>,
+    pub detail: Option<Token>,
     /// The frames that a signature without a cause would have.
     pub path: Option<Token>,
     /// The failure's words, and the frames down to the one that is to blame for it.
     pub blame: Option<Token>,
     /// The line of the program's top frame, and the build that it is a line of.
     pub line: Option<u32>,
-    build: Option<Token>,
+    pub build: Option<Token>,
     /// Present if the frames are ones that any program could have.
-    program: Option<Token>,
+    pub program: Option<Token>,
     /// All that a lesser report of this failure would show of it.
     pub hint: Option<Token>,
     /// This is such a report.
@@ -41,7 +41,7 @@ impl Failure {
         let (crash, Findings { stack, cause, signature, .. }) = (&*subject.crash, findings);
         let top = stack.own().next().map(|(_, call)| call);
         let path = choose_frames(subject, stack).into_iter().map(|at| &stack.calls[at]);
-        let (hint, is_partial) = hint(crash, findings).unzip();
+        let (hint, is_partial) = hint(subject, findings).unzip();
         let blame = blame::frames(crash, stack, cause).map(|frames| {
             let words = wording::outline(crash.own_words().unwrap_or_default());
             let labels = frames.into_iter().map(|at| stack.calls[at].label(crash));
@@ -66,7 +66,8 @@ impl Failure {
         let families = [self.family, other.family];
         let is_unknown = families.contains(&Family::Unknown);
         // A fault can show on several lines. A check that fails has only its own.
-        let is_check = families.iter().any(|it| matches!(it, Family::Assertion | Family::Panic));
+        let is_check =
+            families.iter().any(|it| !matches!(it, Family::Fault | Family::Hang | Family::Unknown));
         let is_moved = match self.build.zip(other.build) {
             Some((ours, theirs)) => ours != theirs,
             // One report has the words and the other only a line, and nothing says that it moved.
@@ -89,9 +90,10 @@ pub(crate) fn differ<T: PartialEq>(a: Option<T>, b: Option<T>) -> bool {
 
 /// The hint, and whether it is all that this report has.
 fn hint(
-    crash: &Crash,
+    subject: &Subject,
     Findings { stack, cause, signature, .. }: &Findings,
 ) -> Option<(Token, bool)> {
+    let crash = &*subject.crash;
     let title = token(cause.title.as_deref().unwrap_or_default());
     let top = stack.own().next().map(|(_, call)| call);
     let is_python = |&(_, call): &(usize, &crate::call::Call)| call.runtime == Runtime::Python;
@@ -100,6 +102,11 @@ fn hint(
         let script = distinct(stack.own().filter(is_python), 2).into_iter();
         let hint = script.map(|at| token(&stack.calls[at].label(crash))).reduce(combine)?;
         return Some((hint, top?.runtime == Runtime::Python));
+    }
+    if let Some(top) = top.filter(|_| cause.is_exact && subject.asserting.is_some()) {
+        // An accessor's assertion goes by its caller too, which the line in a log does not name.
+        let is_partial = crash.frames.is_empty() && blame::is_accessor(top);
+        return Some((combine(title, token(&top.label(crash))), is_partial));
     }
     if let Some(top) = top.filter(|_| matches!(cause.family, Family::Assertion | Family::Panic)) {
         // Without a backtrace, Rust gives only the file and the line.
@@ -112,7 +119,7 @@ fn hint(
     if !is_stackless && (cause.family != Family::Exception || top?.runtime.throws()) {
         return None;
     }
-    let outline = wording::outline(crash.message.as_deref().unwrap_or_default());
+    let outline = wording::outline(&wording::message_of(crash).unwrap_or_default());
     let is_own_type = crate::cause::exception(crash).is_some_and(|it| it.contains("::"));
     let is_telling = (is_own_type || wording::is_telling(&outline)) && !has_common_message(crash);
     is_telling.then(|| (combine(title, token(&outline)), is_stackless))

@@ -163,6 +163,18 @@ impl Features {
             && other.failure.hint == self.failure.hint
     }
 
+    /// For a crash that an earlier release stored: whether it surely had another cause than this
+    /// new one with its old signature. A known bug must stay known, so doubt counts for it.
+    #[cfg(feature = "server")]
+    pub(crate) fn rules_out(&self, new: &Self) -> bool {
+        let (ours, theirs) = (&self.failure, &new.failure);
+        let are_scripts = ours.family == Family::Fault && ours.is_partial && theirs.is_partial;
+        let line = ours.line.filter(|_| ours.build.is_some() && ours.build == theirs.build);
+        differ(self.title, new.title)
+            || Failure { line, ..ours.clone() }.contradicts(theirs)
+            || are_scripts && differ(ours.hint, theirs.hint)
+    }
+
     /// Whether the report shows no frame at all.
     pub(crate) fn is_stackless(&self) -> bool {
         self.culprits[0].is_none() && self.frames.is_empty()

@@ -1,6 +1,6 @@
 //! Which program a crash is from, for signatures that any program could have.
 
-use crash::Crash;
+use crash::{Crash, Frame};
 
 use crate::call::Call;
 use crate::name;
@@ -25,6 +25,14 @@ pub(crate) fn of(crash: &Crash, stack: &Stack, chosen: &[usize]) -> Option<Strin
     name.map(|name| name::shortened(&name).to_owned())
 }
 
+/// The line in a log has only the source file to go by.
+pub(crate) fn of_assertion(asserting: &Frame) -> Option<String> {
+    asserting.function.as_deref().filter(|name| !name.contains("::"))?;
+    let file = asserting.file.as_deref()?;
+    let name = Some(name::file_stem(file)).filter(|it| is_telling(it)).or(lasting_folder(file));
+    Some(name::shortened(name.unwrap_or(crash::base_name(file))).to_owned())
+}
+
 fn executable(crash: &Crash) -> Option<String> {
     Some(name::module(&crash.program()?.name).into_owned())
 }
@@ -43,11 +51,17 @@ fn holder(crash: &Crash, call: &Call) -> Option<String> {
     let file = Some(name::file_stem(path)).filter(|it| is_telling(it));
     let folder = || lasting_folder(path).filter(|_| call.runtime == Runtime::Go);
     let module = || call.module.as_deref().or(crash.product.as_deref());
-    file.or_else(folder).or_else(module).map(Into::into)
+    file.or_else(folder)
+        .or_else(module)
+        .or(Some(name::file_stem(path)).filter(|it| it.len() == 1))
+        .map(Into::into)
 }
 
 fn is_telling(name: &str) -> bool {
-    name.contains(char::is_alphabetic) && !name.ends_with(':') && !COMMON.contains(&name)
+    name.len() > 1
+        && name.contains(char::is_alphabetic)
+        && !name.ends_with(':')
+        && !COMMON.contains(&name)
 }
 
 /// The name that a file's folder has in every release: `till` for `/opt/till-4.2/`, and for

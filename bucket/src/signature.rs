@@ -10,7 +10,7 @@ use crate::rules::Rules;
 use crate::runtime::Runtime;
 use crate::stack::{Stack, Standing};
 use crate::subject::Subject;
-use crate::{deadlock, name, program, wording};
+use crate::{blame, deadlock, name, program, wording};
 
 /// How many of the program's own frames name a native crash.
 const NATIVE_FRAMES: usize = 2;
@@ -55,7 +55,7 @@ impl Signature {
             condition.cycle().to_vec()
         } else if is_set {
             deadlock::waiting(stack)
-        } else if cause.family == Family::Assertion && cause.is_exact && is_direct(stack) {
+        } else if is_told_by_its_words(cause, stack) {
             distinct(stack.own(), 1)
         } else {
             choose_frames(subject, stack)
@@ -80,8 +80,11 @@ impl Signature {
         }
         let has_place = |(_, call): (_, &Call)| !matches!(call.site(), Some(Site::Module(_)));
         let is_placeless = is_provisional && !stack.own().any(has_place) && is_sparse;
-        let wants_program = subject.is_current() && is_sparse && !cause.is_exact;
-        let program = wants_program.then(|| program::of(crash, stack, &frames)).flatten();
+        let program = match &subject.asserting {
+            _ if !subject.is_current() || !is_sparse => None,
+            Some(asserting) if cause.is_exact => program::of_assertion(asserting),
+            _ => program::of(crash, stack, &frames),
+        };
         let product = crash.product.as_deref().map(name::shortened).filter(|_| is_placeless);
         let program = program.or(product.map(Into::into));
         if is_placeless {
@@ -97,11 +100,16 @@ impl Signature {
     }
 }
 
-/// Whether the program's top frame has a name and failed itself, and not in a library's function.
-pub(crate) fn is_direct(stack: &Stack) -> bool {
+/// Whether it is an assertion that needs no caller to name its bug. One in a library's function or
+/// in an accessor fails for the faults of many.
+pub(crate) fn is_told_by_its_words(cause: &Cause, stack: &Stack) -> bool {
     let is_callee = |call: &Call| call.function.is_some() && call.frame.file.is_some();
     stack.own().next().is_some_and(|(top, call)| {
-        call.function.is_some() && !stack.inside().any(|(at, call)| at < top && is_callee(call))
+        cause.family == Family::Assertion
+            && cause.is_exact
+            && !blame::is_accessor(call)
+            && call.function.is_some()
+            && !stack.inside().any(|(at, call)| at < top && is_callee(call))
     })
 }
 
@@ -110,7 +118,8 @@ pub(crate) fn has_common_message(crash: &Crash) -> bool {
     let message = crash.message.as_deref().unwrap_or_default();
     match crate::cause::exception(crash) {
         Some(class) if class.starts_with("std::") => {
-            message.contains("::") || !wording::is_telling(&wording::outline(message))
+            message.contains("::")
+                || message.is_ascii() && !wording::is_telling(&wording::outline(message))
         }
         Some(_) => false,
         None => {
@@ -175,7 +184,7 @@ fn circumstances(subject: &Subject, cause: &Cause, is_empty: bool) -> Vec<String
 
 fn message(subject: &Subject) -> Option<String> {
     let message = match subject.is_current() {
-        true => wording::without_values(subject.crash.message.as_deref()?).replace(" | ", " "),
+        true => wording::without_values(&wording::message_of(&subject.crash)?).replace(" | ", " "),
         false => name::message(subject.crash.recorded_message()?),
     };
     Some(message).filter(|message| message.contains(char::is_alphabetic))

@@ -72,7 +72,9 @@ impl Variant {
         let own = distinct(stack.own(), MAX_CALLERS.into());
         let own = if own.is_empty() { distinct(stack.inside(), MAX_CALLERS.into()) } else { own };
         let message = crash.own_words().and_then(|it| it.lines().next()).unwrap_or_default();
-        let message = crate::cause::assertion(crash).map_or(message, |it| it.expression);
+        let asserted =
+            crate::cause::assertion(crash).map(|it| crate::name::shortened(it.expression));
+        let message = asserted.unwrap_or(message);
         let line = own.first().map(|&at| &stack.calls[at]).and_then(|call| {
             Some(format!("{}:{}", base_name(call.path.as_deref()?), call.frame.line?))
         });
@@ -82,7 +84,7 @@ impl Variant {
             id,
             // Whether an exception was caught is no part of its bug.
             cause: cause.filter(|_| crash.exception.is_none()).unwrap_or_default().to_owned(),
-            wording: wording::outline(message),
+            wording: asserted.map_or_else(|| wording::outline(message), Into::into),
             frames: own.iter().map(|&at| stack.calls[at].label(crash)).collect(),
             product: crash.product.clone().unwrap_or_default(),
             text: Vec::from_iter(words).join(" "),

@@ -1,7 +1,9 @@
 //! Tells the words of a message, which its program wrote, from the values that it put among them.
 
+use std::borrow::Cow;
 use std::sync::LazyLock;
 
+use crash::Crash;
 use rustc_hash::FxHashMap;
 
 use crate::name;
@@ -48,19 +50,31 @@ pub(crate) fn is_telling(outline: &str) -> bool {
     outline.split(' ').filter(|word| word.contains(char::is_alphabetic)).count() >= TELLING_WORDS
 }
 
+/// The crash's own words, with `_` for those of its customer's name.
+pub(crate) fn message_of(crash: &Crash) -> Option<Cow<'_, str>> {
+    let message = crash.own_words()?;
+    let names = crash.customer.iter().flat_map(|it| it.split_whitespace());
+    let names = Vec::from_iter(names.filter(|it| judge(it) == Word::Unknown).map(core));
+    if names.is_empty() {
+        return Some(message.into());
+    }
+    let words = name::shortened(message.lines().next()?).split(' ');
+    let words = words.map(|it| if names.contains(&core(it)) { VALUE } else { it });
+    Some(Vec::from_iter(words).join(" ").into())
+}
+
 fn rewrite(message: &str, is_hidden: impl Fn(Word) -> bool) -> String {
     let line = name::message(message);
     let (mut words, mut wants_name, mut last) = (Vec::new(), false, Word::Plain);
-    for (at, text) in line.split(' ').enumerate() {
+    let after_colon = line.rsplit_once(": ").map(|(_, end)| end).filter(|it| !it.contains(' '));
+    for text in line.split(' ') {
         let is_capital = text.starts_with(char::is_uppercase);
         let word = match judge(text) {
             Word::Unknown if wants_name => Word::Value,
-            // The subject, as in `cart must not be null`, is the program's word for something.
-            Word::Unknown if at == 0 || is_identifier(text) => Word::Plain,
+            Word::Unknown if is_identifier(text) => Word::Plain,
+            Word::Unknown if after_colon == Some(text) => Word::Value,
             // The rest of a name, as in `Wayne Shipping`.
-            _ if is_capital && last == Word::Value && !words.is_empty() && wants_name => {
-                Word::Value
-            }
+            _ if is_capital && last == Word::Value && wants_name => Word::Value,
             word => word,
         };
         let (key, value) = text.split_once('=').unwrap_or((text, ""));
@@ -77,8 +91,12 @@ fn rewrite(message: &str, is_hidden: impl Fn(Word) -> bool) -> String {
     words.join(" ")
 }
 
+fn core(text: &str) -> String {
+    text.trim_matches(|c: char| !c.is_alphanumeric()).to_lowercase()
+}
+
 fn judge(text: &str) -> Word {
-    let core = text.trim_matches(|c: char| !c.is_alphanumeric()).to_lowercase();
+    let core = core(text);
     match KNOWN.get(&*core) {
         _ if text == VALUE => Word::Value,
         Some(&word) => word,
@@ -105,14 +123,14 @@ fn is_derived(word: &str) -> bool {
     stems.into_iter().any(is_form) || word.len() > 5 && ENDINGS.iter().any(|it| word.ends_with(it))
 }
 
-/// Such as `max_size`, `Cart::add`, `getTotal()` or `ENOSPC`.
+/// Such as `Cart::add`, `getTotal()` or `ENOSPC`.
 fn is_identifier(text: &str) -> bool {
     let has_hump = text
         .as_bytes()
         .windows(2)
         .any(|pair| pair[0].is_ascii_lowercase() && pair[1].is_ascii_uppercase());
     let is_errno = text.len() > 4 && text.starts_with('E') && !text.contains(char::is_lowercase);
-    has_hump || is_errno || ["_", "::", "()"].iter().any(|mark| text.contains(mark))
+    has_hump || is_errno || ["::", "()"].iter().any(|mark| text.contains(mark))
 }
 
 #[cfg(test)]
@@ -129,6 +147,8 @@ mod tests {
             ("no row 17 in 'prices'", "no row _ in _"),
             ("refused: user=bob reason=late", "refused: user=_ reason=_"),
             ("cannot reach kafka", "cannot reach kafka"),
+            ("quota exceeded: acme", "quota exceeded: _"),
+            ("failed to renew the license of acme", "failed to renew the license of _"),
             ("", ""),
         ] {
             assert_eq!(without_values(message), expected);
@@ -138,10 +158,10 @@ mod tests {
     #[test]
     fn an_outline_keeps_only_what_cannot_be_a_name() {
         assert_eq!(outline("cannot reach lisbon"), outline("cannot reach oslo"));
+        assert_eq!(outline("acme_corp has no cart"), "_ has no cart");
         for (a, b) in [
             ("connection refused by peer", "connection reset by peer"),
             ("failed to load ledger", "failed to load journal"),
-            ("trolley must not be null", "hamper must not be null"),
             ("write failed with ENOSPC", "write failed with EACCES"),
             ("disk is read-only", "disk is unmounted"),
         ] {

@@ -141,3 +141,17 @@ fn a_mistaken_split_is_refused_and_changes_nothing() {
     }
     assert_eq!(server.buckets()[0], bucket);
 }
+
+#[test]
+fn undoing_a_split_finds_the_bucket_that_has_been_unmerged_since() {
+    let install = Install::new();
+    let server = install.start();
+    let [empty, _, locked, _] = mixed(&server);
+    let other = server.crash_of("", java_log("locks", 0));
+    let merge = json!({"into": other["bucket"]["id"]});
+    server.send(Method::POST, &(bucket_path(&empty) + "/merge"), &merge);
+    let new = split(&server, &[&locked], None);
+    server.send(Method::POST, &(bucket_path(&empty) + "/unmerge"), &json!({}));
+    let home = server.send(Method::POST, &path(&new, "/unsplit"), &json!({}));
+    assert_eq!((&home["id"], &home["count"]), (&empty["bucket"]["id"], &json!(4)));
+}

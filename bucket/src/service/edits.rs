@@ -52,7 +52,9 @@ impl Edits {
         home: &BucketId,
         print: &Fingerprint,
     ) -> Result<()> {
-        let Some(title) = print.better_title(&self.get(home)?.signature) else { return Ok(()) };
+        let bucket = self.get(home)?;
+        let named = (bucket.provisional && !print.provisional).then(|| print.signature.clone());
+        let Some(title) = print.better_title(&bucket.signature).or(named) else { return Ok(()) };
         signatures::set_text(tx, home, &title).await?;
         let bucket = self.edit(home)?;
         (bucket.signature, bucket.provisional) = (title, print.provisional);
@@ -78,9 +80,13 @@ impl Edits {
         if has_names || has_new_rules { self.take_component(home, print) } else { Ok(()) }
     }
 
+    pub fn has_component(&self, home: &BucketId, print: &Fingerprint) -> bool {
+        self.get(home)
+            .is_ok_and(|it| (&it.component, &it.owner) == (&print.component, &print.owner))
+    }
+
     fn take_component(&mut self, home: &BucketId, print: &Fingerprint) -> Result<()> {
-        let bucket = self.get(home)?;
-        if (&bucket.component, &bucket.owner) != (&print.component, &print.owner) {
+        if !self.has_component(home, print) {
             let bucket = self.edit(home)?;
             bucket.component.clone_from(&print.component);
             bucket.owner.clone_from(&print.owner);

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use anyhow::Result;
-use crash::BucketId;
+use crash::{BucketId, Crash, Kind};
 use jiff::Timestamp;
 use records::buckets::signatures::{Position, Signature};
 use records::buckets::{Bucket, evidence};
@@ -36,7 +36,14 @@ impl Signatures {
     /// The signature of an earlier release that the crash would have had, if one is stored.
     pub fn former(&self, candidate: &Candidate, rules: &Rules) -> Option<Former> {
         let own = candidate.print.key();
-        let key = self.print_of_first_scheme(candidate, rules)?.key();
+        let mut key = self.print_of_first_scheme(candidate, rules)?.key();
+        // A dump of a hang was blamed on the main thread.
+        let Crash { kind, pid, threads, .. } = &candidate.crash;
+        let main = threads.iter().find(|it| it.id.is_some() && it.id == pid.map(u64::from));
+        if let Some(main) = main.filter(|_| *kind == Some(Kind::Hang) && !self.is_former(&key)) {
+            let blamed = Crash { frames: main.frames.clone(), ..candidate.crash.clone() };
+            key = fingerprint_under(Scheme::First, &blamed, rules).key();
+        }
         let pair = BucketId::of_signature(&format!("{own} was {key}"));
         (key != own && self.is_former(&key)).then_some(Former { key, pair })
     }
@@ -116,7 +123,7 @@ impl Homes<'_> {
         for analysis in &stored {
             let other =
                 fingerprint(&document::decode_for_grouping(&analysis.document)?, self.rules);
-            if !other.features.has_other_cause(&print.features) {
+            if !other.features.rules_out(&print.features) {
                 return Ok(true);
             }
         }

@@ -48,13 +48,12 @@ impl Candidate {
         let print = fingerprint(&crash, rules);
         let facts = Facts::new(&crash, analysis.revision, print.key());
         let facts = Facts { id: analysis.crash_id.clone(), ..facts };
-        Ok(Self {
-            facts,
-            print,
-            frames: signatures::searchable_frames(&crash),
-            crash,
-            is_split: false,
-        })
+        let mut frames = signatures::searchable_frames(&crash);
+        // A line in a log has no frames, and the dump with its signature has to be found by them.
+        if frames.is_empty() && !print.provisional {
+            frames.clone_from(&print.signature);
+        }
+        Ok(Self { facts, print, frames, crash, is_split: false })
     }
 
     fn is_due(&self, update: &Update, occasion: Occasion) -> bool {
@@ -89,6 +88,10 @@ impl Buckets {
         let involved = homes.chain(ids.iter().filter_map(|id| Some(&update.before(id)?.bucket_id)));
         let lineage = Lineage::load(&mut *tx, involved.cloned().collect()).await?;
         let mut edits = Edits::new(lineage, created);
+        // The crashes of one bucket may have several components. It keeps one that any still has.
+        let is_kept = |it: &&Candidate| edits.has_component(&it.facts.bucket_id, &it.print);
+        let kept =
+            BTreeSet::from_iter(due.iter().filter(is_kept).map(|it| it.facts.bucket_id.clone()));
         for Candidate { mut facts, print, is_split, .. } in due {
             let (old, home) = (update.before(&facts.id).cloned(), facts.bucket_id.clone());
             edits.restore_signature(tx, &home, &print).await?;
@@ -98,7 +101,7 @@ impl Buckets {
             if is_split && old.is_some() {
                 edits.follow_split(tx, &home, &print, occasion == Occasion::Rules).await?;
             }
-            if occasion == Occasion::Rules {
+            if occasion == Occasion::Rules && !kept.contains(&home) {
                 edits.relabel(&facts, &print)?;
             }
             if let Some(old) = &old {

@@ -1,6 +1,6 @@
 //! Placing stored crashes again under other rules, a page at a time.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use anyhow::Result;
@@ -78,6 +78,8 @@ impl Buckets {
             homes.iter().chain(now.values().map(|row| &row.bucket_id)).cloned().collect();
         let lineage = Lineage::load(self.db(), involved).await?;
 
+        let placed = page.candidates.iter().zip(&homes);
+        let kept = BTreeSet::from_iter(placed.map(|(it, home)| (home, &it.print.component)));
         let mut moves = BTreeMap::new();
         for (Candidate { facts, print, .. }, home) in page.candidates.iter().zip(&homes) {
             let Some(from) = now.get(&facts.id).and_then(|row| lineage.root(&row.bucket_id)) else {
@@ -92,7 +94,8 @@ impl Buckets {
                 }
                 _ => (home, &print.signature, &print.component),
             };
-            if (to, to_component) != (&from.id, &from.component) {
+            let stays = to_component == &from.component || kept.contains(&(to, &from.component));
+            if *to != from.id || !stays {
                 let entry = moves.entry((&from.id, to)).or_insert_with(|| Move {
                     from: from.id.clone(),
                     from_signature: from.signature.clone(),

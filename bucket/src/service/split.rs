@@ -58,15 +58,15 @@ impl Buckets {
         } else if rows.len() as i64 >= from.count {
             return invalid("that would leave the bucket empty; merge it to move all its crashes");
         }
-        let splits = learn(&mut tx, &from.id, &rows).await?;
+        let mut splits = learn(&mut tx, &from.id, &rows).await?;
         let print = match records::analyses::load(&mut tx, [&rows[0].id]).await?.pop() {
             Some(it) => Some(fingerprint(&records::document::decode(&it.document)?, &rules)),
             None => None,
         };
-        let new = self.add_split(&mut tx, &from, &splits, print).await?;
+        let (new, origin) = self.add_split(&mut tx, &from, &mut splits, print).await?;
         let entries = [
             Entry::now(&from.id, Some(actor), Action::Split, Some(new.as_str())),
-            Entry::now(&new, Some(actor), Action::SplitFrom, Some(from.id.as_str())),
+            Entry::now(&new, Some(actor), Action::SplitFrom, Some(origin.as_str())),
         ];
         history::add(&mut tx, &entries).await?;
         self.follow_splits(&mut tx, &rows).await?;
@@ -96,28 +96,40 @@ impl Buckets {
         };
         let lineage = Lineage::load(self.db(), vec![id.clone(), origin.clone()]).await?;
         let holder = |id| lineage.root(id).map(|it| &it.id);
-        if holder(id) == holder(&origin) {
+        let home = holder(&origin).unwrap_or(&origin).clone();
+        if holder(id) == Some(&home) {
             return invalid("these are one bucket already");
         } else if bucket.merged_into.is_some() {
             self.unmerge(id, actor).await?;
         }
-        self.merge(id, &origin, actor).await.map(|()| origin)
+        self.merge(id, &origin, actor).await.map(|()| home)
     }
 
-    /// Stores a signature for each of the splits, and the bucket that they all lead to.
+    /// Stores a signature for each of the splits, and the bucket that they all lead to. Gives that,
+    /// and the bucket that the first signature belongs to, which may be one merged into `from`.
     async fn add_split(
         &self,
         tx: &mut Tx,
         from: &Bucket,
-        splits: &[(Split, Variant)],
+        splits: &mut Vec<(Split, Variant)>,
         print: Option<Fingerprint>,
-    ) -> Result<BucketId> {
+    ) -> Result<(BucketId, BucketId)> {
         let mut known = self.signatures.lock().await;
         known.catch_up((&mut *tx).into()).await?;
+        let origin = known.home(&splits[0].0.of)?.clone();
+        // Under an earlier release's signature, another kind of report of the failure has its own.
+        if let Some(own) = print.as_ref().map(Fingerprint::key)
+            && known.index.get(&own) == Some(&origin)
+            && let Some((split, variant)) =
+                splits.iter().find(|(it, _)| it.by == [Respect::Wording])
+            && own != *known.splits.origin(&split.of)
+        {
+            splits.push((Split { of: own, ..split.clone() }, variant.clone()));
+        }
         let parents = BTreeSet::from_iter(splits.iter().map(|(split, _)| &split.of));
         let parents = signatures::load(&mut *tx, parents).await?;
         let (mut new, mut rows) = (None::<Bucket>, Vec::new());
-        for (split, variant) in splits {
+        for (split, variant) in &*splits {
             let (key, parent) = (split.key(variant), parents.iter().find(|it| it.key == split.of));
             let parent = parent.with_context(|| format!("signature {} is missing", split.of))?;
             if known.index.get(&key).is_some() {
@@ -146,7 +158,7 @@ impl Buckets {
             );
         };
         signatures::add(tx, rows).await?;
-        buckets::add(tx, std::slice::from_ref(&new)).await.map(|()| new.id)
+        buckets::add(tx, std::slice::from_ref(&new)).await.map(|()| (new.id, origin))
     }
 
     /// Takes a short transaction for each page, so that a large bucket holds up no upload.

@@ -5,10 +5,10 @@ use std::collections::BTreeSet;
 use crash::{Crash, Module, Release, Trust};
 
 use crate::call::{Call, Site};
-use crate::cause::Family;
 use crate::fingerprint::Findings;
 use crate::rules::Rules;
 use crate::runtime::Runtime;
+use crate::signature::is_told_by_its_words;
 use crate::stack::{Standing, is_guess};
 use crate::subject::{Scheme, Subject};
 
@@ -56,7 +56,7 @@ impl Footing {
         let is_unnamed = |call: &&Call| call.function.is_none() && !call.runtime.throws();
         let unnamed = Vec::from_iter(calls().filter(is_unnamed));
         // An assertion's own words say where it is, whoever called.
-        let is_told = cause.family == Family::Assertion && cause.is_exact;
+        let is_told = is_told_by_its_words(&cause, &stack);
         let goes_on = is_told || stack.is_complete || top + 1 < stack.calls.len();
         if !goes_on && stack.calls[top].runtime == Runtime::Native {
             let why = "The stack ends at the program's first frame, so its caller is unknown.";

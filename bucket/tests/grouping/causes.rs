@@ -192,12 +192,11 @@ fn a_go_panic_is_the_same_in_a_log_and_in_a_stripped_core() {
     };
     assert_eq!(signature(&log), "panic: index out of range | a.org/shop.Cart.Add | shop.Scan");
     assert_eq!(signature(&core(&index(7))), signature(&log));
-    let panics = [
-        core(&index(7)),
-        core("no rate for tenant acme"),
-        core("no rate for tenant wayne: closed"),
-    ];
+    let panics =
+        [core(&index(7)), core("no rate for tenant acme"), core("no rate for tenant wayne")];
     assert_eq!(groups(&panics), [0, 1, 1]);
+    assert_eq!(groups(&[core("config: missing port"), core("config: bad certificate")]), [0, 1]);
+    assert!(signature(&core("acmecorp has no cart")).starts_with("panic: _ has no cart |"));
 }
 
 #[test]
@@ -234,6 +233,7 @@ fn a_slip_is_one_bug_for_every_caller_unless_a_helper_makes_it() {
     assert!(!are_one("NullPointerException", "a.Accounts.getName"));
     assert!(!are_one("NullPointerException", "a.TextUtil.shorten"));
     assert!(!are_one("IllegalArgumentException", "a.Accounts.charge"));
+    assert!(!are_one("NullPointerException", "text.argument"));
     assert!(!are_one("IOException", "a.Accounts.charge"));
 }
 
@@ -245,6 +245,8 @@ fn a_name_in_a_message_neither_splits_a_bug_nor_titles_it() {
         let expected = "IllegalStateException | quota exceeded for tenant _ | no stack";
         assert_eq!(signature(&logged(&format!("quota exceeded for tenant {tenant}"))), expected);
     }
+    let own = Crash { customer: Some("Acme Corp".into()), ..logged("acme is over quota") };
+    assert_eq!(signature(&own), "IllegalStateException | _ is over quota | no stack");
     let reach =
         ["kafka", "redis", "vault"].map(|it| said(logged(""), &format!("cannot reach {it}")));
     assert_eq!(groups(&reach), [0, 1, 0]);
@@ -282,4 +284,29 @@ fn two_asserts_of_python_or_java_in_one_function_are_two_bugs() {
     ];
     assert_eq!(groups(&crashes), [0, 0, 2, 3, 3, 5]);
     assert_eq!(signature(&crashes[0]), "AssertionError rate > 0 | a.check | a.load");
+}
+
+#[test]
+fn an_assertion_that_many_could_fail_names_its_program_or_its_caller() {
+    let in_file =
+        |file| said(aborted("parse; main"), &format!("{file}:3: parse: Assertion `p' failed."));
+    assert_eq!(signature(&in_file("src/backup.c")), "assertion p | parse | in backup");
+    assert_eq!(
+        groups(&[aborted("till!parse; main"), in_file("backup.c"), in_file("feed.c")]),
+        [0, 1, 2]
+    );
+
+    let message = "buf.h:3: char Buf::at(int): Assertion `i < n' failed.";
+    let from = |caller| said(aborted(&format!("Buf::at; {caller}")), message);
+    let log = said(crash("abort", "SIGABRT", ""), message);
+    assert_eq!(groups(&[from("a::head"), log.clone(), from("a::tail")]), [0, 0, 2]);
+    assert!(matches!(Footing::of(&log, &Rules::default()), Footing::Weak { .. }));
+}
+
+#[test]
+fn panics_without_their_text_go_by_their_lines() {
+    let core =
+        |line| at_line(aborted("core::panicking::panic; a::Site::diff at site.rs; a::run"), line);
+    assert_eq!(signature(&core(7)), "panic at site.rs:7 | a::Site::diff | a::run");
+    assert_eq!(groups(&[said(core(7), "no such page"), core(9), core(7)]), [0, 1, 0]);
 }

@@ -11,8 +11,8 @@ pub const FORMAT: Format = Format {
     name: "abort",
     starts: &[],
     phrases: &[
-        r"terminate called |terminating (?:with|due to) uncaught|: Assertion `|Assertion failed: \(",
-        r"\(\): (?:invalid|corrupted|double|unaligned)|double free or| detected \*\*\*",
+        r"terminate called |terminating (?:with|due to) uncaught|: Assertion [`']|Assertion failed: \(",
+        r"\(\): (?:invalid|corrupted|double|unaligned)|double free or|corrupted (?:size vs|double-)| detected \*\*\*",
     ],
     read,
 };
@@ -38,8 +38,9 @@ fn report(lines: &[Line], at: usize) -> Option<Found> {
     let words = pattern!(
         r"terminate called (?:after throwing an instance of '(.+)'|without an active exception)$",
         r"|terminating (?:with|due to) uncaught exception of type (\S+?)(?:: (.*))?$",
-        r"|\S+:\d+: .+: Assertion `.*' failed\.$|Assertion failed: \(.*\), function .*, line \d+\.$",
+        r"|\S+:\d+: .+: Assertion [`'].*' failed\.$|Assertion failed: \(.*\), function .*, line \d+\.$",
         r"|\b(?:free|malloc|realloc|munmap_chunk)\(\): (?:invalid|corrupted|double|unaligned) [\w ()]+$",
+        r"|corrupted (?:size vs\. prev_size|double-linked list)[\w ()]*$",
         r"|double free or corruption \(\S+\)$|\*\*\* [\w ]+ detected \*\*\*: (?:\S+ )?terminated$"
     );
     let words = groups(words, &lines[at].text)?;
