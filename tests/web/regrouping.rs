@@ -8,12 +8,12 @@ use crate::harness::Install;
 fn a_developer_splits_a_variant_off_and_makes_a_rule_from_a_frame() {
     let install = Install::new();
     let server = install.start();
-    send(&server, 0, "shelf 1 is empty");
-    send(&server, 1, "shelf 2 is empty");
+    send(&server, 0, "queue 1 is empty");
+    send(&server, 1, "queue 2 is empty");
     let crash = send(&server, 2, "row <b>3</b> is locked");
     let browser = Browser::new(&server);
     browser.open(&format!("/buckets/{}", crash["bucket"]["id"].as_str().unwrap()));
-    assert!(browser.sees("#variants", "shelf _ is empty").contains("2 crashes"));
+    assert!(browser.sees("#variants", "queue _ is empty").contains("2 crashes"));
     browser.click("#split");
     browser.sees("#toast", "ick the variants");
     browser.click(".variant:last-child input");

@@ -109,13 +109,28 @@ fn other_customers_and_other_processes_stay_apart() {
 }
 
 #[test]
-fn a_parted_report_stays_apart_and_takes_no_triage_along() {
+fn a_parted_report_of_another_signature_takes_no_triage_along() {
+    let install = Install::new();
+    let server = start(&install);
+    server.upload("name=b.zip&customer=Acme", bundle_of(&JVM[..2]));
+    let joined = crashes(&server, "").remove(0);
+    server.send(Method::PATCH, &bucket_path(&joined), &json!({"status": "ignored"}));
+
+    let parted = part(&server, &joined, "hs_err");
+    let [rest, parted] =
+        ["rest", "parted"].map(|it| server.get(&crash_path(&json!({"id": parted[it]}))));
+    assert_eq!(rest["bucket"]["id"], joined["bucket"]["id"]);
+    assert_eq!(server.get(&bucket_path(&rest))["status"], "ignored");
+    assert_eq!(server.get(&bucket_path(&parted))["status"], "open");
+}
+
+#[test]
+fn a_parted_report_stays_a_crash_of_its_own() {
     let (install, s3) = (Install::new(), S3Bucket::new());
     let server = start(&install);
     let names = [ASSERT[3], ASSERT[0]];
     let upload = server.upload("name=b.zip&customer=Acme", bundle_of(&names));
     let joined = crashes(&server, "").remove(0);
-    server.send(Method::PATCH, &bucket_path(&joined), &json!({"status": "ignored"}));
 
     let parted = part(&server, &joined, "abort");
     let [rest, parted] =
@@ -123,7 +138,7 @@ fn a_parted_report_stays_apart_and_takes_no_triage_along() {
     assert_eq!([&rest["format"], &parted["format"]], ["core", "abort"]);
     assert_eq!(rest["bucket"], joined["bucket"]);
     assert!(rest["borrowed"].is_null(), "{rest}");
-    assert_eq!(server.get(&bucket_path(&parted))["status"], "open");
+    assert_eq!(parted["bucket"]["id"], joined["bucket"]["id"], "both show the same assertion");
 
     server.send(Method::POST, &format!("/api/v1/uploads/{upload}/retry"), &json!({}));
     assert_eq!(count_after(&server, "name=again.zip&customer=Acme", &bundle_of(&names)), 2);
