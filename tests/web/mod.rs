@@ -7,8 +7,8 @@ mod counting;
 mod notifications;
 mod pages;
 mod people;
-mod regrouping;
 mod releases;
+mod splitting;
 
 use jiff::{SignedDuration, Timestamp};
 use reqwest::Method;
