@@ -91,7 +91,6 @@ pub(crate) fn is_accessor(call: &Call) -> bool {
         "at", "get", "front", "back", "top", "peek", "index", "check", "require", "ensure", "verify",
         "expect", "operator[]", "operator*", "operator->",
     ];
-    let name = call.function.as_deref().and_then(|it| it.rsplit([':', '.']).next());
     // Outside a class, `check` is as likely to be where the program's own rules are.
-    is_method(call) && name.is_some_and(|name| NAMES.iter().any(|it| it.eq_ignore_ascii_case(name)))
+    is_method(call) && call.is_named_any(NAMES)
 }

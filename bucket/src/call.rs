@@ -71,6 +71,17 @@ impl<'a> Call<'a> {
         self.frame.offset.or(address).map(|address| address.0 % PAGE)
     }
 
+    /// Such as `cart.cpp:17`.
+    pub fn source_line(&self) -> Option<String> {
+        Some(format!("{}:{}", base_name(self.path.as_deref()?), self.frame.line?))
+    }
+
+    /// Whether the last part of the function's name is one of these, in any case.
+    pub fn is_named_any(&self, names: &[&str]) -> bool {
+        let last = self.function.as_deref().and_then(|it| it.rsplit([':', '.']).next());
+        last.is_some_and(|last| names.iter().any(|it| it.eq_ignore_ascii_case(last)))
+    }
+
     /// How a signature spells this call, such as `shop::Cart::add` or `till@63f14e2b+0x1149`.
     pub fn label(&self, crash: &Crash) -> String {
         match self.site() {

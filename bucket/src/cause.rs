@@ -1,6 +1,6 @@
 //! What the diagnosis and the message add to a crash's frames.
 
-use crash::{Assertion, Crash, Failure, Kind, base_name};
+use crash::{Assertion, Crash, Failure, Kind};
 use serde::{Deserialize, Serialize};
 
 use crate::condition::Condition;
@@ -92,20 +92,16 @@ impl Cause {
     }
 
     pub fn of(crash: &Crash, stack: &Stack, condition: &Condition) -> Self {
-        let failure = crash.diagnosis.as_ref().and_then(|it| it.cause);
+        let failure = crash.failure();
         let message = wording::message_of(crash);
         let message = message.as_deref();
         let titled =
             |family, title: &str| Self { family, title: Some(bounded(title)), ..Self::default() };
         // Without their words, only the line tells two checks of one function apart.
         let vague = |family, what: &str| {
-            let place = stack.own().next().and_then(|(_, call)| {
-                Some(format!(" at {}:{}", base_name(call.path.as_deref()?), call.frame.line?))
-            });
-            Self {
-                is_vague: true,
-                ..titled(family, &(what.to_owned() + &place.unwrap_or_default()))
-            }
+            let place = stack.own().next().and_then(|(_, call)| call.source_line());
+            let title = place.map_or_else(|| what.to_owned(), |it| format!("{what} at {it}"));
+            Self { is_vague: true, ..titled(family, &title) }
         };
         match condition {
             _ if crash.kind == Some(Kind::Hang) => {

@@ -89,7 +89,7 @@ impl<'a> Condition<'a> {
             }
             reason += &lower_case(crash.exception.as_deref());
             message = lower_case(crash.message.as_deref());
-            failure = crash.diagnosis.as_ref().and_then(|it| it.cause);
+            failure = crash.failure();
         }
         if has_any(&reason, &OVERFLOW_REASONS)
             || has_any(&message, &OVERFLOW_MESSAGES)

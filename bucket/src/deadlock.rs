@@ -41,10 +41,7 @@ pub(crate) fn places(subject: &Subject, rules: &Rules) -> Vec<String> {
 
 /// The indexes of the frames that say where a thread waits.
 pub(crate) fn waiting(stack: &Stack) -> Vec<usize> {
-    let is_locker = |call: &Call| {
-        let name = call.function.as_deref().and_then(|it| it.rsplit([':', '.']).next());
-        name.is_some_and(|name| LOCKERS.iter().any(|it| it.eq_ignore_ascii_case(name)))
-    };
+    let is_locker = |call: &Call| call.is_named_any(&LOCKERS);
     let has_more = stack.own().any(|(_, call)| !is_locker(call));
     let calls = stack.own().skip_while(|(_, call)| has_more && is_locker(call));
     let is_named = calls.clone().next().is_some_and(|(_, call)| call.function.is_some());

@@ -1,6 +1,6 @@
 //! From a crash to all that grouping needs to know of it.
 
-use crash::{BucketId, Crash};
+use crash::{BucketId, Crash, NO_STACK, is_stackless};
 use serde::{Deserialize, Serialize};
 
 use crate::cause::Cause;
@@ -8,7 +8,7 @@ use crate::component::Component;
 use crate::condition::Condition;
 use crate::features::Features;
 use crate::rules::{ForceRule, Rules};
-use crate::signature::{NO_STACK, Signature};
+use crate::signature::Signature;
 use crate::stack::Stack;
 use crate::subject::{Scheme, Subject};
 use crate::wording;
@@ -41,10 +41,6 @@ impl Fingerprint {
             if is_stackless(&self.signature) { outline(title) } else { self.signature.clone() };
         (is_stackless(title) && better != title).then_some(better)
     }
-}
-
-fn is_stackless(signature: &str) -> bool {
-    signature.split(" | ").any(|part| part == NO_STACK)
 }
 
 /// A signature without the words of its message that may be somebody's name.

@@ -145,10 +145,8 @@ impl Index {
             .candidates(features, PER_ANCHOR_TO_SUGGEST)
             .filter(|entry| features.shares_a_culprit(&entry.features))
             .map(|entry| {
-                (
-                    &entry.bucket,
-                    features.link(&entry.features).unwrap_or(features.similarity(&entry.features)),
-                )
+                let link = features.link(&entry.features);
+                (&entry.bucket, link.unwrap_or_else(|| features.similarity(&entry.features)))
             })
             .filter(|&(_, score)| score >= SUGGEST)
             .collect();

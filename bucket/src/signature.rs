@@ -1,6 +1,6 @@
 //! Chooses the frames that name a bug, and writes them as a title.
 
-use crash::Crash;
+use crash::{Crash, NO_STACK};
 use rustc_hash::FxHashSet;
 
 use crate::call::{Call, Site};
@@ -23,8 +23,6 @@ const SYSTEM_FRAMES: usize = 4;
 const MAX_WRAPPERS: usize = 3;
 /// Further frames are written as one hash.
 const MAX_SHOWN: usize = 6;
-
-pub(crate) const NO_STACK: &str = "no stack";
 
 #[derive(Default)]
 pub(crate) struct Signature {

@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use crash::{BucketId, Crash, CrashId, base_name};
+use crash::{BucketId, Crash, CrashId};
 use serde::{Deserialize, Serialize};
 
 use crate::rules::Rules;
@@ -75,10 +75,8 @@ impl Variant {
         let asserted =
             crate::cause::assertion(crash).map(|it| crate::name::shortened(it.expression));
         let message = asserted.unwrap_or(message);
-        let line = own.first().map(|&at| &stack.calls[at]).and_then(|call| {
-            Some(format!("{}:{}", base_name(call.path.as_deref()?), call.frame.line?))
-        });
-        let cause = crash.diagnosis.as_ref().and_then(|it| it.cause).map(crash::Failure::as_str);
+        let line = own.first().and_then(|&at| stack.calls[at].source_line());
+        let cause = crash.failure().map(crash::Failure::as_str);
         let words = message.split(' ').filter(|it| !it.contains(|c: char| c.is_ascii_digit()));
         Self {
             id,

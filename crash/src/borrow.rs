@@ -93,9 +93,7 @@ impl Crash {
     }
 
     fn borrow_diagnosis(&mut self, other: &Crash) -> bool {
-        let has_cause =
-            |crash: &Crash| crash.diagnosis.as_ref().is_some_and(|it| it.cause.is_some());
-        let takes = !has_cause(self) && has_cause(other);
+        let takes = self.failure().is_none() && other.failure().is_some();
         if takes {
             self.own_diagnosis = std::mem::replace(&mut self.diagnosis, other.diagnosis.clone());
         }

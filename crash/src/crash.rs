@@ -123,6 +123,11 @@ pub struct Report {
 }
 
 impl Crash {
+    /// The cause that its diagnosis names, if any.
+    pub fn failure(&self) -> Option<crate::Failure> {
+        self.diagnosis.as_ref()?.cause
+    }
+
     /// Where an uncaught exception was thrown, if the report shows that apart from the threads.
     pub fn thrown_from(&self) -> Option<&[Frame]> {
         let is_thrown = |thread: &&Thread| thread.name.as_deref() == Some(Thread::THROWN);

@@ -16,6 +16,7 @@ mod program;
 mod recorded;
 mod release;
 mod role;
+mod signature;
 mod status;
 mod upload;
 mod version;
@@ -35,6 +36,7 @@ pub use module::{BadModuleBase, MissingSymbols, Module, ModuleBase, SymbolStatus
 pub use recorded::Recorded;
 pub use release::{Release, is_same_product};
 pub use role::Role;
+pub use signature::{NO_STACK, is_stackless};
 pub use status::{BucketStatus, JobState};
 pub use upload::{Attachment, Channel, Fields, Upload, UploadState};
 pub use version::{NotAVersion, Version, compare_versions};

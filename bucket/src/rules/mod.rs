@@ -119,7 +119,7 @@ fn texts<'a>(call: &'a Call) -> impl Iterator<Item = (Key, &'a str)> {
 
 /// The reason matches both as it was recorded and as it was before a handler raised again.
 fn of_crash(crash: &Crash) -> impl Iterator<Item = (Key, &str)> {
-    let cause = crash.diagnosis.as_ref().and_then(|it| it.cause);
+    let cause = crash.failure();
     present([
         (Key::Reason, crash.recorded_reason()),
         (Key::Reason, crash.reason.as_deref()),

@@ -5,7 +5,6 @@ use std::time::Instant;
 
 use anyhow::{Result, ensure};
 use crash::UploadId;
-use records::buckets::Lineage;
 use records::corrections::{self, Renaming};
 use records::crashes::Changes;
 use records::uploads::{self, UploadRecord};
@@ -85,7 +84,7 @@ impl Buckets {
         let pairs = changes.replaced.iter().flat_map(|(old, new)| [old, new]);
         let involved = pairs.chain(&changes.removed).chain(&changes.added);
         let involved = involved.map(|row| row.bucket_id.clone()).collect();
-        let mut edits = Edits::new(Lineage::load(&mut *tx, involved).await?, BTreeSet::new());
+        let mut edits = Edits::load(tx, involved).await?;
         edits.follow(tx, changes, &*self.last_rules().await).await?;
         let changed = edits.save(tx).await?;
         self.records.announce(tx, BTreeSet::new(), changed).await

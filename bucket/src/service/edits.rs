@@ -25,6 +25,11 @@ impl Edits {
         Self { lineage, fresh, changed: BTreeSet::new(), history: Vec::new() }
     }
 
+    /// For stored buckets, and those that they are merged into.
+    pub async fn load(tx: &mut Tx, ids: Vec<BucketId>) -> Result<Self> {
+        Ok(Self::new(Lineage::load(tx, ids).await?, BTreeSet::new()))
+    }
+
     /// Gives the bucket that a crash is counted in, given that of its signature.
     pub fn receive(&mut self, home: &BucketId) -> Result<BucketId> {
         self.fresh.remove(home);

@@ -1,11 +1,9 @@
 //! Merging buckets by hand, and undoing it.
 
-use std::collections::BTreeSet;
-
 use anyhow::Result;
 use crash::{BucketId, BucketStatus as Status, FixState};
 use records::buckets::history::{Action, Entry};
-use records::buckets::{self, Bucket, Lineage, evidence};
+use records::buckets::{self, Bucket, evidence};
 use records::crashes;
 use store::Tx;
 
@@ -23,7 +21,7 @@ impl Buckets {
         if source.id == target.id {
             return Err(Refused::Invalid("these are one bucket already".to_owned()).into());
         }
-        let mut edits = edit(&mut tx, &[&target.id]).await?;
+        let mut edits = Edits::load(&mut tx, vec![target.id.clone()]).await?;
         edits.history.extend([
             Entry::now(&source.id, Some(actor), Action::Merged, Some(target.id.as_str())),
             Entry::now(&target.id, Some(actor), Action::Absorbed, Some(source.id.as_str())),
@@ -50,7 +48,7 @@ impl Buckets {
         for home in &homes {
             crashes::transfer(&mut tx, Some(home), &holder, id).await?;
         }
-        let mut edits = edit(&mut tx, &[&holder, id]).await?;
+        let mut edits = Edits::load(&mut tx, vec![holder.clone(), id.clone()]).await?;
         edits.history.extend([
             Entry::now(id, Some(actor), Action::Unmerged, Some(holder.as_str())),
             Entry::now(&holder, Some(actor), Action::Released, Some(id.as_str())),
@@ -61,13 +59,6 @@ impl Buckets {
         edits.save(&mut tx).await?;
         self.finish(tx, &[id, &holder]).await
     }
-}
-
-async fn edit(tx: &mut Tx, ids: &[&BucketId]) -> Result<Edits> {
-    Ok(Edits::new(
-        Lineage::load(tx, ids.iter().copied().cloned().collect()).await?,
-        BTreeSet::new(),
-    ))
 }
 
 /// Workarounds and tickets stay with their buckets, and are shown together. Call it before the

@@ -76,8 +76,7 @@ impl Buckets {
             self.move_the_like(&from.id, key).await?;
         }
         let mut tx = self.begin().await?;
-        let lineage = Lineage::load(&mut tx, vec![from.id.clone()]).await?;
-        let mut edits = Edits::new(lineage, BTreeSet::new());
+        let mut edits = Edits::load(&mut tx, vec![from.id.clone()]).await?;
         edits.retract_regression(&mut tx, &from.id).await?;
         edits.save(&mut tx).await?;
         self.finish(tx, &[&from.id, &new]).await?;

@@ -2,13 +2,12 @@
 
 use anyhow::Result;
 use crash::{BucketId, Crash};
+pub use crash::{NO_STACK, is_stackless};
 use store::{Db, Stored, Target, Tx, Value, row, select, selected, sql, stored};
 
 const SEARCHABLE_BYTES: usize = 1500;
 
-/// A part of the signature of every crash without a stack. The part before it can be a message.
-pub const NO_STACK: &str = "no stack";
-/// What is left of such a signature when its crashes have been erased.
+/// What is left of a stackless signature when its crashes have been erased.
 pub const ERASED: &str = "(erased)";
 
 #[derive(Clone, Debug)]
@@ -126,11 +125,6 @@ pub(crate) async fn fill_frames(tx: &mut Tx, mut frames: Vec<(BucketId, String)>
     let rows = frames.into_iter().map(|(key, frames)| row![key, frames]).collect();
     let buckets: Vec<BucketId> = tx.query_rows(fill, rows).await?;
     super::mark_changed(tx, &buckets).await
-}
-
-/// Whether a signature can quote a customer's message.
-pub fn is_stackless(signature: &str) -> bool {
-    signature.split(" | ").any(|part| part == NO_STACK)
 }
 
 /// The top of the stack, as `module!function` lines.

@@ -115,6 +115,11 @@ impl<'a> CodeMap<'a> {
         imports::called(&Space { cpu, memory, modules, info }, address)
     }
 
+    /// The index of the module around `address`.
+    pub fn module(&self, address: u64) -> Option<usize> {
+        self.modules.at(address).map(|(module, _)| module)
+    }
+
     pub fn names_at(&self, address: u64) -> Vec<Text> {
         let place = self.modules.at(address);
         place.map(|(module, offset)| self.info.names_at(module, offset)).unwrap_or_default()

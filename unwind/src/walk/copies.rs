@@ -114,7 +114,7 @@ impl Walker<'_> {
             };
             (self.word(value(base)?.wrapping_add_signed(offset.into()))? == target).then_some(())?;
             // A function that passes the call on to another object leaves the register looking right.
-            let image = self.code.image(self.code.modules.at(after - 1)?.0)?;
+            let image = self.code.image(self.code.module(after - 1)?)?;
             let is_firm = base == RegSpec::rip() || PRESERVED & bit(base) != 0;
             Some(is_firm || !image.constants().any(|(_, it)| may_jump_through(it, offset)))
         };

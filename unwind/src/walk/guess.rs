@@ -52,13 +52,15 @@ impl Walker<'_> {
         if !code.may_return_to(pc) {
             return None;
         }
-        let module = |address| code.modules.at(address).map(|(module, _)| module);
         let start = code.function_start(frame.pc);
         let trust = if cpu.link().is_some() {
             // After a call, the link register points back into the function itself.
             let is_own = match start {
                 Some(_) => start == code.function_start(pc - 1),
-                None => module(frame.pc) == module(pc) && pc.abs_diff(frame.pc) < FUNCTION_SIZE,
+                None => {
+                    self.code.module(frame.pc) == self.code.module(pc)
+                        && pc.abs_diff(frame.pc) < FUNCTION_SIZE
+                }
             };
             let is_in_record =
                 self.follow_frame_pointer(frame).is_some_and(|caller| caller.pc == pc);
@@ -68,17 +70,17 @@ impl Walker<'_> {
             Trust::Cfi
         } else {
             // A word from another module is only a stale local if the chain stays in this one.
-            let own = module(frame.pc);
+            let own = self.code.module(frame.pc);
             let stays = || {
                 own.is_some()
                     && self
                         .follow_frame_pointer(frame)
-                        .is_some_and(|caller| module(caller.pc) == own)
+                        .is_some_and(|caller| self.code.module(caller.pc) == own)
             };
             // A pointer to a function can follow a call too, but a call leaves the stack aligned.
             let is_pointer =
                 || cpu == Cpu::X86_64 && frame.sp % 16 != 8 && code.function_start(pc) == Some(pc);
-            let is_caller = || own != module(pc) && !stays() && !is_pointer();
+            let is_caller = || own != self.code.module(pc) && !stays() && !is_pointer();
             (start == Some(frame.pc) || is_caller()).then_some(Trust::Scan)?
         };
         let registers = frame.registers.preserved(cpu).with(cpu.pc(), Some(pc));
@@ -128,11 +130,10 @@ impl Walker<'_> {
         if self.cpu != Cpu::X86_64 || self.is_apple() || frame.trust == Trust::FramePointer {
             return false;
         }
-        let module = |address| self.code.modules.at(address).map(|(module, _)| module);
         let mut between = self.slots(frame).take_while(|&(slot, _)| slot + 16 < caller.sp);
-        module(frame.pc).is_some()
+        self.code.module(frame.pc).is_some()
             && between.any(|(slot, pc)| {
-                module(pc) != module(frame.pc)
+                self.code.module(pc) != self.code.module(frame.pc)
                     && self.is_return_address(slot, pc)
                     && self.code.rule_at(pc - 1).is_some()
             })

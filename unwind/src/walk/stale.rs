@@ -50,7 +50,10 @@ impl Walker<'_> {
         let registers = caller.registers.with(fp, implied.or(guessed.filter(fits)));
         // A library may hold anything in the frame pointer, unless a chain of them led through it.
         let is_guess = callee.trust != Trust::FramePointer
-            && self.module(callee.pc).is_some_and(|it| Some(it) != self.module(caller.pc));
+            && self
+                .code
+                .module(callee.pc)
+                .is_some_and(|it| Some(it) != self.code.module(caller.pc));
         let trust =
             if is_guess || callee.trust == Trust::Scan { Trust::Scan } else { caller.trust };
         Some(State { registers, trust, ..caller })
@@ -126,14 +129,14 @@ impl Walker<'_> {
 
     /// Whether the call that ends at `pc` can have left its module, if `callee` is in another.
     fn calls_out(&self, pc: u64, callee: &State) -> bool {
-        self.module(pc) == self.module(callee.pc) || self.may_lead_to(pc, callee.pc)
+        self.code.module(pc) == self.code.module(callee.pc) || self.may_lead_to(pc, callee.pc)
     }
 
     /// Whether a library seems to have called a function that it cannot know of.
     fn ends_in_wrong_library(&self, callee: &State, caller: &State, chain: &[(u64, u64)]) -> bool {
         let Some(&[(last, _), (library, _)]) = chain.last_chunk() else { return false };
         let is_private = |start| self.is_only_called_directly(start) == Some(true);
-        self.module(library) != self.module(last)
+        self.code.module(library) != self.code.module(last)
             && self.has_data_of(last)
             && self.has_rival(callee, caller, chain)
             && self.code.function_start(last - 1).is_some_and(is_private)
@@ -152,9 +155,5 @@ impl Walker<'_> {
                     it.calls.len() > 1
                 })
         })
-    }
-
-    fn module(&self, address: u64) -> Option<usize> {
-        self.code.modules.at(address).map(|(module, _)| module)
     }
 }

@@ -21,15 +21,14 @@ impl Walker<'_> {
     }
 
     fn never_reaches(&self, after: u64, callee: u64) -> Option<()> {
-        let module = |address| self.code.modules.at(address).map(|(module, _)| module);
-        let own = module(after.checked_sub(1)?)?;
+        let own = self.code.module(after.checked_sub(1)?)?;
         let target = self.target_of_call(after)?;
-        let is_inside = module(callee)? == own;
+        let is_inside = self.code.module(callee)? == own;
         let goal = if is_inside { Some(self.code.function_start(callee)?) } else { None };
         let (mut reached, mut next) = (vec![target], 0);
         while let Some(&target) = reached.get(next).filter(|&&it| Some(it) != goal) {
             let onward = match self.stub_slot(target) {
-                _ if module(target)? != own => is_inside.then(Vec::new)?,
+                _ if self.code.module(target)? != own => is_inside.then(Vec::new)?,
                 Some(_) if !is_inside => return None,
                 Some(slot) => vec![self.word(slot)?],
                 None => self.jumps_out_of(target)?,
@@ -46,15 +45,16 @@ impl Walker<'_> {
 
     /// Where the call that ends at `after` went, unless that depends on a variable.
     pub(super) fn target_of_call(&self, after: u64) -> Option<u64> {
-        let module = |address| self.code.modules.at(address).map(|(module, _)| module);
         match self.code.bytes(after.checked_sub(6)?)? {
             [_, 0xe8, distance @ ..] => relative(after, distance),
             // The loader sets the address of another module's function for good. Rust calls its own
             // functions through such slots too, which are then made read-only.
             [0xff, 0x15, distance @ ..] => {
                 let slot = relative(after, distance)?;
-                let is_fixed =
-                    |&it: &u64| module(it) != module(after - 1) || self.code.is_read_only(slot);
+                let is_fixed = |&it: &u64| {
+                    self.code.module(it) != self.code.module(after - 1)
+                        || self.code.is_read_only(slot)
+                };
                 self.word(slot).filter(is_fixed)
             }
             _ => None,
@@ -69,10 +69,12 @@ impl Walker<'_> {
             let inner = self.word(sp.checked_sub(24)?).filter(|&it| self.code.may_return_to(it))?;
             let target = self.target_of_call(pc);
             let reporter = target.and_then(|it| self.word(self.stub_slot(it)?)).or(target);
-            let module = |address| self.code.modules.at(address).map(|(module, _)| module);
             let is_known = |&it: &u64| self.stub_slot(it).is_none();
             let is_near = |it| inner.wrapping_sub(it) < REPORTER_BYTES;
-            Some(module(inner) != module(pc - 1) && reporter.filter(is_known).is_none_or(is_near))
+            Some(
+                self.code.module(inner) != self.code.module(pc - 1)
+                    && reporter.filter(is_known).is_none_or(is_near),
+            )
         };
         self.code.is_final_call(pc)
             && (self.code.function_start(pc) != Some(pc) || is_under_way() == Some(true))
@@ -96,8 +98,6 @@ impl Walker<'_> {
     /// The functions that the one at `start` can jump to. Unknown if it jumps through a pointer.
     fn jumps_out_of(&self, start: u64) -> Option<Vec<u64>> {
         let function = |address| self.code.function_start(address);
-        // A jump with the frame still in place is that of a `switch`.
-        let frame_at = |address| self.frame_rule(address);
         let mut targets = Vec::new();
         function(start).filter(|found| *found == start)?;
         for (address, end, instruction) in self.instructions(start) {
@@ -111,7 +111,8 @@ impl Walker<'_> {
                 (Opcode::CALL, _) => {}
                 (_, Some(it)) if self.stub_slot(it).is_some() => targets.push(it),
                 (_, Some(it)) => targets.extend(Some(function(it)?).filter(|it| *it != start)),
-                (_, None) if frame_at(address)? == frame_at(start)? => break,
+                (_, None) if self.frame_rule(address)? == self.frame_rule(start)? => break,
+                // A jump with the frame still in place is that of a `switch`.
                 (_, None) => {}
             }
             // Nothing need follow the last function.
